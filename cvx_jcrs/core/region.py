@@ -1,0 +1,111 @@
+"""The capacity region: which link loads the network can carry."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cvx_jcrs.core.arrays import Floats, Ints
+from jcrs_oracles import Oracle
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """One set Γ of schedules that share a unit of time.
+
+    Its contribution to the region is ``scale * Conv(Γ)`` on ``rows``. Each group of radios is a
+    channel, and so is each fading state, whose probability is part of ``scale``.
+    """
+
+    rows: Ints
+    oracle: Oracle
+    scale: float = 1.0
+
+    def spread(self, rates: Floats, n_rows: int) -> Floats:
+        """The oracle's rate vector, or a stack of them, as capacity on the region's rows."""
+        supply = np.zeros((*rates.shape[:-1], n_rows))
+        supply[..., self.rows] = self.scale * rates
+        return supply
+
+
+@dataclass(frozen=True, eq=False)
+class TimeShares:
+    """How one channel is used: ``shares`` (k) sum to 1; ``rates`` are k answers of its oracle."""
+
+    shares: Floats
+    rates: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """The loads with ``load[row_links] <= fixed + Σ scale · Conv(Γ)``, summed over the channels.
+
+    Row ``l`` belongs to link ``l``. A radio link that also has a binding capacity of its own has a
+    second row after the first L. A wireline region has no channels, and ``fixed`` is the capacity.
+    """
+
+    row_links: Ints
+    fixed: Floats
+    channels: tuple[Channel, ...] = ()
+
+    @classmethod
+    def wireline(cls, capacities: Floats) -> Region:
+        return cls(np.arange(len(capacities)), np.asarray(capacities, dtype=float))
+
+    @property
+    def wireless(self) -> bool:
+        return bool(self.channels)
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.row_links)
+
+    @cached_property
+    def n_links(self) -> int:
+        return int(self.row_links.max(initial=-1)) + 1
+
+    @cached_property
+    def capacities(self) -> Floats:
+        """The greatest rate of each link, when it has the network to itself."""
+        peaks = self.fixed.copy()
+        for channel in self.channels:
+            peaks[channel.rows] += channel.scale * channel.oracle.peak_rates
+        return self.tightest(peaks)
+
+    def tightest(self, supply: Floats) -> Floats:
+        """Each link's capacity, given the capacity of every row."""
+        capacity = supply[: self.n_links].copy()
+        np.minimum.at(capacity, self.row_links[self.n_links :], supply[self.n_links :])
+        return capacity
+
+    def link_prices(self, row_prices: Floats) -> Floats:
+        """Each link's price: the sum over its rows."""
+        return np.bincount(self.row_links, row_prices, self.n_links)
+
+    def supply(self, usage: tuple[TimeShares, ...]) -> Floats:
+        """The capacity of every row under the given use of each channel."""
+        supply = self.fixed.copy()
+        for channel, used in zip(self.channels, usage, strict=True):
+            supply[channel.rows] += channel.scale * (used.shares @ used.rates)
+        return supply
+
+    def support(self, prices: Floats) -> float:
+        """A proved upper bound on ``prices @ load`` over the region, for prices ≥ 0 by row."""
+        return float(prices @ self.fixed) + sum(
+            channel.scale * channel.oracle.solve(prices[channel.rows]).bound
+            for channel in self.channels
+        )
+
+    def rescaled(self, unit: float) -> Region:
+        """The same region with rates counted in multiples of ``unit``."""
+        channels = tuple(replace(c, scale=c.scale / unit) for c in self.channels)
+        return Region(self.row_links, self.fixed / unit, channels)
+
+    def __repr__(self) -> str:
+        if not self.wireless:
+            return f"Region(load <= capacity on {self.n_links} wired links)"
+        radios = len({row for channel in self.channels for row in channel.rows.tolist()})
+        oracles = ", ".join(channel.oracle.name for channel in self.channels)
+        return f"Region(Conv(Γ) of {oracles} on {radios} of {self.n_links} links)"
