@@ -1,0 +1,127 @@
+"""The conflict graph, in the forms that the searches need."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from jcrs_oracles._base import Bools, Ints
+
+
+def bits(mask: int) -> Iterator[int]:
+    """The members of a set stored as the bits of an integer."""
+    while mask:
+        lowest = mask & -mask
+        yield lowest.bit_length() - 1
+        mask ^= lowest
+
+
+class ConflictGraph:
+    """One vertex per group of links that conflict with each other and with the same others.
+
+    Only the heaviest link of a group is worth running, so the two directions of a radio link
+    usually cost one vertex.
+
+    Parameters
+    ----------
+    conflicts : sparse array, shape (L, L)
+        Nonzero where two links conflict; either order will do.
+    links : ndarray
+        The links to include.
+    """
+
+    def __init__(self, conflicts: sparse.csr_array, links: Ints) -> None:
+        among = conflicts[links][:, links]
+        closed = sparse.csr_array(among + among.T + sparse.eye_array(len(links)))
+        closed.sort_indices()
+        twins: dict[bytes, list[int]] = {}
+        for i in range(len(links)):
+            row = closed.indices[closed.indptr[i] : closed.indptr[i + 1]]
+            twins.setdefault(row.tobytes(), []).append(i)
+        self.groups = [links[group] for group in twins.values()]
+        self.size = len(self.groups)
+        self.members = np.concatenate([links[:0], *self.groups])
+        self.member_starts = np.cumsum([0, *map(len, self.groups)])
+        first = np.array([group[0] for group in twins.values()], dtype=np.int64)
+        upper = sparse.triu(closed[first][:, first], k=1)
+        self.adjacency = sparse.csr_array(upper + upper.T)
+        self.starts = self.adjacency.indptr.astype(np.int64)
+        self.neighbours = self.adjacency.indices.astype(np.int64)
+
+    @cached_property
+    def masks(self) -> list[int]:
+        """The neighbours of each vertex, as bits."""
+        rows = (self.neighbours[self.starts[v] : self.starts[v + 1]] for v in range(self.size))
+        return [sum(1 << u for u in row.tolist()) for row in rows]
+
+    @cached_property
+    def cliques(self) -> list[list[int]]:
+        """Maximal cliques that between them cover every vertex and every conflict."""
+        masks, uncovered = self.masks, list(self.masks)
+        cliques = [[v] for v in range(self.size) if not masks[v]]
+        for v in range(self.size):
+            while uncovered[v]:
+                clique, common, options = [v], masks[v], uncovered[v]
+                while options:
+                    # Keeping the most options open leads to large cliques, hence tight rows.
+                    _, u = max(((masks[u] & common).bit_count(), u) for u in bits(options))
+                    clique.append(u)
+                    options = common = common & masks[u]
+                inside = sum(1 << u for u in clique)
+                for u in clique:
+                    uncovered[u] &= ~inside
+                cliques.append(sorted(clique))
+        return cliques
+
+    def maximal_sets(self) -> Iterator[list[int]]:
+        """Every maximal independent set, by Bron and Kerbosch's search with pivots."""
+        closed = [mask | 1 << v for v, mask in enumerate(self.masks)]
+        stack = [(0, (1 << self.size) - 1, 0)]
+        while stack:
+            chosen, free, done = stack.pop()
+            if not free | done:
+                yield list(bits(chosen))
+                continue
+            for v in bits(min((free & closed[u] for u in bits(free | done)), key=int.bit_count)):
+                stack.append((chosen | 1 << v, free & ~closed[v], done & ~closed[v]))
+                free ^= 1 << v
+                done |= 1 << v
+
+    def complete(self, scores: Ints, seed: Bools) -> Bools:
+        """A maximal independent set: as much of ``seed`` as fits, then the heaviest others."""
+        from jcrs_oracles._kernels import complete
+
+        order = np.argsort(-scores, kind="stable")
+        return complete(self.starts, self.neighbours, scores, order, seed)
+
+    def local_optima(self, scores: Ints, hint: Bools | None = None) -> list[Bools]:
+        """The greedy set, then what local search makes of it, and of ``hint``."""
+        from jcrs_oracles._kernels import complete, improve
+
+        problem = (self.starts, self.neighbours, scores, np.argsort(-scores, kind="stable"))
+        greedy = complete(*problem, np.zeros(self.size, dtype=bool))
+        starts = [greedy] if hint is None else [greedy, complete(*problem, hint)]
+        return [greedy, *(improve(*problem, start) for start in starts)]
+
+    def cover_bound(self, scores: Ints) -> int:
+        """An upper bound on every independent set's score, from prices on cliques."""
+        unpaid = np.maximum(scores, 0)
+        total = 0
+        for v in np.argsort(-scores, kind="stable"):
+            if unpaid[v] > 0:
+                price = unpaid[v]
+                clique = max(self._cliques_of[v], key=lambda c: unpaid[c].clip(0, price).sum())
+                unpaid[clique] -= price
+                total += int(price)
+        return total
+
+    @cached_property
+    def _cliques_of(self) -> list[list[Ints]]:
+        containing: list[list[Ints]] = [[] for _ in range(self.size)]
+        for clique in map(np.array, self.cliques):
+            for v in clique:
+                containing[v].append(clique)
+        return containing
