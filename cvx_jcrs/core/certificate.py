@@ -1,0 +1,115 @@
+"""The certificate: the best feasible point and the best dual bound that a run has met."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cvx_jcrs.core.arrays import Floats
+from cvx_jcrs.core.bound import dual_bound
+from cvx_jcrs.core.cheapest import Router, Trees
+from cvx_jcrs.core.model import Model
+from cvx_jcrs.core.paths import PathSet
+from cvx_jcrs.core.region import TimeShares
+from cvx_jcrs.core.repair import ROUNDING, repair
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A feasible point. ``spending`` is Σ x_f U′_f(x_f), the gap's divisor."""
+
+    paths: PathSet
+    path_rates: Floats
+    usage: tuple[TimeShares, ...]
+    rates: Floats
+    utility: float
+    spending: float
+
+
+@dataclass(frozen=True, eq=False)
+class Quote:
+    """Prices on the region's rows, with what they make of the flows' cheapest paths.
+
+    ``costs`` is 0 for a flow with no path. ``support`` bounds what any load can earn.
+    """
+
+    prices: Floats
+    costs: Floats
+    support: float
+
+
+class Certifier:
+    """Takes iterates from any solver, trusts none of them, and keeps what it can prove.
+
+    Attributes
+    ----------
+    point : the best feasible point, if there is one.
+    bound, prices : the least upper bound on the utility, and the row prices that prove it.
+    obstacle : prices at which the floors cost more than any load can earn, if such were met.
+    stranded : (F,) the flows that have no path.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.router = Router(model.topology, model.region.capacities)
+        hops = self.router.flow_costs(self.router.trees(np.ones(model.topology.n_links)))
+        self.stranded = np.isinf(hops)
+        self.utility = model.utility
+        if self.stranded.any():
+            self.utility = replace(self.utility, table=self.utility.table.copy())
+            self.utility.upper[self.stranded] = self.utility.lower[self.stranded]
+        self.point: Point | None = None
+        self.bound = math.inf
+        self.prices = np.zeros(model.region.n_rows)
+        self.obstacle: Quote | None = None
+
+    @property
+    def gap(self) -> float:
+        return self.gap_to(self.bound)
+
+    def gap_to(self, bound: float) -> float:
+        if self.point is None:
+            return math.inf
+        excess = bound - self.point.utility
+        if excess <= 0:
+            return 0.0
+        return excess / self.point.spending if self.point.spending > 0 else math.inf
+
+    def offer_rates(
+        self, paths: PathSet, path_rates: Floats, usage: tuple[TimeShares, ...]
+    ) -> None:
+        """Repair an iterate, and keep it if it beats the best point so far."""
+        region = self.model.region
+        repaired = repair(paths, path_rates, region.tightest(region.supply(usage)), self.utility)
+        if repaired is None:
+            return
+        rates = np.clip(paths.flow_sums(repaired), self.utility.lower, self.utility.upper)
+        utility, spending = self.utility.totals(rates)
+        if utility > (self.point.utility if self.point else -math.inf):
+            self.point = Point(paths, repaired, usage, rates, utility, spending)
+
+    def trees(self, prices: Floats) -> tuple[Trees, Floats]:
+        """The cheapest paths under row prices, and each flow's cost as a `Quote` holds it."""
+        trees = self.router.trees(self.model.region.link_prices(prices))
+        return trees, np.where(self.stranded, 0.0, self.router.flow_costs(trees))
+
+    def quote(self, prices: Floats) -> Quote:
+        return Quote(prices, self.trees(prices)[1], self.model.region.support(prices))
+
+    def offer_quote(self, quote: Quote) -> None:
+        """Keep the quote's bound if it is the best so far, or its proof that nothing fits."""
+        bound, scale = dual_bound(self.utility, quote.costs, quote.support)
+        if bound < self.bound:
+            self.bound, self.prices = bound, scale * quote.prices
+        if self.point is None and self.blocks(quote):
+            self.obstacle = quote
+
+    def blocks(self, quote: Quote) -> bool:
+        """Whether the floors cost more than the network can earn, or leave a log flow nothing."""
+        owed = float(self.utility.lower @ quote.costs)
+        if owed > quote.support * (1 + ROUNDING):
+            return True
+        starved = (quote.costs[self.utility.hungry] > 1e-3 * quote.costs.max()).any()
+        return bool(starved) and owed > 0 and owed >= quote.support * (1 - 1e-14)

@@ -1,0 +1,55 @@
+"""A JCRS problem as arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from cvx_jcrs.core.arrays import Floats, Ints
+from cvx_jcrs.core.region import Region
+from cvx_jcrs.core.topology import Topology
+from cvx_jcrs.core.utility import Utility
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """Maximize ``utility(x)`` with ``B x + A r = 0``, ``lower ≤ x ≤ upper`` and load in ``region``.
+
+    ``A`` and ``B`` follow the paper: one block of rows per destination, without the destination's
+    own row, and r stacked destination by destination, as ``routing.ravel(order="F")``.
+    """
+
+    topology: Topology
+    lower: Floats
+    upper: Floats
+    utility: Utility
+    region: Region
+
+    @cached_property
+    def A(self) -> sp.csr_array:
+        """(D(N−1), DL): +1 at a link's transmitter, −1 at its receiver."""
+        blocks = sp.eye_array(self.topology.n_destinations)
+        return sp.kron(blocks, self.topology.incidence, format="csr")[self._kept_rows]
+
+    @cached_property
+    def B(self) -> sp.csr_array:
+        """(D(N−1), F): −1 at a flow's source."""
+        net = self.topology
+        cells = net.columns * net.n_nodes + net.sources, np.arange(net.n_flows)
+        shape = net.n_destinations * net.n_nodes, net.n_flows
+        return sp.csr_array((-np.ones(net.n_flows), cells), shape=shape)[self._kept_rows]
+
+    @property
+    def _kept_rows(self) -> Ints:
+        net = self.topology
+        return np.flatnonzero(np.arange(net.n_nodes) != net.sinks[:, None])
+
+    def __repr__(self) -> str:
+        net = self.topology
+        return (
+            f"Model({net.n_nodes} nodes, {net.n_links} links, {net.n_flows} flows, "
+            f"{net.n_destinations} destinations, {self.region})"
+        )

@@ -1,0 +1,87 @@
+"""Who is joined to whom, and who sends to whom, as index arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from cvx_jcrs.core.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """Nodes, links and flows.
+
+    Attributes
+    ----------
+    nodes : the N node names.
+    tails, heads : (L,) the transmitting and the receiving node of each link.
+    sinks : (D,) the destination node of each column of r. Two columns may share one.
+    sources, columns : (F,) each flow's source node, and the column of r that carries it.
+    allowed : (L, D) which link variables may be positive, or None for all of them.
+    """
+
+    nodes: Sequence[Hashable]
+    tails: Ints
+    heads: Ints
+    sinks: Ints
+    sources: Ints
+    columns: Ints
+    allowed: Bools | None = None
+
+    @property
+    def n_nodes(self) -> int:
+        return len(self.nodes)
+
+    @property
+    def n_links(self) -> int:
+        return len(self.tails)
+
+    @property
+    def n_destinations(self) -> int:
+        return len(self.sinks)
+
+    @property
+    def n_flows(self) -> int:
+        return len(self.sources)
+
+    @cached_property
+    def degrees(self) -> Ints:
+        """deg(n): the number of links into and out of each node."""
+        return np.bincount(np.concatenate([self.tails, self.heads]), minlength=self.n_nodes)
+
+    @cached_property
+    def incidence(self) -> sp.csr_array:
+        """(N, L): +1 where a link leaves a node and −1 where it enters."""
+        links = np.tile(np.arange(self.n_links), 2)
+        signs = np.repeat([1.0, -1.0], self.n_links)
+        ends = np.concatenate([self.tails, self.heads])
+        return sp.csr_array((signs, (ends, links)), shape=(self.n_nodes, self.n_links))
+
+    def injection(self, rates: Floats) -> Floats:
+        """(N, D): the rate that enters at each node for each destination."""
+        shape = self.n_nodes, self.n_destinations
+        cells = self.sources * shape[1] + self.columns
+        return np.bincount(cells, rates, shape[0] * shape[1]).reshape(shape)
+
+    def imbalance(self, rates: Floats, routing: Floats) -> Floats:
+        """(N, D): e = injection + inflow − outflow, and 0 at each destination."""
+        excess = self.injection(rates) - self.incidence @ routing
+        excess[self.sinks, np.arange(self.n_destinations)] = 0.0
+        return excess
+
+    def same_as(self, other: Topology) -> bool:
+        fields = "tails", "heads", "sinks", "sources", "columns", "allowed"
+        return self.n_nodes == other.n_nodes and all(
+            np.array_equal(getattr(self, field), getattr(other, field)) for field in fields
+        )
+
+    def link_ends(self, link: int) -> tuple[Hashable, Hashable]:
+        return self.nodes[self.tails[link]], self.nodes[self.heads[link]]
+
+    def flow_ends(self, flow: int) -> tuple[Hashable, Hashable]:
+        return self.nodes[self.sources[flow]], self.nodes[self.sinks[self.columns[flow]]]

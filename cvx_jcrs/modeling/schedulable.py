@@ -1,0 +1,25 @@
+"""The wireless constraint: load in Conv(Γ)."""
+
+from collections.abc import Callable
+from typing import Any
+
+import cvxpy as cp
+
+from cvx_jcrs.core.arrays import Floats
+from cvx_jcrs.modeling.internals import ScheduledCapacity
+from jcrs_oracles import as_oracle
+
+
+def schedulable(load: cp.Expression, oracle: Callable[[Floats], Any]) -> cp.Constraint:
+    """Constrain ``load``, one entry per link, to what time-sharing the oracle's schedules can carry.
+
+    A link may idle, so the load may be less than the schedule offers. Links left out of ``load``
+    are wired, and need a capacity constraint. The ``dual_value`` is the link prices.
+
+    A plain ``problem.solve()`` raises an error: use ``method="jcrs"`` or ``method="jcrs_exact"``.
+    """
+    if not isinstance(load, cp.Expression) or load.ndim != 1 or load.is_constant():
+        raise ValueError(
+            "load must be a CVXPY vector with one entry per link, such as cp.sum(r, axis=1)."
+        )
+    return load <= ScheduledCapacity(load, as_oracle(oracle, load.size))
