@@ -1,0 +1,72 @@
+"""What every reader hands on: a file's nodes, links and demands, with their values as written."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from cvx_jcrs.formats.quantities import Quantity
+from cvx_jcrs.formats.source import Source
+
+
+@dataclass(frozen=True)
+class Options:
+    """The checked arguments of ``read_network``; ``unit`` is in bit/s."""
+
+    duplex: bool
+    default_capacity: Quantity | None
+    capacity_field: str | None
+    demand: str
+    nominal_rate: Quantity | None
+    unit: float | None
+    decimal: str | None
+
+
+@dataclass(slots=True)
+class Node:
+    line: int | None
+    id: Hashable
+    fields: dict[str, Any]
+
+
+@dataclass(slots=True)
+class Row:
+    """A link or a demand. ``estimate`` stands in for a capacity that ``fields`` lacks."""
+
+    line: int | None
+    source: Hashable
+    target: Hashable
+    fields: dict[str, Any]
+    directed: bool = True
+    estimate: Quantity | None = None
+
+
+@dataclass
+class Document:
+    """One parsed file.
+
+    Attributes
+    ----------
+    nodes
+        ``None`` where the links alone say which nodes exist.
+    unit
+        The bit/s in the unit that the file declares for all its rates.
+    delimiter
+        What separates a table's cells; ``None`` for the other formats.
+    mirrors
+        When an undirected b–a that follows a–b is the way back and not a parallel link:
+        ``"never"``, for ``"any"`` such pair, or only if ``"all"`` links come in such pairs.
+    estimated
+        How the links' estimates were made, to finish the sentence "... were given".
+    """
+
+    source: Source
+    nodes: list[Node] | None = None
+    links: list[Row] = field(default_factory=list)
+    demands: list[Row] = field(default_factory=list)
+    name: str | None = None
+    unit: float | None = None
+    delimiter: str | None = None
+    mirrors: Literal["never", "any", "all"] = "never"
+    estimated: str = ""

@@ -1,0 +1,124 @@
+"""A matrix of demands or capacities: rows are sources and columns are targets."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+
+from cvx_jcrs.formats.columns import is_blank
+from cvx_jcrs.formats.document import Row
+from cvx_jcrs.formats.errors import count, quote
+from cvx_jcrs.formats.grid import Line, is_total
+from cvx_jcrs.formats.headings import end_columns, split_heading
+from cvx_jcrs.formats.quantities import Quantity, is_number, to_quantity
+from cvx_jcrs.formats.source import Source
+
+
+def is_matrix_header(header: Line, body: list[Line]) -> bool:
+    """Whether a row names the columns of a matrix, whose rows start with their own names."""
+    if not body or len(header.cells) < 2:
+        return False
+    cells = [cell for line in body[:3] for cell in line.cells[1:50]]
+    if 3 * sum(not (is_blank(cell) or is_number(cell)) for cell in cells) > len(cells):
+        return False
+    corner, *names = _with_corner(header, body)
+    if len(names) < 2 or is_number(corner) or len(body[0].cells) > len(names) + 1:
+        return False
+    known = {*names}
+    if body[0].cells[0] in known and 2 * sum(line.cells[0] in known for line in body) > len(body):
+        return True
+    # Sources and targets may be different nodes, but then only the empty corner shows a matrix.
+    return not header.cells[0] and all(names) and end_columns(names) is None
+
+
+def _with_corner(header: Line, body: list[Line]) -> list[str]:
+    """The header, with the empty corner that white space cannot show."""
+    lacks_corner = all(len(line.cells) == len(header.cells) + 1 for line in body[:3])
+    return ["", *header.cells] if lacks_corner and header.cells[0] else header.cells
+
+
+def read_named_matrix(
+    header: Line, body: list[Line], role: str, source: Source
+) -> tuple[list[Row], float | None]:
+    """The entries, and the unit that the corner cell gives."""
+    corner, *names = _with_corner(header, body)
+    starts = [line.cells[0] for line in body]
+    for kind, labels in (("column", names), ("row", starts)):
+        seen = set()
+        for place, label in enumerate(labels):
+            if not label or label in seen:
+                number = header.number if kind == "column" else body[place].number
+                fault = f"the {kind} {quote(label)} twice" if label else f"a {kind} with no name"
+                raise source.error(number, f"the matrix has {fault}")
+            seen.add(label)
+    if is_total(starts[-1]) or is_total(names[-1]):
+        source.note("skipped the totals of the matrix")
+    body = body[:-1] if is_total(starts[-1]) else body
+    rows = []
+    for line in body:
+        if len(line.cells) > len(names) + 1:
+            raise source.error(line.number, _wrong_width(len(line.cells) - 1, len(names)))
+        cells = line.cells[1 : len(names) + (not is_total(names[-1]))]
+        rows += _entries(line.number, line.cells[0], names, cells, role)
+    return rows, split_heading(corner).scale
+
+
+def read_bare_matrix(
+    body: list[Line], nodes: Sequence[Hashable] | None, role: str, source: Source
+) -> list[Row] | None:
+    """A square of numbers with no names beside its rows; ``None`` if the table is not one."""
+    size = len(body[0].cells)
+    header = body[0].cells if len(body) == size + 1 and size > 1 else None
+    if header and not any(map(is_number, header)):
+        body = body[1:]
+    else:
+        header = None
+    if len(body) != size or not all(map(is_number, body[0].cells[1:] + body[-1].cells[:-1])):
+        return None
+    hollow = all(
+        is_blank(cell) or to_quantity(cell.replace(",", ".")) == Quantity(0)
+        for place, line in enumerate(body)
+        for cell in line.cells[place : place + 1]
+    )
+    # A small square may as well be a list of links or flows between numbered nodes.
+    if header or nodes is None:
+        if not hollow or (size < 3 and not header):
+            return None
+    elif size <= 3:
+        ids = {str(node) for node in nodes}
+        is_list = all(cell in ids for line in body for cell in line.cells[:2])
+        if size != len(nodes) or (is_list and not hollow):
+            return None
+        if is_list:
+            raise source.error(
+                body[0].number,
+                "these numbers could be a traffic matrix or a list of flows; add a header, either "
+                "'source target demand' or the nodes' names",
+            )
+    elif size != len(nodes):
+        cause = f"the matrix is {size} by {size}, but the network has {count(len(nodes), 'node')}"
+        raise source.error(body[0].number, cause)
+
+    names = header or nodes or [str(place) for place in range(size)]
+    if not header:
+        order = "in the order of the network's nodes" if nodes else "numbered from 0"
+        source.note(f"the matrix has no names, so its rows and columns were taken to be {order}")
+    rows = []
+    for name, line in zip(names, body, strict=True):
+        if len(line.cells) not in (size, size - (line is body[-1])):
+            raise source.error(line.number, _wrong_width(len(line.cells), size))
+        rows += _entries(line.number, name, names, line.cells, role)
+    return rows
+
+
+def _entries(
+    number: int, tail: Hashable, heads: Sequence[Hashable], cells: list[str], role: str
+) -> list[Row]:
+    return [
+        Row(number, tail, head, {role: cell})
+        for head, cell in zip(heads, cells, strict=False)
+        if not is_blank(cell)
+    ]
+
+
+def _wrong_width(found: int, expected: int) -> str:
+    return f"this row of the matrix has {count(found, 'value')} for {count(expected, 'column')}"

@@ -1,0 +1,152 @@
+"""`read_network`: from a file to a network that is ready to solve."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterable
+from pathlib import PurePath
+from typing import Any, Literal
+
+import networkx as nx
+
+from cvx_jcrs.formats.detect import parse
+from cvx_jcrs.formats.document import Options
+from cvx_jcrs.formats.errors import FormatError, FormatWarning, option, quote
+from cvx_jcrs.formats.flows import Flows, all_pairs, listed_flows, named_flows
+from cvx_jcrs.formats.links import build_graph
+from cvx_jcrs.formats.nodes import Nodes
+from cvx_jcrs.formats.quantities import UNIT_NAMES, rate_argument, unit_argument
+from cvx_jcrs.formats.source import load
+from cvx_jcrs.modeling.network import Network
+
+
+class FileNetwork(Network):
+    """A `Network` as `read_network` returns it, with the file's weights, floors and ceilings.
+
+    Attributes
+    ----------
+    name : str
+        The name that the file gives the network, or else the file's own.
+    unit : str or None
+        The unit of capacities, bounds and so of the solved rates: ``"bit/s"``, ``"kbit/s"``,
+        ``"Mbit/s"``, ``"Gbit/s"`` or ``"Tbit/s"``. ``None`` where nothing says.
+    notes : list of str
+        A sentence on each thing that was assumed or skipped.
+    skipped_links : int
+        Entries left out as self-loops, as down, or for having zero capacity.
+    skipped_demands : int
+        Demands left out as zero, or as going from a node to itself.
+    unreachable_pairs : int
+        Pairs of nodes, or the network file's own demands, left out for having no path.
+    """
+
+    def __init__(
+        self, graph: nx.Graph, flows: Flows, name: str, notes: list[str], skipped_links: int
+    ) -> None:
+        super().__init__(graph, flows.pairs)
+        self.weights = flows.values["weight"]
+        self.floors = flows.values["floor"]
+        self.ceilings = flows.values["ceiling"]
+        self.name = name
+        self.unit = UNIT_NAMES[flows.scale] if flows.scale else None
+        self.notes = notes
+        self.skipped_links = skipped_links
+        self.skipped_demands = flows.skipped
+        self.unreachable_pairs = flows.unreachable
+
+
+def read_network(
+    path: str | os.PathLike[str],
+    flows: str | os.PathLike[str] | Iterable[Any] | None = None,
+    *,
+    duplex: bool = False,
+    default_capacity: float | str | None = None,
+    capacity_field: str | None = None,
+    demand: Literal["ceiling", "weight", "floor"] = "ceiling",
+    nominal_rate: float | str | None = None,
+    unit: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> FileNetwork:
+    """Read a network and its flows, finding each file's format from its content.
+
+    The formats are GraphML, GML, node-link JSON, NetJSON, SNDlib (native and XML), REPETITA, and
+    CSV, TSV or white-space tables, including matrices.
+
+    Parameters
+    ----------
+    path : path
+        The network file.
+    flows : path or iterable, optional
+        A flows file, or ``(source, destination)`` pairs, each with an optional demand (a
+        third item, or the value in a dict). Nodes are named by id or by a unique label. By
+        default the flows are the network file's own demands, or else all pairs with a path.
+    duplex : bool
+        Make one-way links, such as a table's rows, run both ways.
+    default_capacity : float or str, optional
+        The capacity of links that have none, such as ``100`` or ``"10 Gbps"``.
+    capacity_field : str, optional
+        The column or attribute that holds the capacity, where its name does not show that.
+    demand : {"ceiling", "weight", "floor"}
+        What a demand is to its flow.
+    nominal_rate : float or str, optional
+        The rate of a NetJSON link whose ETX is 1; 54 Mbit/s by default.
+    unit : str, optional
+        The unit of numbers that have none, and of the network returned, such as ``"Mbit/s"``.
+    encoding : str, optional
+        The encoding of a file that is not UTF-8 and does not mark its own, such as ``"cp1251"``.
+    decimal : {".", ","}, optional
+        The decimal mark, for a table whose numbers (``1,500``) leave it open.
+
+    Returns
+    -------
+    FileNetwork
+        ``.problem()`` builds its CVXPY problem.
+
+    Raises
+    ------
+    FormatError
+        If a file cannot be read, is broken or is ambiguous, or a flow in ``flows`` has no path.
+
+    Warns
+    -----
+    FormatWarning
+        For each of the network's ``notes``.
+    """
+    if demand not in ("ceiling", "weight", "floor"):
+        raise FormatError(f"{option('demand')} is ceiling, weight or floor, not {quote(demand)}")
+    if decimal not in (None, ".", ","):
+        raise FormatError(f"{option('decimal')} is '.' or ',', not {quote(decimal)}")
+    try:
+        b"\0\0\0\0".decode(encoding or "utf-8")
+    except (LookupError, ValueError):
+        raise FormatError(f"{option('encoding')} names no encoding: {quote(encoding)}") from None
+    default, nominal = (
+        None if value is None else rate_argument(value, option(name))
+        for name, value in (("default_capacity", default_capacity), ("nominal_rate", nominal_rate))
+    )
+    bare = None if unit is None else unit_argument(unit, option("unit"))
+    options = Options(duplex, default, capacity_field, demand, nominal, bare, decimal)
+
+    document = parse(load(path, encoding), options)
+    nodes = Nodes(document)
+    graph, scale, skipped_links = build_graph(document, nodes, options)
+    notes = document.source.notes
+    if flows is None and document.demands:
+        chosen = named_flows(document, graph, nodes, scale, options, required=False)
+    elif flows is None:
+        chosen = all_pairs(graph, scale, document.source)
+    else:
+        if isinstance(flows, str | os.PathLike):
+            given = parse(load(flows, encoding), options, list(graph))
+        else:
+            given = listed_flows(flows)
+        chosen = named_flows(given, graph, nodes, scale, options, required=True)
+        notes += given.source.notes
+
+    name = (document.name or "").strip().encode(errors="replace").decode() or PurePath(path).stem
+    network = FileNetwork(graph, chosen, name, notes, skipped_links)
+    for note in notes:
+        warnings.warn(note, FormatWarning, stacklevel=2)
+    return network
