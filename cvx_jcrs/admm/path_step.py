@@ -150,3 +150,29 @@ def step_prices(
         link_prices[link] = prices[ITERATE, link]
     for row in range(len(link_prices), len(fixed)):
         link_prices[row_links[row]] += prices[ITERATE, row]
+
+
+@kernel
+def iterate(
+    since_restart: int,
+    count: int,
+    paths: PathArrays,
+    table: Floats,
+    rates: Floats,
+    scratch: Floats,
+    loads: Floats,
+    schedules: ScheduleArrays,
+    shares: Floats,
+    row_links: Ints,
+    fixed: Floats,
+    prices: Floats,
+    link_prices: Floats,
+    supply: Floats,
+) -> None:
+    """``count`` whole iterations on one thread, with no return to Python between them."""
+    for k in range(since_restart, since_restart + count):
+        pull, first = 1.0 / (k + 2), np.int64(0)
+        step_rates(
+            first, len(paths[0]) - 1, paths, table, rates, link_prices, pull, scratch, loads[0]
+        )
+        step_prices(loads, schedules, shares, row_links, fixed, prices, link_prices, pull, supply)

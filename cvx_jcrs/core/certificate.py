@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from cvx_jcrs.core.arrays import Floats
+from cvx_jcrs.core.arrays import Bools, Floats
 from cvx_jcrs.core.bound import dual_bound
 from cvx_jcrs.core.cheapest import Router, Trees
 from cvx_jcrs.core.model import Model
@@ -65,9 +66,24 @@ class Certifier:
         self.prices = np.zeros(model.region.n_rows)
         self.obstacle: Quote | None = None
 
+    @cached_property
+    def hopeless(self) -> Bools:
+        """(F,) the flows that must send something, but have no path or a ceiling of zero."""
+        utility = self.utility
+        needy = utility.hungry | (utility.lower > 0)
+        boxed_out = (utility.upper < utility.lower) | (utility.hungry & (utility.upper == utility.lower))
+        return (needy & self.stranded) | boxed_out
+
+    @property
+    def infeasible(self) -> bool:
+        return self.obstacle is not None or bool(self.hopeless.any())
+
     @property
     def gap(self) -> float:
         return self.gap_to(self.bound)
+
+    def within(self, tol: float) -> bool:
+        return self.point is not None and self.gap <= tol
 
     def gap_to(self, bound: float) -> float:
         if self.point is None:
@@ -98,18 +114,30 @@ class Certifier:
     def quote(self, prices: Floats) -> Quote:
         return Quote(prices, self.trees(prices)[1], self.model.region.support(prices))
 
-    def offer_quote(self, quote: Quote) -> None:
-        """Keep the quote's bound if it is the best so far, or its proof that nothing fits."""
+    def offer_quote(self, quote: Quote, preferred_within: float = -1.0) -> None:
+        """Keep the quote's bound if it is the best so far, or gives a gap within the preference."""
         bound, scale = dual_bound(self.utility, quote.costs, quote.support)
-        if bound < self.bound:
+        if bound < self.bound or self.gap_to(bound) <= preferred_within:
             self.bound, self.prices = bound, scale * quote.prices
-        if self.point is None and self.blocks(quote):
-            self.obstacle = quote
 
-    def blocks(self, quote: Quote) -> bool:
+    def offer_direction(self, direction: Floats) -> None:
+        """Look for a proof that the floors do not fit, along a direction in which prices rise.
+
+        The sparsest proof is tried first: a plain cut, with a price of 1 on each of its links.
+        """
+        if self.point is not None or not self.utility.lower.any() or direction.max() <= 0:
+            return
+        direction = direction / direction.max()
+        cut = (direction > 0.5).astype(float)
+        for prices in (cut, np.where(direction > 1e-3, direction, 0.0), np.maximum(direction, 0.0)):
+            if self._blocks(quote := self.quote(prices)):
+                self.obstacle = quote
+                return
+
+    def _blocks(self, quote: Quote) -> bool:
         """Whether the floors cost more than the network can earn, or leave a log flow nothing."""
         owed = float(self.utility.lower @ quote.costs)
-        if owed > quote.support * (1 + ROUNDING):
+        if owed > quote.support * (1 + ROUNDING / 2):
             return True
         starved = (quote.costs[self.utility.hungry] > 1e-3 * quote.costs.max()).any()
         return bool(starved) and owed > 0 and owed >= quote.support * (1 - 1e-14)

@@ -47,6 +47,15 @@ class Model:
         net = self.topology
         return np.flatnonzero(np.arange(net.n_nodes) != net.sinks[:, None])
 
+    def same_as(self, other: Model) -> bool:
+        """Whether two models have the same structure and the same data."""
+        return (
+            self.topology.same_as(other.topology)
+            and np.array_equal(self.utility.table, other.utility.table)
+            and np.array_equal(self.region.fixed, other.region.fixed)
+            and self.region.same_channels(other.region)
+        )
+
     def __repr__(self) -> str:
         net = self.topology
         return (

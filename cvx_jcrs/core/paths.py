@@ -91,6 +91,15 @@ class PathSet:
         kernels.add_loads(self.arrays, path_rates, loads)
         return loads
 
+    def links_of(self, path: int) -> list[int]:
+        """One path's links, from its source to its destination."""
+        offset = self.hop_starts[self.topology.columns[self.flows[path]]]
+        links, hop = [], self.first_hops[path]
+        while hop:
+            links.append(int(self.links[offset + hop]))
+            hop = self.parents[offset + hop]
+        return links
+
     def matrix(self) -> sp.csr_array:
         """(L, P): 1 where a path uses a link."""
         offsets = self.hop_starts[self.topology.columns[self.flows]]

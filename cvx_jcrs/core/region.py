@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from cvx_jcrs.core.arrays import Floats, Ints
-from jcrs_oracles import Oracle
+from jcrs_oracles import Oracle, RateTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,9 +103,26 @@ class Region:
         channels = tuple(replace(c, scale=c.scale / unit) for c in self.channels)
         return Region(self.row_links, self.fixed / unit, channels)
 
+    def same_channels(self, other: Region) -> bool:
+        """Whether a schedule of one region is a schedule of the other."""
+        return (
+            np.array_equal(self.row_links, other.row_links)
+            and len(self.channels) == len(other.channels)
+            and all(
+                np.array_equal(a.rows, b.rows) and _same_oracle(a.oracle, b.oracle)
+                for a, b in zip(self.channels, other.channels, strict=True)
+            )
+        )
+
     def __repr__(self) -> str:
         if not self.wireless:
             return f"Region(load <= capacity on {self.n_links} wired links)"
         radios = len({row for channel in self.channels for row in channel.rows.tolist()})
         oracles = ", ".join(channel.oracle.name for channel in self.channels)
         return f"Region(Conv(Γ) of {oracles} on {radios} of {self.n_links} links)"
+
+
+def _same_oracle(a: Oracle, b: Oracle) -> bool:
+    if isinstance(a, RateTable) and isinstance(b, RateTable):  # extraction builds these anew
+        return np.array_equal(a.rows, b.rows)
+    return a is b

@@ -29,7 +29,8 @@ def repair(paths: PathSet, rates: Floats, capacities: Floats, utility: Utility) 
         rates = np.maximum(rates - floors, 0.0)
         if (placed := _place_floors(paths, floors, capacities, utility.lower)) is None:
             return None
-        rigid, room = placed, np.maximum(capacities - paths.loads(placed), 0.0)
+        rigid, room = placed, capacities - paths.loads(placed)
+        room[room < 1e-14 * capacities] = 0.0
     headroom = utility.upper - utility.lower
     # The second pass hands back the capacity that the first one freed on a path's other links.
     for _ in range(2):

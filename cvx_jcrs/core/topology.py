@@ -55,6 +55,12 @@ class Topology:
         return np.bincount(np.concatenate([self.tails, self.heads]), minlength=self.n_nodes)
 
     @cached_property
+    def out_links(self) -> tuple[Ints, Ints]:
+        """``(starts, links)``: node n's outgoing links are ``links[starts[n]:starts[n + 1]]``."""
+        links = np.argsort(self.tails, kind="stable")
+        return np.searchsorted(self.tails[links], np.arange(self.n_nodes + 1)), links
+
+    @cached_property
     def incidence(self) -> sp.csr_array:
         """(N, L): +1 where a link leaves a node and −1 where it enters."""
         links = np.tile(np.arange(self.n_links), 2)

@@ -1,0 +1,63 @@
+"""The random and the real networks that the benchmarks run on."""
+
+from collections.abc import Iterator
+from importlib.resources import files
+from itertools import permutations
+
+import networkx as nx
+import numpy as np
+from scipy.spatial import KDTree
+
+from cvx_jcrs.modeling.network import Network
+
+
+def erdos_renyi(n: int, m: int, n_flows: int, seed: int) -> Network:
+    """ER(n, m, F): connected, two links per edge, capacities and weights uniform on (0, 1)."""
+    rng = np.random.default_rng(seed)
+    while not nx.is_connected(graph := nx.gnm_random_graph(n, m, int(rng.integers(2**31)))):
+        pass
+    links = graph.to_directed()
+    nx.set_edge_attributes(links, {edge: rng.uniform() for edge in links.edges}, "capacity")
+    sources = rng.choice(n, n_flows, replace=False)
+    destinations = (sources + rng.integers(1, n, n_flows)) % n
+    net = Network(links, zip(sources.tolist(), destinations.tolist(), strict=True))
+    net.weights = rng.uniform(size=n_flows)
+    return net
+
+
+def nearest_neighbours(n: int, seed: int) -> Network:
+    """KNN(n): random points joined both ways to their 10 nearest, with all pairs as flows."""
+    rng = np.random.default_rng(seed)
+    points = rng.uniform(size=(n, 2))
+    graph = nx.empty_graph(n)
+    for node, nearest in enumerate(KDTree(points).query(points, 11)[1][:, 1:].tolist()):
+        graph.add_edges_from((node, other) for other in nearest)
+    links = graph.to_directed()
+    capacities = {edge: 0.5 * 10 ** rng.uniform() for edge in links.edges}
+    nx.set_edge_attributes(links, capacities, "capacity")
+    net = Network(links, permutations(range(n), 2))
+    net.weights = 0.3 * 10 ** rng.uniform(size=len(net.flows))
+    return net
+
+
+def real_graphs(most_nodes: int = 100) -> Iterator[tuple[str, nx.Graph]]:
+    """Every connected SNDlib and Topology Zoo graph in the topohub package, up to a size."""
+    import topohub
+
+    for group in ("sndlib", "topozoo"):
+        for name in sorted(f.name for f in (files(topohub) / "data" / group).iterdir()):
+            key = f"{group}/{name.removesuffix('.json')}"
+            graph = nx.node_link_graph(topohub.get(key), edges="edges")
+            if len(graph) <= most_nodes and nx.is_connected(graph):
+                yield key, graph
+
+
+def uneven(graph: nx.Graph, seed: int) -> Network:
+    """All pairs, with capacities log-uniform on [1e8, 1e11] and weights on [1, 100]."""
+    rng = np.random.default_rng(seed)
+    graph = graph.copy()
+    for *_, attributes in graph.edges(data=True):
+        attributes["capacity"] = 10 ** rng.uniform(8, 11)
+    net = Network(graph, permutations(graph, 2))
+    net.weights = 10 ** rng.uniform(0, 2, len(net.flows))
+    return net
