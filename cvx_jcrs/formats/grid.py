@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from cvx_jcrs.formats.headings import rank
 from cvx_jcrs.formats.quantities import unit_scale
 from cvx_jcrs.formats.source import Source
 
@@ -40,13 +41,20 @@ def split_words(text: str) -> list[str]:
     """Split at white space, but keep ``10 Gbps``, ``"New York"`` and ``rate (Mbps)`` whole."""
     cells: list[str] = []
     for quoted, word in _WORD.findall(re.sub(r"(?<=\S)\s#\s.*", "", text)):
-        # After the two ends, G is a unit; before that, it is a node.
-        is_unit = bool(cells) and (len(word) > 3 or len(cells) > 2) and unit_scale(word)
-        if cells and (is_unit or (word[:1] in ("(", "[") and word[1:2].isalpha())):
+        if cells and _is_unit(word, cells):
             cells[-1] += " " + word
         else:
             cells.append(word or quoted)
     return cells
+
+
+def _is_unit(word: str, before: list[str]) -> bool:
+    # After the two ends, G is a unit; before that, it is a node.
+    if before[-1][-1:].isdigit():
+        return (len(word) > 3 or len(before) > 2) and unit_scale(word) is not None
+    if unit_scale(word):
+        return any(rank(before[-1], role) is not None for role in ("capacity", "demand"))
+    return word[:1] in ("(", "[") and word[1:2].isalpha()
 
 
 def split_aligned(text: str) -> list[str]:

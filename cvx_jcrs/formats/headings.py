@@ -20,7 +20,7 @@ _NAMES = {
     "kapazität bandbreite capacité capacidad ",
     "demand": "demand demandvalue traffic volume rate bandwidth bw load amount value throughput "
     "capacity bedarf ",
-    "weight": "weight priority",
+    "weight": "weight",
     "floor": "min minimum floor lower lowerbound guarantee guaranteed",
     "ceiling": "max maximum ceiling upper upperbound limit cap",
     "unit": "unit units",
@@ -29,7 +29,8 @@ _NAMES = {
 _RANKS = {role: names.split(" ") for role, names in _NAMES.items()}
 ROLES = tuple(_RANKS)
 _FILLER = {"node", "id", "name", "link", "edge", "flow", "site", "router", "host", "switch"}
-_FILLER |= {"device", "city", "pop", "label", "endpoint", "in"}
+_FILLER |= {"device", "city", "pop", "label", "endpoint", "station", "location", "vertex"}
+_FILLER |= {"ip", "address", "in"}
 _RATES = {"capacity", "bandwidth", "bw", "speed", "rate", "demand", "traffic"}
 # Words that make a heading such as "installed capacity" or "peak demand" fit, and that spoil it.
 _KEYWORDS = {"capacity": {"capacity", "bandwidth", "bw"}, "demand": {"demand", "traffic"}}

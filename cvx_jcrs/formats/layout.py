@@ -72,6 +72,7 @@ def _headed(sample: list[Line], delimiter: str) -> Layout | None:
             # A title such as "Links from A to B" also has the two words, among many others.
             has_rate = bool(candidates(names, "capacity") or candidates(names, "demand"))
             fits = bool(body) and len(body[-1].cells) == len(names)
-            if fits or not (line.is_comment and delimiter == WORDS):
+            is_prose = line.is_comment or any(len(row.cells) == 1 for row in body[:1])
+            if fits or not (is_prose and delimiter == WORDS):
                 headers.append((not fits, not has_rate, line.is_comment, line.number))
     return Layout("list", delimiter, min(headers)[-1]) if headers else None

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Sequence
 from cvx_jcrs.formats.columns import is_blank
 from cvx_jcrs.formats.document import Row
 from cvx_jcrs.formats.errors import count, quote
-from cvx_jcrs.formats.grid import Line, is_total
+from cvx_jcrs.formats.grid import ALIGNED, WORDS, Line, is_total
 from cvx_jcrs.formats.headings import end_columns, split_heading
 from cvx_jcrs.formats.quantities import Quantity, is_number, to_quantity
 from cvx_jcrs.formats.source import Source
@@ -37,7 +37,7 @@ def _with_corner(header: Line, body: list[Line]) -> list[str]:
 
 
 def read_named_matrix(
-    header: Line, body: list[Line], role: str, source: Source
+    header: Line, body: list[Line], delimiter: str, role: str, source: Source
 ) -> tuple[list[Row], float | None]:
     """The entries, and the unit that the corner cell gives."""
     corner, *names = _with_corner(header, body)
@@ -55,10 +55,19 @@ def read_named_matrix(
     body = body[:-1] if is_total(starts[-1]) else body
     rows = []
     for line in body:
-        if len(line.cells) > len(names) + 1:
+        spare = len(line.cells) - len(names) - 1
+        # White space does not show which of a short row's cells are the empty ones.
+        if spare > 0 or (spare and delimiter in (WORDS, ALIGNED)):
             raise source.error(line.number, _wrong_width(len(line.cells) - 1, len(names)))
         cells = line.cells[1 : len(names) + (not is_total(names[-1]))]
         rows += _entries(line.number, line.cells[0], names, cells, role)
+    targets = {name for name in names if not is_total(name)}
+    sources = {line.cells[0] for line in body}
+    if sources != targets:
+        source.note("the rows and the columns of the matrix do not name the same nodes")
+    filled = sum(row.source != row.target for row in rows)
+    if blanks := len(sources) * len(targets) - len(sources & targets) - filled:
+        source.note(f"took {count(blanks, 'cell')} of the matrix without a number as zero")
     return rows, split_heading(corner).scale
 
 

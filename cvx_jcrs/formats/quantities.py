@@ -19,7 +19,7 @@ _UNIT = re.compile(
     r"(?P<base>bits?|bytes?|b?e|b|ig)?(?P<time>ps|(?:/|per)?s(?:ec(?:ond)?)?)?",
     re.IGNORECASE,
 )
-_VALUE = re.compile(r"([+-]?[\d.,][\d.,' ]*)([eE][+-]?\d+)? *(\D*)", re.ASCII)
+_VALUE = re.compile(r"([+-]?[\d.,][\d.,' ]*+)([eE][+-]?\d+)? *+(\D*)", re.ASCII)
 _DIGITS = {
     mark: re.compile(
         rf"[+-]?(?:\d*|[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+)(?:[{mark}]\d*)?", re.ASCII

@@ -21,7 +21,7 @@ def read_table(source: Source, nodes: Sequence[Hashable] | None) -> Document:
     role = "capacity" if nodes is None else "demand"
     kind, delimiter, start = find_layout(source)
     table = [line for line in lines(source, delimiter) if not line.text.lower().startswith("sep=")]
-    body = [line for line in table if line.number > start and not line.is_comment]
+    body = _without_comments([line for line in table if line.number > start], delimiter, source)
     if kind == "bare":
         # With no header to go by, a title is a row too narrow to be data.
         first = next((place for place, line in enumerate(body) if len(line.cells) > 1), None)
@@ -30,12 +30,6 @@ def read_table(source: Source, nodes: Sequence[Hashable] | None) -> Document:
         start, body = body[first].number, body[first:]
     titles = [line.number for line in table if line.number < start and not line.is_comment]
     _note_skipped(titles, "above the table", source)
-    commented = [
-        line.number
-        for line in table
-        if line.number > start and line.is_comment and line.cells[1:] and is_number(line.cells[-1])
-    ]
-    _note_skipped(commented, "marked as a comment", source)
 
     document = Document(source, delimiter=delimiter)
     header = next(line for line in table if line.number == start)
@@ -43,7 +37,7 @@ def read_table(source: Source, nodes: Sequence[Hashable] | None) -> Document:
     if kind == "list":
         rows = _read_list(header_names(header, delimiter), start, body, delimiter, source)
     elif kind == "matrix":
-        rows, document.unit = read_named_matrix(header, body, role, source)
+        rows, document.unit = read_named_matrix(header, body, delimiter, role, source)
     elif (rows := read_bare_matrix(body, nodes, role, source)) is not None:
         kind = "matrix"
     else:
@@ -56,6 +50,24 @@ def read_table(source: Source, nodes: Sequence[Hashable] | None) -> Document:
     else:
         document.links = rows
     return document
+
+
+def _without_comments(table: list[Line], delimiter: str, source: Source) -> list[Line]:
+    """Drop the comments, but not the rows whose first cell is a name such as ``#7``."""
+    if not any(line.is_comment for line in table):
+        return table
+    names = {cell for line in table for cell in line.cells[1:]}
+    all_marked = all(line.is_comment for line in table)
+    body, disabled = [], []
+    for line in table:
+        first, *rest = line.cells
+        could_be_name = bool(rest) and first[1:2].isalnum()
+        if not line.is_comment or (could_be_name and (all_marked or first in names)):
+            body.append(line)
+        elif rest and (is_number(rest[-1]) or (could_be_name and delimiter != WORDS)):
+            disabled.append(line.number)
+    _note_skipped(disabled, "marked as a comment", source)
+    return body
 
 
 def _note_skipped(numbers: list[int], reason: str, source: Source) -> None:
@@ -124,7 +136,9 @@ def _read_list(
 def _with_units(names: list[str], ends: tuple[str, str], cells: list[str]) -> list[str] | None:
     """The names joined with the row below them, if that is a row of units."""
     units = dict(zip(names, (cell.strip("()[]") for cell in cells), strict=False))
-    if any(map(is_number, cells)) or not all(is_blank(units.get(end)) for end in ends):
+    if any(units.get(end, "").strip("-") for end in ends) or not any(
+        map(unit_scale, units.values())
+    ):
         return None
     return [
         f"{name} ({units[name]})" if unit_scale(units.get(name, "")) else name for name in names

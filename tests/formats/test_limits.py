@@ -1,0 +1,87 @@
+import pickle
+
+import pytest
+
+from cvx_jcrs.formats import FormatError, parse_rate, read_network
+from tests.formats.samples import TABLE
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ('<!DOCTYPE graphml [<!ENTITY a "aa">]><graphml>&a;</graphml>', "entities"),
+        ('<!DOCTYPE graphml [<!ENTITY a SYSTEM "other.xml">]><graphml/>', "entities"),
+        ("<graphml>" + "<a>" * 5000, "limit of 64"),
+        ("[" * 5000, "limit of 64"),
+        ("graph [ " * 5000, "limit of 64"),
+        ("?SNDlib\nPATHS (\n" + "a (\n" * 5000, "limit of 64"),
+        ("src,dst\n" + "".join(f"{n},{(n + 1) % 2300}\n" for n in range(2300)), "--flows"),
+        ('{"links": ' + "9" * 5000 + "}", "digits"),
+        (" \n\n", "empty"),
+        (b"PK\x03\x04rest", "save the sheet as CSV"),
+        (bytes(range(256)), "binary"),
+        ("<html></html>", "root element"),
+        ("digraph g {\n a -> b\n}", "DOT"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_refused(refusal, content, cause):
+    assert cause in refusal(content).cause
+
+
+def test_a_file_past_the_size_limit(tmp_path):
+    with open(tmp_path / "huge", "wb") as stream:
+        stream.truncate(64 * 2**20 + 1)
+    with pytest.raises(FormatError, match="limit of 64 MiB"):
+        read_network(tmp_path / "huge")
+
+
+def test_a_missing_file_and_its_error_crossing_processes(tmp_path):
+    with pytest.raises(FormatError, match="absent: cannot read") as caught:
+        read_network(tmp_path / "absent")
+    assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("demand", "cap"),
+        ("decimal", ";"),
+        ("encoding", "klingon"),
+        ("encoding", "hex"),
+        ("unit", "metres"),
+        ("default_capacity", 0),
+        ("nominal_rate", "fast"),
+    ],
+)
+def test_bad_options_are_named(refusal, name, value):
+    assert "--" + name.replace("_", "-") in str(refusal(TABLE, **{name: value}))
+
+
+@pytest.mark.parametrize(
+    ("text", "rate"),
+    [
+        ("10 Gbps", 1e10),
+        ("2.5G", 2.5e9),
+        ("100mbit/s", 1e8),
+        ("10GbE", 1e10),
+        ("1e3 kb/s", 1e6),
+        ("100 MB/s", 8e8),
+        ("1 MiB/s", 8 * 2**20),
+        ("9600 bps", 9600),
+        ("1,000.5", 1000.5),
+        (7, 7),
+    ],
+)
+def test_parse_rate(text, rate):
+    assert parse_rate(text) == rate
+
+
+def test_parse_rate_in_a_unit():
+    assert (parse_rate("10 Gbps", "Mbit/s"), parse_rate("5", "Mbit/s")) == (10_000, 5)
+
+
+@pytest.mark.parametrize("text", ["", "-1", "0", "nan", "inf", "10 GB", "5 ms", "1,5", "1_0", True])
+def test_parse_rate_refuses(text):
+    with pytest.raises(FormatError, match="positive number"):
+        parse_rate(text)
