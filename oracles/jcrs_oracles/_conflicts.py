@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from jcrs_oracles._base import Bools, Floats, Ints
+from jcrs_oracles._diagram import Diagram, build_diagram
 from jcrs_oracles._fixed_rate import WORK_LIMIT, FixedRate
 from jcrs_oracles._graph import ConflictGraph
 from jcrs_oracles._links import Links
@@ -63,15 +64,18 @@ class _Pairwise(FixedRate):
         return heaviest_members(self._graph.member_starts, self._graph.members, scores)
 
     def _independent_set(self, scores: Ints) -> tuple[Bools, int]:
-        return self._program.solve(scores)
+        if self._diagram is None:
+            return self._program.solve(scores)
+        chosen = self._diagram.solve(scores)
+        return chosen, int(scores[chosen].sum())
+
+    @cached_property
+    def _diagram(self) -> Diagram | None:
+        return build_diagram(self._graph)
 
     @cached_property
     def _program(self) -> Program:
         return Program(self._graph.size, self._graph.cliques, self._work_limit)
-
-    def __getstate__(self) -> dict[str, Any]:
-        # OR-Tools' model cannot be pickled; it is built again on first use.
-        return {key: value for key, value in vars(self).items() if key != "_program"}
 
 
 class Conflicts(_Pairwise):

@@ -56,3 +56,39 @@ class FixedRate(Oracle):
         for row, radios in zip(rates, choices, strict=True):
             row[radios] = self.peak_rates[radios]
         return rates
+
+    def __getstate__(self) -> dict[str, Any]:
+        # OR-Tools' model cannot be pickled; it is built again on first use.
+        return {key: value for key, value in vars(self).items() if key != "_program"}
+
+
+class Greedy(Oracle):
+    """Greedy scheduling with local search, for networks on which the exact search is too slow.
+
+    It is not exact: a call returns a feasible schedule that need not be the heaviest. `solve`
+    pairs it with a bound on the true optimum, so a certificate that rests on it is still right,
+    though its gap may not close.
+
+    Parameters
+    ----------
+    oracle : KHop, Conflicts or SINR
+        The interference model.
+    """
+
+    def __init__(self, oracle: FixedRate) -> None:
+        if not isinstance(oracle, FixedRate):
+            raise TypeError(f"Greedy needs a KHop, Conflicts or SINR oracle, not {oracle!r}.")
+        self.name = f"Greedy({oracle.name})"
+        self.n_links = oracle.n_links
+        self.peak_rates = oracle.peak_rates
+        self.wired = oracle.wired
+        self._model = oracle
+
+    def schedules(self, limit: int) -> Floats | None:
+        return self._model.schedules(limit)
+
+    def _solve(self, weights: Floats) -> Answer:
+        return self._model._solve(weights, exact=False)
+
+    def _candidates(self, weights: Floats, hint: Floats | None) -> Floats:
+        return self._model._candidates(weights, hint)

@@ -9,7 +9,7 @@ from jcrs_oracles._base import Answer, Floats, Oracle, OracleError, OracleLike
 # How many distinct answers are kept to compare new ones with.
 _MEMORY = 256
 # An oracle built on a MIP solver is optimal only to that solver's tolerances.
-_SLACK = 1e-6
+SLACK = 1e-6
 # Rates this far below zero, relative to the greatest, are a solver's rounding.
 _ROUNDING = 1e-9
 
@@ -67,7 +67,7 @@ class _Function(Oracle):
         value = float(gains @ rates)
         earlier = self._answers @ gains
         best = float(earlier.max())
-        if value < best * (1 - _SLACK):
+        if value < best * (1 - SLACK):
             raise OracleError(
                 f"Oracle {self.name} returned a schedule of weight {value:.9g}, but one that it "
                 f"gave before weighs {best:.9g} on the same weights. An oracle must return a "
