@@ -31,7 +31,7 @@ def parse(source: Source, options: Options, nodes: Sequence[Hashable] | None = N
         return _parse_xml(source, options)
     if starts(r'\{|\[\s*([\[\]{"\d]|\Z)'):
         root = parse_json(source)
-        kind = str(root.get("type")).lower() if isinstance(root, Record) else None
+        kind = str(root.get("type")).strip().lower() if isinstance(root, Record) else None
         if kind in ("networkgraph", "networkcollection"):
             return read_netjson(root, source, options)
         return read_node_link(root, source, for_flows=nodes is not None)

@@ -13,9 +13,9 @@ from cvx_jcrs.formats.quantities import unit_scale
 # Each role's names, best first, as they are once the filler words and the unit are gone. The
 # empty name is a heading that is only a unit, such as "Mbps".
 _NAMES = {
-    "source": "source src from origin orig ingress sender start 1 a aend enda von quelle",
+    "source": "source src from origin orig ingress sender start 1 a aend enda von quelle tail",
     "target": "target destination dst dest to tgt sink egress receiver end 2 b z bend zend endb "
-    "endz nach ziel",
+    "endz nach ziel head",
     "capacity": "capacity bandwidth bw cap speedraw speed rate datarate bitrate throughput "
     "kapazität bandbreite capacité capacidad ",
     "demand": "demand demandvalue traffic volume rate bandwidth bw load amount value throughput "

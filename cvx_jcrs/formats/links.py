@@ -22,6 +22,8 @@ from cvx_jcrs.formats.headings import candidates
 from cvx_jcrs.formats.nodes import Nodes
 from cvx_jcrs.formats.quantities import UNIT_NAMES, Quantity
 
+_DIRECTIONS = {"duplex", "bidirectional", "direction", "directed", "undirected"}
+
 
 def build_graph(
     document: Document, nodes: Nodes, options: Options
@@ -53,6 +55,8 @@ def build_graph(
         states = [str(link.fields.get(status)).lower() for link in links]
         links = keep([state == "down" for state in states], "marked as down")
     links = keep([link.source == link.target for link in links], "from a node to itself")
+    if document.delimiter and not options.duplex:
+        _note_direction_column(document, links)
     capacities, scale = _capacities(document, links, nodes, options)
     for link, capacity in zip(links, capacities, strict=True):
         if not math.isfinite(capacity):
@@ -73,6 +77,16 @@ def build_graph(
 
 def _names(links: Sequence[Row], nodes: Nodes, most: int = 5) -> str:
     return nodes.describe_pairs([(link.source, link.target) for link in links], most)
+
+
+def _note_direction_column(document: Document, links: list[Row]) -> None:
+    """A table's rows are one-way, even where a column suggests otherwise, as Gephi's Type does."""
+    for name, value in links[0].fields.items():
+        if _DIRECTIONS & {name.lower(), value.lower()} and value.lower() != "directed":
+            document.source.note(
+                f"ignored the column {quote(name)}: each row is a one-way link, unless you set "
+                f"{option('duplex', 'True')}"
+            )
 
 
 def _capacity_field(document: Document, links: list[Row], wanted: str | None) -> str | None:

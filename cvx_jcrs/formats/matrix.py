@@ -23,8 +23,9 @@ def is_matrix_header(header: Line, body: list[Line]) -> bool:
     corner, *names = _with_corner(header, body)
     if len(names) < 2 or is_number(corner) or len(body[0].cells) > len(names) + 1:
         return False
-    known = {*names}
-    if body[0].cells[0] in known and 2 * sum(line.cells[0] in known for line in body) > len(body):
+    known = {name.casefold() for name in names}
+    named = [line.cells[0].casefold() in known for line in body]
+    if named[0] and 2 * sum(named) > len(body):
         return True
     # Sources and targets may be different nodes, but then only the empty corner shows a matrix.
     return not header.cells[0] and all(names) and end_columns(names) is None
@@ -42,6 +43,7 @@ def read_named_matrix(
     """The entries, and the unit that the corner cell gives."""
     corner, *names = _with_corner(header, body)
     starts = [line.cells[0] for line in body]
+    names = _spelled_as(starts, names, source)
     for kind, labels in (("column", names), ("row", starts)):
         seen = set()
         for place, label in enumerate(labels):
@@ -53,15 +55,18 @@ def read_named_matrix(
     if is_total(starts[-1]) or is_total(names[-1]):
         source.note("skipped the totals of the matrix")
     body = body[:-1] if is_total(starts[-1]) else body
+    remarks = _is_remarks(names, starts, body)
+    if remarks:
+        source.note(f"skipped the column {quote(names[-1])}, which has no numbers")
+    kept = names[:-1] if remarks or is_total(names[-1]) else names
     rows = []
     for line in body:
         spare = len(line.cells) - len(names) - 1
         # White space does not show which of a short row's cells are the empty ones.
         if spare > 0 or (spare and delimiter in (WORDS, ALIGNED)):
             raise source.error(line.number, _wrong_width(len(line.cells) - 1, len(names)))
-        cells = line.cells[1 : len(names) + (not is_total(names[-1]))]
-        rows += _entries(line.number, line.cells[0], names, cells, role)
-    targets = {name for name in names if not is_total(name)}
+        rows += _entries(line.number, line.cells[0], kept, line.cells[1:], role)
+    targets = set(kept)
     sources = {line.cells[0] for line in body}
     if sources != targets:
         source.note("the rows and the columns of the matrix do not name the same nodes")
@@ -69,6 +74,23 @@ def read_named_matrix(
     if blanks := len(sources) * len(targets) - len(sources & targets) - filled:
         source.note(f"took {count(blanks, 'cell')} of the matrix without a number as zero")
     return rows, split_heading(corner).scale
+
+
+def _spelled_as(starts: list[str], names: list[str], source: Source) -> list[str]:
+    """The columns' names, spelled as the rows' are where only the letter case differs."""
+    spelling = {start.casefold(): start for start in starts}
+    if len(spelling) < len(starts):
+        return names
+    spelled = [spelling.get(name.casefold(), name) for name in names]
+    if spelled != names:
+        source.note("the columns of the matrix were matched to its rows in spite of their case")
+    return spelled
+
+
+def _is_remarks(names: list[str], starts: list[str], body: list[Line]) -> bool:
+    """Whether the last column is text, beside a matrix that is square without it."""
+    cells = (cell for line in body for cell in line.cells[len(names) :])
+    return set(names[:-1]) == set(starts) and not any(map(is_number, cells))
 
 
 def read_bare_matrix(

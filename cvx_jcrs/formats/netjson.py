@@ -17,7 +17,7 @@ _NOMINAL_RATE = Quantity(54.0, 1e6)
 
 
 def read_netjson(root: Record, source: Source, options: Options) -> Document:
-    if str(root["type"]).lower() == "networkcollection":
+    if "collection" in str(root["type"]).lower():
         graphs = [
             item
             for item in items(root, "collection", source)

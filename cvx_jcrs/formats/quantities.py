@@ -104,27 +104,3 @@ def unit_argument(unit: str, name: str) -> float:
             f"{name} must be one of {', '.join(UNIT_NAMES.values())}, not {quote(unit)}"
         )
     return scale
-
-
-def parse_rate(text: str | float, unit: str | None = None) -> float:
-    """Read a positive rate such as ``"10 Gbps"``, ``"2.5G"``, ``"100 MB/s"`` or ``"1e9"``.
-
-    Parameters
-    ----------
-    text : str or float
-        A number with a decimal point, with or without a unit.
-    unit : str, optional
-        The unit of the answer, such as a network's ``unit``; bit/s by default. A number without
-        a unit comes back unchanged.
-
-    Raises
-    ------
-    FormatError
-        If the text is not a positive, finite rate.
-
-    Examples
-    --------
-    >>> parse_rate("10 Gbps", "Mbit/s")
-    10000.0
-    """
-    return rate_argument(text, "a rate").to(None if unit is None else unit_argument(unit, "unit"))

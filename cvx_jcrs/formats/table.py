@@ -19,6 +19,8 @@ from cvx_jcrs.formats.source import Source
 def read_table(source: Source, nodes: Sequence[Hashable] | None) -> Document:
     """A table of the flows between ``nodes`` or, when they are ``None``, of links."""
     role = "capacity" if nodes is None else "demand"
+    # Cells pasted from a web page have no-break spaces, which look like any other.
+    source.text = source.text.replace("\xa0", " ").replace("\u202f", " ")
     kind, delimiter, start = find_layout(source)
     table = [line for line in lines(source, delimiter) if not line.text.lower().startswith("sep=")]
     body = _without_comments([line for line in table if line.number > start], delimiter, source)
@@ -105,6 +107,8 @@ def _read_list(
             raise source.error(start, f"the header has the column {quote(name)} twice")
     written, ends = names, end_columns(names) or ("source", "target")
     if body and (merged := _with_units(names, ends, body[0].cells)):
+        if merged == names:
+            _note_skipped([body[0].number], "with no nodes and no unit of rate", source)
         names, body = merged, body[1:]
 
     rows, totals, repeats = [], [], []
@@ -136,9 +140,7 @@ def _read_list(
 def _with_units(names: list[str], ends: tuple[str, str], cells: list[str]) -> list[str] | None:
     """The names joined with the row below them, if that is a row of units."""
     units = dict(zip(names, (cell.strip("()[]") for cell in cells), strict=False))
-    if any(units.get(end, "").strip("-") for end in ends) or not any(
-        map(unit_scale, units.values())
-    ):
+    if any(units.get(end, "").strip("-") for end in ends) or any(map(is_number, cells)):
         return None
     return [
         f"{name} ({units[name]})" if unit_scale(units.get(name, "")) else name for name in names

@@ -2,7 +2,7 @@ import pickle
 
 import pytest
 
-from cvx_jcrs.formats import FormatError, parse_rate, read_network
+from cvx_jcrs.formats import FormatError, read_network
 from tests.formats.samples import TABLE
 
 
@@ -73,15 +73,10 @@ def test_bad_options_are_named(refusal, name, value):
         (7, 7),
     ],
 )
-def test_parse_rate(text, rate):
-    assert parse_rate(text) == rate
-
-
-def test_parse_rate_in_a_unit():
-    assert (parse_rate("10 Gbps", "Mbit/s"), parse_rate("5", "Mbit/s")) == (10_000, 5)
+def test_a_rate_as_an_option(read, text, rate):
+    assert read("src,dst\na,b\n", default_capacity=text).capacities[0] == rate
 
 
 @pytest.mark.parametrize("text", ["", "-1", "0", "nan", "inf", "10 GB", "5 ms", "1,5", "1_0", True])
-def test_parse_rate_refuses(text):
-    with pytest.raises(FormatError, match="positive number"):
-        parse_rate(text)
+def test_what_is_no_rate(refusal, text):
+    assert "positive number" in refusal(TABLE, default_capacity=text).cause

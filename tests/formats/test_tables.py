@@ -28,6 +28,7 @@ EXPECTED = [("007", "Köln", 2.5), ("NA", "007", 1500)]
         "src\tdst\tbw\rNA\t\t007\t1500\r007\tKöln\t2.5\r",
         "# made by hand\n# src dst bw\nNA 007 1500 # fast\n#NA Köln 1\n007   Köln\t2.5\n",
         "# links from here to there\nNA 007 1500\n007 Köln 2.5\n",
+        "src,dst,bw,length\n,,-,km\nNA,007,1500,3\n007,Köln,2.5,4\n",
         "NA 007 1500,0\n007 Köln 2,5\n",
         "```\n| u | v | cap |\n|---|---|---|\n| NA | 007 | 1500 |\n| 007 | Köln | 2.5 |\n```\n",
         "src,dst,bw\nNA,007,1500\n\ufeffsrc,dst,bw\n007,Köln,２.５\n",
@@ -73,6 +74,14 @@ def test_awkward_names_survive_the_csv_module(read, delimiter):
         stream = io.StringIO()
         csv.writer(stream, delimiter=delimiter).writerows([("from", "to", "bw"), *rows])
         assert links(read(stream.getvalue())) == sorted(rows)
+
+
+def test_a_no_break_space_does_not_make_a_second_node(read):
+    assert read("src,dst\nNew York,b\nb,New\xa0York\n").nodes == ["New York", "b"]
+
+
+def test_a_capacity_matrix_with_its_header_in_capitals(read):
+    assert links(read(",A,B\na,0,1\nb,2,0\n")) == [("a", "b", 1), ("b", "a", 2)]
 
 
 def test_code_pages(read, refusal):
@@ -129,6 +138,7 @@ def test_duplex_does_not_double_a_link_listed_both_ways(read):
         ("src,dst,bw\na,b,1\n#b,a,1\n", "comment (line 3)"),
         ("src,dst,bw,capacity\na,b,1,2\n", "from 'capacity', not 'bw'"),
         ("a,b,1\n", "no header"),
+        ("tail,head,Type,bw\na,b,Undirected,1\n", "ignored the column 'Type'"),
     ],
 )
 def test_doubts_are_noted(read, text, words):
@@ -166,6 +176,8 @@ def test_broken_tables(refusal, text, line, cause):
         "Busy hour\n\nfrom/to;a;b;c\na;-;1,5;\nb;;-;2\nc;3;;-\n",
         "source,c,b,a,Total\na,0,1.5,0,1.5\nb,2,0,0,2\nc,0,0,3,3\nTotal,2,1.5,3,6.5\n",
         "   a  b    c\na  0  1.5  0\nb  0  0    2\nc  3  0    0\n",
+        "from/to,A,B,C\na,0,1.5,0\nb,0,0,2\nc,3,0,0\n",
+        ",a,b,c,Remarks\na,0,1.5,0,checked\nb,0,0,2\nc,3,0,0,old\n",
         "a,b,c\n0,1.5,0\n0,0,2\n3,0,0\n",
         "0 1.5 0\n0 0 2\n3 0 0\n",
     ],
