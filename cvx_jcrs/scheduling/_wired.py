@@ -1,0 +1,46 @@
+"""Step 2 on links that have a capacity of their own."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from cvx_jcrs.core.arrays import Bools, Floats
+from cvx_jcrs.scheduling._solver import QuadraticProgram
+
+_TOLERANCE = 1e-12
+
+
+class WiredProjection:
+    """Projects each link's rates onto r ≥ 0, Σ r ≤ capacity, all in one QP."""
+
+    def __init__(self, capacities: Floats, allowed: Bools) -> None:
+        self._capacities = capacities
+        self._allowed = allowed
+        links = np.nonzero(allowed)[0]
+        loads = sparse.csc_array(
+            (np.ones(len(links)), (links, np.arange(len(links)))), (len(allowed), len(links))
+        )
+        self._program = QuadraticProgram(np.ones(len(links)), loads, max_iter=20_000)
+
+    def project(self, target: Floats) -> tuple[Floats, Floats]:
+        """The rates, and how far each link's capacity lowered its targets."""
+        target = np.where(self._allowed, target, -np.inf)
+        top = target.max(axis=1, initial=0.0)
+        # Links do not interact, so each is moved to a scale of its own. No rate can exceed the
+        # capacity, hence the targets are sure to fall by at least `shift`.
+        unit = np.minimum(top, self._capacities)
+        shift = top - unit
+        unit[unit == 0] = 1.0
+        scaled = np.maximum((target - top[:, None]) / unit[:, None] + 1, -1.0)
+        scaled[target <= 0] = -1.0
+        room = np.minimum(self._capacities, unit * (target.shape[1] + 1)) / unit
+        x, duals, solved = self._program.solve(
+            -scaled[self._allowed], np.full(len(room), -np.inf), room, _TOLERANCE
+        )
+        if not solved:
+            raise RuntimeError("OSQP could not project the link rates onto the capacities.")
+        rates = np.zeros_like(target)
+        rates[self._allowed] = np.maximum(x, 0.0)
+        rates[scaled <= 0] = 0.0
+        return rates * unit[:, None], shift + np.maximum(duals, 0.0) * unit * (top > 0)
