@@ -6,7 +6,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from cvx_jcrs.formats.quantities import Quantity
+from cvx_jcrs.formats.errors import FormatError, option, quote
+from cvx_jcrs.formats.quantities import Quantity, rate_argument, unit_argument
 from cvx_jcrs.formats.source import Source
 
 
@@ -20,7 +21,40 @@ class Options:
     demand: str
     nominal_rate: Quantity | None
     unit: float | None
+    encoding: str | None
     decimal: str | None
+
+    @classmethod
+    def checked(
+        cls,
+        duplex: bool,
+        default_capacity: float | str | None,
+        capacity_field: str | None,
+        demand: str,
+        nominal_rate: float | str | None,
+        unit: str | None,
+        encoding: str | None,
+        decimal: str | None,
+    ) -> Options:
+        if demand not in ("ceiling", "weight", "floor"):
+            raise FormatError(
+                f"{option('demand')} is ceiling, weight or floor, not {quote(demand)}"
+            )
+        if decimal not in (None, ".", ","):
+            raise FormatError(f"{option('decimal')} is '.' or ',', not {quote(decimal)}")
+        try:
+            b"\0\0\0\0".decode(encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise FormatError(
+                f"{option('encoding')} names no encoding: {quote(encoding)}"
+            ) from None
+        rates = {"default_capacity": default_capacity, "nominal_rate": nominal_rate}
+        default, nominal = (
+            None if value is None else rate_argument(value, option(name))
+            for name, value in rates.items()
+        )
+        bare = None if unit is None else unit_argument(unit, option("unit"))
+        return cls(duplex, default, capacity_field, demand, nominal, bare, encoding, decimal)
 
 
 @dataclass(slots=True)

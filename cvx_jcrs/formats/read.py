@@ -11,13 +11,13 @@ from typing import Any, Literal
 import networkx as nx
 
 from cvx_jcrs.formats.detect import parse
-from cvx_jcrs.formats.document import Options
-from cvx_jcrs.formats.errors import FormatError, FormatWarning, option, quote
+from cvx_jcrs.formats.document import Document, Node, Options, Row
+from cvx_jcrs.formats.errors import FormatWarning
 from cvx_jcrs.formats.flows import Flows, all_pairs, listed_flows, named_flows
 from cvx_jcrs.formats.links import build_graph
 from cvx_jcrs.formats.nodes import Nodes
-from cvx_jcrs.formats.quantities import UNIT_NAMES, rate_argument, unit_argument
-from cvx_jcrs.formats.source import load
+from cvx_jcrs.formats.quantities import UNIT_NAMES, unit_scale
+from cvx_jcrs.formats.source import Source, load
 from cvx_jcrs.modeling.network import Network
 
 
@@ -114,22 +114,31 @@ def read_network(
     FormatWarning
         For each of the network's ``notes``.
     """
-    if demand not in ("ceiling", "weight", "floor"):
-        raise FormatError(f"{option('demand')} is ceiling, weight or floor, not {quote(demand)}")
-    if decimal not in (None, ".", ","):
-        raise FormatError(f"{option('decimal')} is '.' or ',', not {quote(decimal)}")
-    try:
-        b"\0\0\0\0".decode(encoding or "utf-8")
-    except (LookupError, ValueError):
-        raise FormatError(f"{option('encoding')} names no encoding: {quote(encoding)}") from None
-    default, nominal = (
-        None if value is None else rate_argument(value, option(name))
-        for name, value in (("default_capacity", default_capacity), ("nominal_rate", nominal_rate))
+    options = Options.checked(
+        duplex, default_capacity, capacity_field, demand, nominal_rate, unit, encoding, decimal
     )
-    bare = None if unit is None else unit_argument(unit, option("unit"))
-    options = Options(duplex, default, capacity_field, demand, nominal, bare, decimal)
+    return _assemble(parse(load(path, encoding), options), flows, options)
 
-    document = parse(load(path, encoding), options)
+
+def reread(net: Network, flows: str | None, **options: Any) -> FileNetwork:
+    """A network that is in memory, read as if it were a file, with `read_network`'s options."""
+    name, unit = getattr(net, "name", None), getattr(net, "unit", None)
+    document = Document(
+        Source(name or "network"),
+        [Node(None, node, fields) for node, fields in net.graph.nodes(data=True)],
+        [
+            Row(None, *ends, {"capacity": rate})
+            for ends, rate in zip(net.links, net.capacities, strict=True)
+        ],
+        name=name,
+        unit=unit_scale(unit) if unit else None,
+    )
+    return _assemble(document, net.flows if flows is None else flows, Options.checked(**options))
+
+
+def _assemble(
+    document: Document, flows: str | os.PathLike[str] | Iterable[Any] | None, options: Options
+) -> FileNetwork:
     nodes = Nodes(document)
     graph, scale, skipped_links = build_graph(document, nodes, options)
     notes = document.source.notes
@@ -139,14 +148,15 @@ def read_network(
         chosen = all_pairs(graph, scale, document.source)
     else:
         if isinstance(flows, str | os.PathLike):
-            given = parse(load(flows, encoding), options, list(graph))
+            given = parse(load(flows, options.encoding), options, list(graph))
         else:
             given = listed_flows(flows)
         chosen = named_flows(given, graph, nodes, scale, options, required=True)
         notes += given.source.notes
 
-    name = (document.name or "").strip().encode(errors="replace").decode() or PurePath(path).stem
+    name = (document.name or "").strip().encode(errors="replace").decode()
+    name = name or PurePath(document.source.file).stem
     network = FileNetwork(graph, chosen, name, notes, skipped_links)
     for note in notes:
-        warnings.warn(note, FormatWarning, stacklevel=2)
+        warnings.warn(note, FormatWarning, stacklevel=3)
     return network
