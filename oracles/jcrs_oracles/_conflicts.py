@@ -17,7 +17,7 @@ from jcrs_oracles._diagram import Diagram, build_diagram
 from jcrs_oracles._fixed_rate import WORK_LIMIT, FixedRate
 from jcrs_oracles._graph import ConflictGraph
 from jcrs_oracles._links import Links
-from jcrs_oracles._matching import heaviest_matching
+from jcrs_oracles._matching import Matchings
 from jcrs_oracles._program import Program
 
 
@@ -42,20 +42,18 @@ class _Pairwise(FixedRate):
     def _search(self, scores: Ints, exact: bool) -> tuple[Ints, int]:
         graph, links = self._graph, self._heaviest(scores)
         scores = scores[links]
-        if not exact:
-            return links[graph.local_optima(scores)[-1]], graph.cover_bound(scores)
-        chosen, bound = self._independent_set(scores)
-        chosen = graph.complete(scores, chosen)
-        if scores[chosen].sum() < bound:  # the work limit ended the search
-            chosen = max(graph.local_optima(scores, chosen), key=lambda c: scores[c].sum())
-            bound = min(bound, graph.cover_bound(scores))
-        return links[chosen], bound
+        if exact:
+            chosen, bound = self._heaviest_set(scores)
+            if scores[chosen].sum() >= bound:
+                return links[graph.complete(scores, chosen)], bound
+        else:
+            chosen, bound = np.zeros(graph.size, dtype=bool), int(scores.clip(0).sum())
+        return links[graph.local_optimum(scores, chosen)], min(bound, graph.cover_bound(scores))
 
-    def _guesses(self, scores: Ints, hint: Bools | None) -> list[Ints]:
-        graph, links = self._graph, self._heaviest(scores)
-        if hint is not None:
-            hint = np.logical_or.reduceat(hint[graph.members], graph.member_starts[:-1])
-        return [links[chosen] for chosen in graph.local_optima(scores[links], hint)]
+    def _guess(self, scores: Ints, start: Ints, turn: int) -> Ints:
+        links = self._heaviest(scores)
+        scores = scores[links]
+        return links[self._graph.complete(scores, self._heavy_set(scores, start, turn))]
 
     def _heaviest(self, scores: Ints) -> Ints:
         """The link that stands for each vertex."""
@@ -63,11 +61,20 @@ class _Pairwise(FixedRate):
 
         return heaviest_members(self._graph.member_starts, self._graph.members, scores)
 
-    def _independent_set(self, scores: Ints) -> tuple[Bools, int]:
+    def _heaviest_set(self, scores: Ints) -> tuple[Bools, int]:
         if self._diagram is None:
             return self._program.solve(scores)
         chosen = self._diagram.solve(scores)
         return chosen, int(scores[chosen].sum())
+
+    def _heavy_set(self, scores: Ints, start: Ints, turn: int) -> Bools:
+        graph = self._graph
+        if self._diagram is not None:
+            return self._diagram.solve(scores)
+        on = np.zeros(self.n_links, dtype=bool)
+        on[start] = True
+        seed = np.logical_or.reduceat(on[graph.members], graph.member_starts[:-1])
+        return graph.local_optimum(scores, seed)
 
     @cached_property
     def _diagram(self) -> Diagram | None:
@@ -170,11 +177,16 @@ class KHop(_Pairwise):
         for _ in range(min(k - 1, len(links.nodes))):
             reach = (reach @ hop).sign()
         self._set_conflicts(sparse.csr_array(reach @ touches.T))
-        self._k = k
-        self._ends = links.ends[self._graph.members[self._graph.member_starts[:-1]]]
+        firsts = self._graph.members[self._graph.member_starts[:-1]]
+        self._matchings = Matchings(links.ends[firsts]) if k == 1 else None
 
-    def _independent_set(self, scores: Ints) -> tuple[Bools, int]:
-        if self._k > 1:
-            return super()._independent_set(scores)
-        chosen = heaviest_matching(self._ends, scores)
+    def _heaviest_set(self, scores: Ints) -> tuple[Bools, int]:
+        if self._matchings is None:
+            return super()._heaviest_set(scores)
+        chosen = self._matchings.heaviest(scores)
         return chosen, int(scores[chosen].sum())
+
+    def _heavy_set(self, scores: Ints, start: Ints, turn: int) -> Bools:
+        if self._matchings is None:
+            return super()._heavy_set(scores, start, turn)
+        return self._matchings.heavy(scores, turn)

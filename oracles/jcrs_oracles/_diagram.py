@@ -16,6 +16,8 @@ from jcrs_oracles._graph import ConflictGraph, bits
 
 # Giving up at this size costs about as much as a few calls of the integer program.
 _MAX_NODES = 400_000
+# While it is built, each node holds a bit for every vertex.
+_MAX_BITS = 400_000_000
 
 
 class Diagram(NamedTuple):
@@ -46,7 +48,7 @@ def build_diagram(graph: ConflictGraph) -> Diagram | None:
     take: list[int] = []
     for level in reversed(range(graph.size)):
         layer = sorted(layers.pop())
-        if len(nodes) + len(layer) > _MAX_NODES:
+        if len(nodes) + len(layer) > min(_MAX_NODES, _MAX_BITS // graph.size):
             return None
         others = (1 << level) - 1
         compatible = others & ~sum(1 << place[u] for u in bits(graph.masks[order[level]]))

@@ -13,6 +13,8 @@ from jcrs_oracles._links import Links
 
 # In CP-SAT's deterministic seconds, which count operations and so do not depend on the machine.
 WORK_LIMIT = 30.0
+# More than this saves a solver few rounds, and makes each of them slower.
+_CANDIDATES = 8
 
 
 class FixedRate(Oracle):
@@ -33,8 +35,8 @@ class FixedRate(Oracle):
         """The radio links of a maximal schedule, and a bound on every schedule's score."""
 
     @abstractmethod
-    def _guesses(self, scores: Ints, hint: Bools | None) -> list[Ints]:
-        """The radio links of a few maximal schedules."""
+    def _guess(self, scores: Ints, start: Ints, turn: int) -> Ints:
+        """The radio links of a heavy maximal schedule, found quickly, perhaps from ``start``."""
 
     def _solve(self, weights: Floats, exact: bool = True) -> Answer:
         values = weights * self.peak_rates
@@ -47,7 +49,16 @@ class FixedRate(Oracle):
 
     def _candidates(self, weights: Floats, hint: Floats | None) -> Floats:
         scores, _ = quantize(np.where(self.wired, 0.0, weights * self.peak_rates))
-        guesses = self._guesses(scores, None if hint is None else hint > 0)
+        start = np.flatnonzero([] if hint is None else (hint > 0) & (scores >= 0) & ~self.wired)
+        guesses = [self._guess(scores, start, 0)]
+        # Once a solver uses a schedule, the prices of its links fall, by about as much as it beat
+        # the hint. Marking them down finds the schedules that the solver would ask for next.
+        best = int(scores[guesses[0]].sum())
+        gain = best - int(scores[start].sum())
+        halvings = max((best // gain).bit_length(), 2) if gain > 0 and len(start) else 5
+        for turn in range(1, _CANDIDATES):
+            scores[guesses[-1]] -= scores[guesses[-1]] >> halvings
+            guesses.append(self._guess(scores, guesses[-1], turn))
         return self._rates(list({guess.tobytes(): guess for guess in guesses}.values()), weights)
 
     def _rates(self, choices: list[Ints], weights: Floats) -> Floats:

@@ -50,6 +50,7 @@ class ConflictGraph:
         self.adjacency = sparse.csr_array(upper + upper.T)
         self.starts = self.adjacency.indptr.astype(np.int64)
         self.neighbours = self.adjacency.indices.astype(np.int64)
+        self._by_degree = np.argsort(np.diff(self.starts), kind="stable")
 
     @cached_property
     def masks(self) -> list[int]:
@@ -91,20 +92,19 @@ class ConflictGraph:
                 done |= 1 << v
 
     def complete(self, scores: Ints, seed: Bools) -> Bools:
-        """A maximal independent set: as much of ``seed`` as fits, then the heaviest others."""
+        """A maximal independent set: ``seed``, which is independent, and all others that fit."""
         from jcrs_oracles._kernels import complete
 
-        order = np.argsort(-scores, kind="stable")
-        return complete(self.starts, self.neighbours, scores, order, seed)
+        return complete(self.starts, self.neighbours, scores, self._by_degree, seed)
 
-    def local_optima(self, scores: Ints, hint: Bools | None = None) -> list[Bools]:
-        """The greedy set, then what local search makes of it, and of ``hint``."""
+    def local_optimum(self, scores: Ints, start: Bools) -> Bools:
+        """The better of what local search makes of the greedy set and of ``start``."""
         from jcrs_oracles._kernels import complete, improve
 
         problem = (self.starts, self.neighbours, scores, np.argsort(-scores, kind="stable"))
-        greedy = complete(*problem, np.zeros(self.size, dtype=bool))
-        starts = [greedy] if hint is None else [greedy, complete(*problem, hint)]
-        return [greedy, *(improve(*problem, start) for start in starts)]
+        seeds = [np.zeros_like(start), start] if start.any() else [start]
+        found = (complete(*problem, improve(*problem, complete(*problem, s))) for s in seeds)
+        return max(found, key=lambda chosen: scores[chosen].sum())
 
     def cover_bound(self, scores: Ints) -> int:
         """An upper bound on every independent set's score, from prices on cliques."""

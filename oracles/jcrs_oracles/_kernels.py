@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numba import njit
 
-from jcrs_oracles._base import Bools, Ints
+from jcrs_oracles._base import Bools, Floats, Ints
 
 # Later passes of the local search seldom find anything.
 _PASSES = 4
@@ -104,7 +104,7 @@ def improve(starts: Ints, neighbours: Ints, scores: Ints, order: Ints, chosen: B
                         rivals[neighbours[i]] += 1 if chosen[u] else -1
         if not improved:
             break
-    return complete(starts, neighbours, scores, order, chosen)
+    return chosen
 
 
 @njit(cache=True)
@@ -124,3 +124,38 @@ def longest_path(vertex: Ints, skip: Ints, take: Ints, scores: Ints) -> Bools:
         chosen[vertex[node]] = taken
         node = take[node] if taken else skip[node]
     return chosen
+
+
+@njit(cache=True)
+def pack(costs: Floats, scores: Ints, order: Ints, seed: Bools, tries: int) -> Bools:
+    """A maximal set in which the ``costs`` that each member bears from the others sum to at most 1.
+
+    Takes what fits of ``seed``, then of the rest, in ``order``. Then each of the first ``tries``
+    links in turn goes in ahead of the others, and stays if that gains.
+    """
+    n = len(scores)
+    best, members, borne = seed, np.zeros(n, np.int64), np.zeros(n)
+    record, turn, stale = -1, -1, 0
+    while stale <= tries:
+        forced = order[turn % tries] if turn >= 0 else -1
+        turn, stale = turn + 1, stale + 1
+        if forced >= 0 and (best[forced] or scores[forced] <= 0):
+            continue
+        chosen, count, total = np.zeros(n, np.bool_), 0, 0
+        for u in range(n):
+            borne[u] = 0.0
+        for step in range(-1 if forced >= 0 else 0, 2 * n):
+            v = forced if step < 0 else order[step if step < n else step - n]
+            fits = borne[v] <= 1 and scores[v] >= 0 and not chosen[v]
+            if not fits or (0 <= step < n and not best[v]):
+                continue
+            for i in range(count):
+                fits &= borne[members[i]] + costs[v, members[i]] <= 1
+            if fits:
+                chosen[v], members[count] = True, v
+                count, total = count + 1, total + scores[v]
+                for u in range(n):
+                    borne[u] += costs[v, u]
+        if total > record:
+            best, record, stale = chosen, total, 1
+    return best

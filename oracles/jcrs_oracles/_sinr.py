@@ -20,6 +20,8 @@ from jcrs_oracles._program import Program
 _SLACK = 1 + 1e-12
 # The cost of a link that rules another out; anything above 1 would do.
 _FATAL = 2.0
+# How many of the heaviest links the local search tries to force in.
+_TRIES = 128
 
 
 class SINR(FixedRate):
@@ -68,7 +70,7 @@ class SINR(FixedRate):
         costs = heard[np.ix_(live, live)] / bearable[live]
         costs[(costs > 1) | (costs.T > 1) | links.share_a_node(live)] = _FATAL
         np.fill_diagonal(costs, 0.0)
-        self._costs = costs
+        self._costs = np.ascontiguousarray(costs)
 
     @classmethod
     def from_positions(
@@ -126,32 +128,23 @@ class SINR(FixedRate):
         chosen, bound = np.zeros(len(scores), dtype=bool), int(scores.clip(0).sum())
         if exact:
             chosen, bound = self._program.solve(scores, self._feasible)
-        chosen = self._complete(scores, chosen)
+        chosen = self._pack(scores, chosen, improve=scores[chosen].sum() < bound)
         if scores[chosen].sum() < bound:
-            chosen = max(self._local_optima(scores, chosen), key=lambda c: scores[c].sum())
             heaviest = np.array([scores[group].max() for group in self._pairwise.groups])
             bound = min(bound, self._pairwise.cover_bound(heaviest))
         return self._radios[chosen], bound
 
-    def _guesses(self, scores: Ints, hint: Bools | None) -> list[Ints]:
-        seed = None if hint is None else hint[self._radios]
-        return [self._radios[chosen] for chosen in self._local_optima(scores[self._radios], seed)]
+    def _guess(self, scores: Ints, start: Ints, turn: int) -> Ints:
+        # Every other search starts afresh, so that they do not all end in one local optimum.
+        seed = np.isin(self._radios, start[:0] if turn % 2 else start)
+        return self._radios[self._pack(scores[self._radios], seed, improve=True)]
 
-    def _local_optima(self, scores: Ints, hint: Bools | None) -> list[Bools]:
-        """The greedy schedule, and those built on the hint and on three links that it left out."""
-        greedy = self._complete(scores, np.zeros(len(scores), dtype=bool))
-        left_out = np.argsort(-scores * ~greedy, kind="stable")[:3]
-        seeds = [np.arange(len(scores)) == link for link in left_out]
-        seeds += [] if hint is None else [hint]
-        return [greedy, *(self._complete(scores, seed) for seed in seeds)]
-
-    def _complete(self, scores: Ints, seed: Bools) -> Bools:
+    def _pack(self, scores: Ints, seed: Bools, improve: bool) -> Bools:
         """A maximal schedule: as much of ``seed`` as fits, then the heaviest others."""
-        chosen = np.zeros(len(scores), dtype=bool)
-        for allowed in (seed & (scores >= 0), scores >= 0):
-            while (options := np.flatnonzero(allowed & self._fits(chosen))).size:
-                chosen[options[np.argmax(scores[options])]] = True
-        return chosen
+        from jcrs_oracles._kernels import pack
+
+        order = np.argsort(-scores, kind="stable")
+        return pack(self._costs, scores, order, seed, min(len(scores), _TRIES) if improve else 0)
 
     def _fits(self, chosen: Bools) -> Bools:
         """Which other links could each join a feasible schedule."""
