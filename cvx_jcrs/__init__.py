@@ -1,0 +1,73 @@
+"""Certified joint congestion control, routing and scheduling (JCRS) for CVXPY.
+
+Importing the package adds ``method="jcrs"`` and ``method="jcrs_exact"`` to ``Problem.solve``.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+import cvxpy as _cp
+
+from cvx_jcrs.core.errors import JCRSWarning, ModelTooLargeError, NotJCRSError
+from cvx_jcrs.core.result import Result
+from cvx_jcrs.modeling import methods as _methods
+from cvx_jcrs.modeling.examples import example
+from cvx_jcrs.modeling.extraction import extract, is_jcrs
+from cvx_jcrs.modeling.methods import result
+from cvx_jcrs.modeling.network import Network
+from cvx_jcrs.modeling.schedulable import schedulable
+from jcrs_oracles import SINR, Conflicts, Fading, Greedy, KHop, OracleError, RateTable, check_oracle
+
+# Loaded on first use, so that a plain solve does not wait for them.
+_LAZY = {
+    "FormatError": "cvx_jcrs.formats",
+    "read_network": "cvx_jcrs.formats",
+    "decompose": "cvx_jcrs.scheduling.decompose",
+    "simulate": "cvx_jcrs.simulation",
+    "verify": "cvx_jcrs.exact.verify",
+}
+
+__all__ = [
+    "SINR",
+    "Conflicts",
+    "Fading",
+    "FormatError",
+    "Greedy",
+    "JCRSWarning",
+    "KHop",
+    "ModelTooLargeError",
+    "Network",
+    "NotJCRSError",
+    "OracleError",
+    "RateTable",
+    "Result",
+    "check_oracle",
+    "decompose",
+    "example",
+    "extract",
+    "is_jcrs",
+    "read_network",
+    "result",
+    "schedulable",
+    "simulate",
+    "verify",
+]
+
+if _TYPE_CHECKING:
+    from cvx_jcrs.exact.verify import verify
+    from cvx_jcrs.formats import FormatError, read_network
+    from cvx_jcrs.scheduling.decompose import decompose
+    from cvx_jcrs.simulation import simulate
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(_import_module(_LAZY[name]), name)
+
+    def __dir__() -> list[str]:
+        return __all__
+
+
+_cp.Problem.register_solve("jcrs", _methods.solve_by_admm)
+_cp.Problem.register_solve("jcrs_exact", _methods.solve_exactly)

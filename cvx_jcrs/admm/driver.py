@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from cvx_jcrs.core.certificate import Certifier
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.outcome import conclude, progress
 from cvx_jcrs.core.printing import Printer
+from cvx_jcrs.core.region import TimeShares
 from cvx_jcrs.core.result import Progress, Result
 from cvx_jcrs.core.scaling import Scaled
 
@@ -43,10 +44,19 @@ class Stalled(Exception):
     """Raised by a method that can get no further. Its text says why."""
 
 
+class Run(NamedTuple):
+    """A finished run. ``method`` holds its last iterate, unless there is none to go on from."""
+
+    result: Result
+    method: Method | None
+    row_prices: Floats
+    usage: tuple[TimeShares, ...]
+
+
 def run(
     model: Model, settings: Settings, name: str, start: Callable[[Scaled, Certifier], Method]
-) -> tuple[Result, Method | None, Floats]:
-    """Run the method that ``start`` builds. Also returns it, and the prices of the region's rows."""
+) -> Run:
+    """Run the method that ``start`` builds, until the certificate or a limit ends it."""
     deadline = time.perf_counter() + settings.time_limit
     printer = Printer(settings.verbose, model, name)
     scaled = Scaled.of(model)
@@ -67,13 +77,17 @@ def run(
                         break
             history.append(progress(scaled, certifier, iteration, method.check(last=bool(limit))))
             printer.row(history[-1])
+            if settings.progress:
+                settings.progress(history[-1])
     except (KeyboardInterrupt, Stalled) as stop:
         # The method may be half-way through a step, but the certifier only ever holds whole facts.
         method, limit = None, str(stop) if isinstance(stop, Stalled) else "Interrupted"
         history.append(progress(scaled, certifier, iteration, (np.nan, np.nan)))
     result = conclude(scaled, certifier, settings.tol, name, history, limit)
     printer.finish(result)
-    return result, method, certifier.prices * scaled.price_unit
+    usage = certifier.point.usage if certifier.point else ()
+    method = None if certifier.infeasible else method
+    return Run(result, method, certifier.prices * scaled.price_unit, usage)
 
 
 def _limit(settings: Settings, iteration: int, deadline: float) -> str:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from numpy.typing import ArrayLike
 
 from cvx_jcrs.core.arrays import Floats
+from cvx_jcrs.core.result import Progress
 
 
 class Iterate(NamedTuple):
@@ -38,6 +39,7 @@ class Settings:
     warm_start : whether to start from the last solve. None does so only if the data has changed.
     verbose : print progress.
     callback : called with an `Iterate` after every iteration. Returning True stops the run.
+    progress : called with a `Progress` at each check of the certificate, which costs far less.
     """
 
     tol: float = 1e-4
@@ -51,6 +53,7 @@ class Settings:
     warm_start: bool | None = None
     verbose: bool = False
     callback: Callable[[Iterate], object] | None = None
+    progress: Callable[[Progress], object] | None = None
 
     @classmethod
     def parse(cls, options: dict[str, Any], known: tuple[str, ...] = ()) -> Settings:
@@ -72,8 +75,9 @@ class Settings:
         for name, choices in (("algorithm", ("auto", "uzawa")), ("subproblems", ("auto", "osqp"))):
             if (value := getattr(self, name)) not in choices:
                 raise ValueError(f"{name} must be one of {choices}; got {value!r}.")
-        if self.callback is not None and not callable(self.callback):
-            raise TypeError(f"callback must be callable; got {self.callback!r}.")
+        for name in ("callback", "progress"):
+            if (value := getattr(self, name)) is not None and not callable(value):
+                raise TypeError(f"{name} must be callable; got {value!r}.")
 
     @property
     def runs_uzawa(self) -> bool:

@@ -54,6 +54,7 @@ class Certifier:
 
     def __init__(self, model: Model) -> None:
         self.model = model
+        self.fixed = model.region.fixed
         self.router = Router(model.topology, model.region.capacities)
         hops = self.router.flow_costs(self.router.trees(np.ones(model.topology.n_links)))
         self.stranded = np.isinf(hops)

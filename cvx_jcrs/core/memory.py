@@ -9,7 +9,7 @@ import psutil
 from cvx_jcrs.core.errors import ModelTooLargeError
 
 # Rough peak use of a solve: a few arrays of link rates and node prices, and each flow's paths.
-_BYTES_PER_LINK_VARIABLE = 24
+_BYTES_PER_LINK_VARIABLE = 100
 _BYTES_PER_NODE_PRICE = 40
 _BYTES_PER_FLOW = 800
 # Models this small skip the look-up of the machine's limits.
@@ -21,12 +21,23 @@ def require_memory(n_nodes: int, n_links: int, n_destinations: int, n_flows: int
     needed = (
         _BYTES_PER_LINK_VARIABLE * n_links + _BYTES_PER_NODE_PRICE * n_nodes
     ) * n_destinations + _BYTES_PER_FLOW * n_flows
+    _require(
+        needed,
+        f"{n_links:,} links × {n_destinations:,} destinations = {n_links * n_destinations:,} link "
+        f"variables and {n_flows:,} flows",
+    )
+
+
+def require_room_to_read(n_variables: int) -> None:
+    """The same for a problem of which only the number of scalar variables is known yet."""
+    _require(_BYTES_PER_LINK_VARIABLE * n_variables, f"{n_variables:,} variables")
+
+
+def _require(needed: int, size: str) -> None:
     if needed > _ALWAYS_FITS and needed > (limit := _memory_limit()):
         raise ModelTooLargeError(
-            f"The model is too large for memory: {n_links:,} links × {n_destinations:,} "
-            f"destinations = {n_links * n_destinations:,} link variables and {n_flows:,} flows "
-            f"need about {needed / 1e9:,.1f} GB, and this process can have {limit / 1e9:,.1f} GB. "
-            "Use fewer destinations or a smaller network."
+            f"The model is too large for memory: {size} need about {needed / 1e9:,.1f} GB, and this "
+            f"process can have {limit / 1e9:,.1f} GB. Use fewer destinations or a smaller network."
         )
 
 

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from cvx_jcrs.core import path_kernels as kernels
 from cvx_jcrs.core.arrays import Bools, Floats, Ints
@@ -138,6 +140,6 @@ class PathSet:
         return result
 
 
-def inherited(values: Floats, origins: Ints) -> Floats:
+def inherited(values: NDArray[Any], origins: Ints) -> NDArray[Any]:
     """A value per path, carried over to a regrown set. New paths get 0."""
-    return np.append(values, 0.0)[origins]
+    return np.append(values, 0)[origins]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -102,6 +103,12 @@ class Region:
         """The same region with rates counted in multiples of ``unit``."""
         channels = tuple(replace(c, scale=c.scale / unit) for c in self.channels)
         return Region(self.row_links, self.fixed / unit, channels)
+
+    def rounded(self, rounding: Callable[[Floats], Floats]) -> Region:
+        """The region with its fixed capacities and its peak rates passed through ``rounding``."""
+        region = replace(self, fixed=rounding(self.fixed))
+        region.__dict__["capacities"] = rounding(self.capacities)
+        return region
 
     def same_channels(self, other: Region) -> bool:
         """Whether a schedule of one region is a schedule of the other."""

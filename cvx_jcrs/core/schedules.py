@@ -66,13 +66,25 @@ class SchedulePool:
                 waiting &= answers[-1] <= 0
             self._insert(c, answers, share=1 / len(answers))
 
+    def adopt(self, other: SchedulePool) -> None:
+        """Start with the schedules and shares of a pool on the same channels."""
+        for c in range(len(self.region.channels)):
+            self._insert(c, [other._answers[i] for i in np.flatnonzero(other.channels == c)], 0.0)
+        self.shares = other.shares.copy()
+
+    def floor(self, prices: Floats) -> Floats:
+        """For each schedule, a small part of what the best of its channel earns."""
+        best = np.zeros(len(self.region.channels))
+        np.maximum.at(best, self.channels, self.supplies @ prices)
+        return np.where(best > 0, 1e-3 * best, 1.0)[self.channels]
+
     def extend(self, prices: Floats, exact: bool) -> tuple[float, bool]:
         """Add the schedules that beat the pool at these prices, and say whether there were any.
 
-        Also returns the most that a load earns. If ``exact``, that is the oracles' proved bound.
+        Also returns the most that the channels earn. If ``exact``, that is the oracles' proved bound.
         Otherwise only their heuristics run, and it is an estimate from below.
         """
-        support, grew = float(prices @ self.region.fixed), False
+        support, grew = 0.0, False
         for c, channel in enumerate(self.region.channels):
             weights = prices[channel.rows]
             members = np.flatnonzero(self.channels == c)

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
 from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import Solution
@@ -33,7 +34,7 @@ _KINDS = {
     "quad_over_lin": "quad_over_lin",
     "QuadForm": "quad_form",
     "Variable": "variable",
-    "ScheduledCapacity": "scheduled",
+    "ScheduledCapacity": "other",
     "AffAtom": "affine",
 } | dict.fromkeys(
     ["index", "special_index", "reshape", "transpose", "Promote", "broadcast_to", "Wrap"]
@@ -55,6 +56,23 @@ def _kind_of(cls: type) -> str:
 def evaluate(atom: Any, arguments: list[Any]) -> Any:
     """The atom applied to NumPy arrays."""
     return atom.numeric(arguments)
+
+
+def jacobians(atom: Any) -> list[tuple[cp.Expression, sp.csr_array]]:
+    """For a linear atom: each argument that has variables, and the matrix that is applied to it."""
+    stand_ins = [
+        a if a.is_constant() else cp.Variable(a.shape, value=np.zeros(a.shape)) for a in atom.args
+    ]
+    gradients = atom.copy(stand_ins).grad
+    return [
+        (argument, sp.csr_array(sp.coo_array(_matrix(gradients[stand_in])).T))
+        for argument, stand_in in zip(atom.args, stand_ins, strict=True)
+        if stand_in is not argument
+    ]
+
+
+def _matrix(gradient: Any) -> Any:
+    return gradient if sp.issparse(gradient) else np.atleast_2d(gradient)
 
 
 def exponent(power: Any) -> float:
@@ -81,6 +99,13 @@ def comparison(constraint: cp.Constraint) -> tuple[str, float] | None:
         cp.constraints.NonNeg: ("<=", -1.0),
     }
     return forms.get(type(constraint))
+
+
+def scheduled_capacity(constraint: cp.Constraint) -> Any:
+    """The `ScheduledCapacity` of a schedulable constraint, and None for any other constraint."""
+    last = constraint.args[-1]
+    plain = type(constraint) is cp.constraints.Inequality
+    return last if plain and isinstance(last, ScheduledCapacity) else None
 
 
 def declared_attributes(variable: cp.Variable) -> dict[str, Any]:

@@ -52,7 +52,11 @@ class Network:
     flows : the order of x.
     destinations : the order of r's columns.
     weights, floors, ceilings : (F,) what `problem` uses; 1, 0 and ∞ until you change them.
+    name, unit : what reports call the network and its rates, such as "bit/s"; None if unknown.
     """
+
+    name: str | None = None
+    unit: str | None = None
 
     def __init__(
         self, graph: nx.Graph, flows: Iterable[Pair], capacity: str | float = "capacity"

@@ -1,0 +1,51 @@
+"""Solving a model by the method that the settings ask for."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cvx_jcrs.admm.driver import Run, run
+from cvx_jcrs.admm.path_splitting import PathSplitting
+from cvx_jcrs.admm.settings import Settings
+from cvx_jcrs.admm.uzawa_method import UzawaMethod
+from cvx_jcrs.core.model import Model
+from cvx_jcrs.core.scaling import Scaled
+
+T = dict(c=1.0)
+
+
+def solve(model: Model, settings: Settings, previous: Run | None = None) -> Run:
+    """Solve ``model``, starting where ``previous`` ended if the settings allow and it fits."""
+    warm = settings.warm_start
+    if warm is None and previous:
+        # A repeat of the same solve starts afresh, so that it gives the same output.
+        warm = not model.same_as(previous.result.model)
+    last = previous.method if warm and previous else None
+    if settings.runs_uzawa:
+        rho = suggested_rho(model) if settings.rho is None else settings.rho
+        state = last if isinstance(last, UzawaMethod) else None
+        name = "uzawa-osqp" if settings.subproblems == "osqp" else "uzawa"
+        return run(model, settings, name, lambda s, c: UzawaMethod(s, c, settings, rho, state))
+    columns = last.columns if isinstance(last, PathSplitting) else None
+    return run(
+        model, settings, "path-halpern", lambda s, c: PathSplitting(s, c, settings.tol, columns)
+    )
+
+
+def suggested_rho(model: Model) -> float:
+    """A rho for Algorithm 1, in the model's units.
+
+    It balances the two halves of Lemma 1's function at the start, ‖λ*‖²/ρ and ρ·Σβr*² + ρ‖x*‖²,
+    with the optimum estimated by a few rounds of the default method.
+    """
+    rough = solve(model, Settings(tol=0.03, max_iter=400)).result
+    net, scaled = model.topology, Scaled.of(model)
+    rho = scaled.price_unit / scaled.rate_unit
+    if rough.rates is not None and rough.routing is not None:
+        beta = net.degrees[net.tails] + net.degrees[net.heads] + 1
+        primal = beta @ np.square(rough.routing).sum(axis=1) + rough.rates @ rough.rates
+        busy = abs(net.incidence) @ rough.routing > 0
+        if (dual := np.square(rough.node_prices[busy]).sum()) > 0 and primal > 0:
+            # A power of √2, so that the same model in other units gets the very same iterates.
+            rho *= 2 ** (np.round(np.log2(T["c"] ** 2 * dual / primal / rho**2)) / 2)
+    return float(rho)

@@ -1,0 +1,77 @@
+"""Algorithm 1 as a solver: its choice of rho, and its iterates handed to the certifier."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cvx_jcrs.admm.settings import Settings
+from cvx_jcrs.admm.uzawa import Uzawa, positive
+from cvx_jcrs.core.arrays import Floats
+from cvx_jcrs.core.certificate import Certifier, Quote
+from cvx_jcrs.core.decomposition import cancel_cycles, strip_paths
+from cvx_jcrs.core.paths import inherited
+from cvx_jcrs.core.scaling import Scaled
+
+# A check costs tens of slots, so checks grow apart: at most this share of a run is overshoot.
+_CHECK_GROWTH = 0.05
+_LEAST_BETWEEN_CHECKS = 10
+
+
+class UzawaMethod:
+    """Runs `Uzawa` on the scaled model, where its iterates are those of the user's units."""
+
+    def __init__(
+        self,
+        scaled: Scaled,
+        certifier: Certifier,
+        settings: Settings,
+        rho: float,
+        previous: UzawaMethod | None = None,
+    ) -> None:
+        """``rho`` is in the user's units."""
+        self._scaled, self._certifier = scaled, certifier
+        rho = positive("rho", rho) * scaled.rate_unit / scaled.price_unit
+        osqp = settings.subproblems == "osqp"
+        self._state = Uzawa(scaled.model, rho, settings.tau, settings.beta, osqp)
+        self._slots, self.due = 0, _LEAST_BETWEEN_CHECKS
+        self._prices = np.zeros(scaled.model.region.n_rows)
+        if previous and previous._scaled.model.topology.same_as(scaled.model.topology):
+            old, state = previous._state, self._state
+            rate = previous._scaled.rate_unit / scaled.rate_unit
+            price = previous._scaled.price_unit / scaled.price_unit
+            state.rates[:], state.routing[:] = rate * old.rates, rate * old.routing
+            state.virtual_queues[:] = price * old.virtual_queues
+            state.weights[:] = state.virtual_queues + rho * rate * old.imbalance
+
+    @property
+    def rates(self) -> Floats:
+        return self._state.rates
+
+    def advance(self, most: int) -> int:
+        self._state.step()
+        self._slots, self.due = self._slots + 1, self.due - 1
+        return 1
+
+    def check(self, last: bool) -> tuple[float, float]:
+        self.due = max(_LEAST_BETWEEN_CHECKS, int(_CHECK_GROWTH * self._slots))
+        state, certifier = self._state, self._certifier
+        if not (self._slots and np.isfinite(state.weights).all()):
+            return np.nan, np.nan
+        net, region = certifier.model.topology, certifier.model.region
+        before, self._prices = self._prices, np.maximum(state.row_prices, 0.0)
+        trees, costs = certifier.trees(self._prices)
+
+        routing = state.routing.T.copy()
+        cancel_cycles(net, routing)
+        paths, rates = strip_paths(net, routing, state.rates)
+        unserved = paths.flow_sums(rates) == 0
+        paths, origins = paths.regrown(np.ones(len(paths), bool), trees, unserved)
+        rates = np.where(origins < 0, 1.0, inherited(rates, origins))
+        rates *= state.rates[paths.flows] / paths.flow_sums(rates)[paths.flows]
+        certifier.offer_rates(paths, rates, state.usage)
+        certifier.offer_quote(Quote(self._prices, costs, region.support(self._prices)))
+        certifier.offer_direction(self._prices - before)
+        return (
+            float(np.linalg.norm(state.imbalance) / (np.linalg.norm(state.rates) or 1.0)),
+            float(np.linalg.norm(self._prices - before) / (np.linalg.norm(self._prices) or 1.0)),
+        )

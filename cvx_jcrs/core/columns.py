@@ -1,0 +1,128 @@
+"""Column generation: the paths and schedules in play, with their rates, shares and prices."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cvx_jcrs.core.arrays import Floats, Ints
+from cvx_jcrs.core.bound import dual_bound
+from cvx_jcrs.core.certificate import Certifier, Quote
+from cvx_jcrs.core.paths import PathSet, inherited
+from cvx_jcrs.core.scaling import Scaled, coarse
+from cvx_jcrs.core.schedules import SchedulePool
+
+T = dict(pad=0.1, spare=0.1)
+
+
+class Columns:
+    """A restricted problem and a point in it, on data rounded by `coarse`.
+
+    Attributes
+    ----------
+    paths, rates : the paths in play and their rates.
+    pool : the schedules in play and their time shares.
+    prices : one for each row of the region.
+    fair_rates : (F,) a first guess at each flow's rate, inside its box.
+    """
+
+    def __init__(
+        self,
+        scaled: Scaled,
+        certifier: Certifier,
+        previous: Columns | None = None,
+        listed: int = 0,
+    ) -> None:
+        """Start from ``previous`` if it fits. Channels of at most ``listed`` schedules get all."""
+        self._scaled, self._certifier = scaled, certifier
+        net, region = scaled.model.topology, scaled.model.region.rounded(coarse)
+        lower, upper = coarse(certifier.utility.lower), coarse(certifier.utility.upper)
+        self._active = ~certifier.stranded & (upper > 0)
+        lengths = 1 / np.where(region.capacities > 0, region.capacities, np.inf)
+        trees = certifier.router.trees(lengths)
+        self.paths = PathSet.empty(net).regrown(np.zeros(0, bool), trees, self._active)[0]
+        crowding = self.paths.loads(np.ones(len(self.paths))) * lengths
+        fair = self.paths.flow_sums(1 / self.paths.maxima_along(crowding))
+        self.fair_rates = np.minimum(lower + fair, upper)
+        self.rates = self.fair_rates[self.paths.flows]
+        self.prices = np.zeros(region.n_rows)
+        self.pool = SchedulePool(region)
+        self._idle: Ints = np.zeros(len(self.paths), dtype=np.int64)
+        if previous is not None and previous._fits(scaled, self):
+            old = previous._scaled
+            self.paths, self._idle = previous.paths, previous._idle
+            self.rates = coarse(previous.rates * (old.rate_unit / scaled.rate_unit))
+            self.prices = coarse(previous.prices * (old.price_unit / scaled.price_unit))
+            self.pool.adopt(previous.pool)
+        else:
+            self.pool.cover(crowding[region.row_links] > 0, listed)
+
+    def residuals(self, earlier_prices: Floats) -> tuple[float, float]:
+        """The relative overload of the rows, and the relative change of their prices."""
+        loads, supply = self._loads_and_supply()
+        overload = np.linalg.norm(np.maximum(loads - supply, 0.0))
+        change = np.linalg.norm(self.prices - earlier_prices)
+        return (
+            float(overload / (np.linalg.norm(loads) or 1.0)),
+            float(change / (np.linalg.norm(self.prices) or 1.0)),
+        )
+
+    def generate(self, tol: float, exact: bool, path_patience: int, patience: int) -> bool:
+        """Offer the certifier a bound, renew the columns, and say whether any are new.
+
+        Unless ``exact``, the oracles' exact solvers run only if their heuristics find nothing or
+        the gap seems closed. A column is dropped once it has been idle for its patience.
+        """
+        certifier = self._certifier
+        prices = self.prices + self._padding(tol)
+        trees, costs = certifier.trees(prices)
+        self.pool.prune(patience)
+        wired = float(prices @ certifier.fixed)
+        earned, grew = self.pool.extend(prices, exact=False)
+        if self.pool.region.wireless and grew and not exact:
+            exact = certifier.gap_to(dual_bound(certifier.utility, costs, wired + earned)[0]) <= tol
+        if exact or not grew:
+            earned, more = self.pool.extend(prices, exact=True)
+            certifier.offer_quote(Quote(prices, costs, wired + earned))
+            grew |= more
+        if certifier.within(tol):
+            # Users expect a price of exactly 0 on a link that has capacity to spare.
+            certifier.offer_quote(certifier.quote(self.prices), preferred_within=tol)
+            return grew
+        self._idle = np.where(self.rates > 0, 0, self._idle + 1)
+        self.paths, origins = self.paths.regrown(self._idle <= path_patience, trees, self._active)
+        self.rates, self._idle = inherited(self.rates, origins), inherited(self._idle, origins)
+        return grew or bool((origins < 0).any())
+
+    def _padding(self, tol: float) -> Floats:
+        """Small extra prices, which steer new paths over free links that have room.
+
+        They cost the bound a tenth of the gap at most.
+        """
+        loads, supply = self._loads_and_supply()
+        capacities = self.pool.region.capacities[self.pool.region.row_links]
+        room = np.maximum(supply - loads, 0.0) + T["spare"] * capacities
+        shape = 1 / np.where(capacities > 0, room, np.inf)
+        point, gap = self._certifier.point, self._certifier.gap
+        spending = max(point.spending if point else 0.0, self.prices @ supply) or 1.0
+        budget = T["pad"] * max(tol, min(gap, 0.1), 1e-13) * spending
+        # A power of two, so that the last bits of the gap do not reach the iterates.
+        return shape * 2.0 ** np.floor(np.log2(budget / (shape @ capacities or 1.0)) - 1e-3)
+
+    def _loads_and_supply(self) -> tuple[Floats, Floats]:
+        region = self.pool.region
+        loads = self.paths.loads(self.rates)[region.row_links]
+        return loads, region.fixed + self.pool.shares @ self.pool.supplies
+
+    def _fits(self, scaled: Scaled, fresh: Columns) -> bool:
+        """Whether these paths and schedules serve another model."""
+        old, new = self._scaled.model, scaled.model
+        return (
+            old.topology.same_as(new.topology)
+            and old.region.same_channels(new.region)
+            and np.array_equal(self._active, fresh._active)
+            and bool(np.isfinite(self.paths.sums_along(_blocked(new.region.capacities))).all())
+        )
+
+
+def _blocked(capacities: Floats) -> Floats:
+    return np.where(capacities > 0, 0.0, np.inf)

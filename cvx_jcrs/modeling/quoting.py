@@ -1,0 +1,13 @@
+"""Quoting a user's constraint or term in an error."""
+
+from typing import Any
+
+_LONGEST = 240
+
+
+def quote(item: Any) -> str:
+    """A CVXPY constraint or expression on one line, with the middle cut out if it is long."""
+    text = " ".join(str(item).split())
+    if len(text) > _LONGEST:
+        text = f"{text[: _LONGEST // 2]} ... {text[-_LONGEST // 2 :]}"
+    return f"`{text}`"

@@ -1,0 +1,92 @@
+"""Writing a result into the user's variables and constraints, as a CVXPY solver would."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from cvx_jcrs.admm.driver import Run
+from cvx_jcrs.core.arrays import Floats, Ints
+from cvx_jcrs.modeling import internals
+from cvx_jcrs.modeling.extraction import Extraction
+
+
+def write_back(problem: cp.Problem, found: Extraction, run: Run, stats: dict[str, Any]) -> None:
+    result, variables, rows = run.result, found.variables, found.rows
+    primal: dict[int, Any] = dict.fromkeys(variable.id for variable in variables.all)
+    dual: dict[int, Any] = dict.fromkeys(constraint.id for constraint in problem.constraints)
+    supply = None
+    if result.rates is not None:
+        values = _values(found, run)
+        for variable, start in zip(variables.all, variables.starts, strict=False):
+            primal[variable.id] = _shaped(values[start : start + variable.size], variable.shape)
+        duals = _duals(found, run)
+        for constraint, start in zip(rows.constraints, rows.starts, strict=False):
+            dual[constraint.id] = _shaped(duals[start : start + constraint.size], constraint.shape)
+        if found.layout.helper is not None:
+            dual[found.layout.helper.id] = result.node_prices.copy()
+        supply, stated = np.zeros(len(duals) + 1), found.capacity
+        supply[stated.rows] = stated.region.supply(run.usage) * stated.scales
+    for owner in np.unique(rows.owners[rows.scheduled]):
+        here = slice(rows.starts[owner], rows.starts[owner + 1])
+        atom = internals.scheduled_capacity(rows.constraints[owner])
+        atom.supply = None if supply is None else supply[here]
+    value = found.objective.sign * result.utility
+    internals.store_solution(problem, result.status, value, primal, dual, stats)
+
+
+def _shaped(flat: Floats, shape: tuple[int, ...]) -> Floats:
+    return flat.reshape(shape, order="F")
+
+
+def _values(found: Extraction, run: Run) -> Floats:
+    values = np.zeros(found.variables.size + 1)  # absent link rates land in the last place
+    values[found.layout.r.T] = np.transpose(run.result.routing)  # type: ignore[arg-type]
+    values[found.layout.x] = run.result.rates
+    for table in found.capacity.tables:
+        used = run.usage[table.channel]
+        for share, rates in zip(used.shares, used.rates, strict=True):
+            schedule = np.argmin(np.maximum(rates - table.rates, 0.0).sum(axis=1))
+            values[table.columns[schedule]] += share * table.totals[schedule]
+    return values
+
+
+def _duals(found: Extraction, run: Run) -> Floats:
+    """A multiplier for every row: prices where there are any, and stationarity for the rest."""
+    rows, layout, stated, result = found.rows, found.layout, found.capacity, run.result
+    duals = np.zeros(len(rows.sizes) + 1)  # bounds that are attributes land in the last place
+    duals[layout.rows] = result.node_prices.ravel()[layout.cells] / layout.scales
+    prices = run.row_prices.copy()
+    prices[: len(result.link_prices)] += result.link_prices - stated.region.link_prices(prices)
+    duals[stated.rows] = np.maximum(prices, 0.0) / stated.scales
+    duals, bounds, roles = duals[:-1], found.bounds, found.roles
+    sums = np.flatnonzero(roles.simplex | roles.silencing)
+    if not len(bounds.rows) and not len(sums):
+        return duals
+
+    # What one more unit of each column would gain, which its bounds must cancel.
+    gains = -(duals @ rows.matrix)
+    net, utility = layout.topology, found.model.utility
+    if layout.helper is not None:
+        gains[layout.x] -= result.node_prices[net.sources, net.columns]
+        if len(sums) or not roles.injections[bounds.columns].all():
+            gains[layout.r] += result.node_prices[net.tails] - result.node_prices[net.heads]
+    for row in sums:
+        here = slice(rows.matrix.indptr[row], rows.matrix.indptr[row + 1])
+        columns, values = rows.columns[here], rows.values[here]
+        duals[row] = max((gains[columns] / abs(values)).max(), 0.0) * np.sign(values[0])
+        gains[columns] -= duals[row] * values
+    above, below = gains.copy(), gains
+    # Slopes are taken from the left, so step just inside the floor.
+    above[layout.x] += utility.derivatives(np.minimum(found.model.upper, 1e300))[0]
+    below[layout.x] += utility.derivatives(np.nextafter(found.model.lower, np.inf))[0]
+    for side, level, push in (
+        (bounds.caps, bounds.upper, np.maximum(above, 0.0)),
+        (bounds.floors, bounds.lower, np.minimum(below, 0.0)),
+    ):
+        tight = np.flatnonzero(side & (bounds.levels == level[bounds.columns]))
+        first: Ints = tight[np.unique(bounds.columns[tight], return_index=True)[1]]
+        duals[bounds.rows[first]] += push[bounds.columns[first]] / bounds.values[first]
+    return duals
