@@ -1,100 +1,133 @@
-"""Finishing OSQP's answer to rounding error, by Newton steps on the active constraints.
+"""Finishing OSQP's answer to rounding error, by an active-set method on the time shares.
 
 Time shares have no curvature and are seldom unique, so a first-order method is slow to reach the
-accuracy that pricing needs, and OSQP's own polishing often picks negative shares.
+accuracy that pricing needs, and OSQP's own polishing often picks negative shares. Given the shares,
+each link's best rates are known in closed form, which leaves a smooth convex function of the shares.
+Every step here lowers it and stays feasible.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
+from scipy.optimize import brentq
 
-from cvx_jcrs.core.arrays import Floats, Ints
+from cvx_jcrs.core.arrays import Bools, Floats, Ints
 from cvx_jcrs.scheduling._pool import Pool
 
 _ACCURACY = 1e-12
-# Where the active constraints are dependent, this turns a Newton step into a simplex pivot.
-_DAMPING = 1e-11
+# Where the schedules in use are dependent, this turns a Newton step into a simplex pivot.
+_DAMPING = 1e-13
 
 
-@dataclass(frozen=True, eq=False)
 class Slot:
     """One projection, with each link's rates in units of its capacity.
 
     Minimize Σ curvature/2 ‖r − target‖² with ``load[links] <= fixed + shares @ pool.columns``.
+    ``links`` starts with every link in order; any further rows are second limits on some of them.
     """
 
-    target: Floats
-    curvature: Floats
-    links: Ints
-    fixed: Floats
+    def __init__(self, target: Floats, curvature: Floats, links: Ints, fixed: Floats) -> None:
+        self.target, self.curvature, self.links, self.fixed = target, curvature, links, fixed
+        self._sums = np.cumsum(-np.sort(-target, axis=1), axis=1)
+        self._counts = np.arange(1.0, target.shape[1] + 1)
+        self._least = 1e-2 * (curvature * self._sums[:, 0].clip(0)).max()
 
     def excess(self, prices: Floats) -> Floats:
         """The targets less what the row prices take off; the positive part is the rates."""
         return self.target - (np.bincount(self.links, prices) / self.curvature)[:, None]
 
-    @cached_property
-    def top(self) -> Floats:
-        return np.maximum(self.target.max(axis=1), 0.0)
+    def prices(self, supply: Floats) -> Floats:
+        """The price at which each link's load just fits its supply."""
+        return self.curvature * self._drops(supply).max(axis=1, initial=0.0)
+
+    def slopes(self, supply: Floats) -> Floats:
+        """How fast those prices fall as the supply grows."""
+        drops = self._drops(supply)
+        return self.curvature * (drops.max(axis=1) > -1e-14) / (drops.argmax(axis=1) + 1)
 
     def slack(self, prices: Floats) -> float:
         """The least gain of one schedule over another that is more than rounding."""
-        return _ACCURACY * float(prices.sum() + 1e-2 * (self.curvature * self.top).max())
+        return _ACCURACY * float(prices.sum() + self._least)
+
+    def _drops(self, supply: Floats) -> Floats:
+        return (self._sums - supply[:, None]) / self._counts
 
 
-def polish(slot: Slot, pool: Pool, prices: Floats, shares: Floats) -> tuple[Floats, Floats] | None:
-    """Optimal row prices and shares over the pool, from a point near them; None on failure."""
-    links, owners, n_channels = slot.links, pool.owners, len(pool.channels)
-    tolerance = _ACCURACY * (1 + slot.top[links])
-    used = shares > 0
-    shares = shares.copy()
-    for _ in range(50 + 2 * len(pool)):
-        excess = slot.excess(prices)
-        # A link's best rate may go negative here. That never happens at the optimum, and it pins
-        # the price of a link that gets no time to the lowest that shuts it.
-        load = np.maximum(excess, 0.0).sum(axis=1) + np.minimum(excess.max(axis=1), 0.0)
-        overload = load[links] - slot.fixed - shares @ pool.columns
-        rows = np.flatnonzero((prices > 0) | (overload > tolerance))
-        values = pool.columns @ prices
-        gains = values - np.bincount(owners, shares * values)[owners]
-        slack = slot.slack(prices)
-        if (np.abs(overload[rows]) <= tolerance[rows]).all() and np.abs(gains[used]).max() <= slack:
-            if gains.max() <= slack:
-                return prices, pool.normalized(shares)
-            used[np.argmax(gains)] = True
+def polish(slot: Slot, pool: Pool, shares: Floats) -> tuple[Floats, Floats]:
+    """Optimal row prices and shares over the pool, starting from any shares."""
+    point, free, offers, balances = _standard_form(slot, pool, shares)
+    n_links, n_channels = len(slot.target), len(pool.channels)
+    for _ in range(1000 + 20 * (len(point) + slot.target.size)):
+        supply = slot.fixed[:n_links] + point @ offers
+        prices = slot.prices(supply)
+        values = offers @ prices
+        levels = np.linalg.lstsq(balances[free], values[free])[0]
+        gains, slack = values - balances @ levels, slot.slack(prices)
+        if np.abs(gains[free]).max() <= slack:
+            gains[free] = 0.0
+            if gains.max() <= 2 * slack:
+                seconds = levels[n_channels:]
+                firsts = prices - np.bincount(slot.links[n_links:], seconds, n_links)
+                return np.append(firsts, seconds).clip(0), pool.normalized(point[: len(pool)])
+            free[np.argmax(gains)] = True
 
-        support = np.flatnonzero(used)
-        slopes = (np.maximum((excess > 0).sum(axis=1), 1) / slot.curvature)[links[rows]]
-        m, k = len(rows), len(support)
-        system = np.zeros((m + k + n_channels,) * 2)
-        system[:m, :m] = slopes * (links[rows, None] == links[rows])
-        system[m : m + k, :m] = pool.columns[np.ix_(support, rows)]
-        system[:m, m : m + k] = system[m : m + k, :m].T
-        own, channel = m + np.arange(k), m + k + owners[support]
-        system[own, channel] = system[channel, own] = -1.0
-        system[own, own] = -_DAMPING * slot.curvature.min()
-        system[np.arange(m), np.arange(m)] *= 1 + _DAMPING
-        residual = np.concatenate(
-            [overload[rows], -gains[support], np.bincount(owners, shares) - 1]
-        )
-        try:
-            step = np.linalg.solve(system, residual)
-        except np.linalg.LinAlgError:
-            return None
+        moving = np.flatnonzero(free)
+        step = _newton(offers[moving], slot.slopes(supply), balances[moving], gains[moving], slack)
+        room = np.where(step < 0, point[moving], np.inf) / np.maximum(-step, 1e-300)
+        ascent, change = float(gains[moving] @ step), step @ offers[moving]
+        length = _line_search(slot, supply, change, ascent, float(room.min()))
+        point[moving] = np.maximum(point[moving] + length * step, 0.0)
+        if length == room.min():
+            point[moving[room.argmin()]], free[moving[room.argmin()]] = 0.0, False
+    raise RuntimeError("The projection of the link rates onto Conv(Γ) did not converge.")
 
-        point, move = np.concatenate([prices[rows], shares[support]]), step[: m + k]
-        falling = np.flatnonzero((point + move < 0) & ((point > 0) | (np.arange(m + k) >= m)))
-        if len(falling):
-            ratios = point[falling] / -move[falling]
-            blocking = falling[np.argmin(ratios)]
-            point += ratios.min() * move
-            point[blocking] = 0.0
-            if blocking >= m:
-                used[support[blocking - m]] = False
-        else:
-            point += move
-        prices = np.zeros(len(links))
-        prices[rows], shares[support] = np.maximum(point[:m], 0.0), np.maximum(point[m:], 0.0)
-    return None
+
+def _standard_form(slot: Slot, pool: Pool, shares: Floats) -> tuple[Floats, Bools, Floats, Floats]:
+    """Variables ≥ 0, which of them may move, what each supplies, and the sums that must not change.
+
+    The variables are the shares, then the unused supply of each row of a link that has several.
+    The sums are each channel's time, then each such link's first row less each of its others.
+    """
+    links, n_links = slot.links, len(slot.target)
+    rows = np.flatnonzero(np.bincount(links)[links] > 1)
+    supply = (slot.fixed + shares @ pool.columns)[rows]
+    order = np.lexsort((supply, links[rows]))
+    tightest = order[np.searchsorted(links[rows][order], links[rows])]
+    columns = np.vstack([pool.columns, -1.0 * (rows[:, None] == np.arange(len(links)))])
+    owners = np.append(pool.owners, np.full(len(rows), -1))
+    time = owners[:, None] == np.arange(len(pool.channels))
+    return (
+        np.append(shares, supply - supply[tightest]),
+        np.append(shares > 0, tightest != np.arange(len(rows))),
+        columns[:, :n_links],
+        np.hstack([time, columns[:, links[n_links:]] - columns[:, n_links:]]),
+    )
+
+
+def _newton(
+    offers: Floats, slopes: Floats, balances: Floats, gains: Floats, slack: float
+) -> Floats:
+    k, m = balances.shape
+    hessian = (offers * slopes) @ offers.T
+    scale = np.sqrt(hessian.diagonal() + 1e-3 * slack / _ACCURACY)
+    sums = balances / scale[:, None]
+    system = np.zeros((k + m, k + m))
+    system[:k, :k] = hessian / scale / scale[:, None] + _DAMPING * np.eye(k)
+    system[:k, k:] = sums / np.abs(sums).max(axis=0)
+    system[k:, :k] = system[:k, k:].T
+    return np.linalg.solve(system, np.append(gains / scale, np.zeros(m)))[:k] / scale
+
+
+def _line_search(slot: Slot, supply: Floats, change: Floats, ascent: float, most: float) -> float:
+    """The best length, up to ``most``, of a step that starts to gain at the rate ``ascent``."""
+    prices = slot.prices(supply)
+
+    def rate(length: float) -> float:
+        return ascent + float((slot.prices(supply + length * change) - prices) @ change)
+
+    length = min(1.0, most)
+    if rate(length) > ascent / 2 and most < np.inf:
+        length = most
+    if ascent <= 0 or rate(length) >= -1e-3 * ascent * (length == 1):
+        return length
+    return float(brentq(rate, 0.0, length, xtol=1e-300, rtol=1e-12, disp=False))

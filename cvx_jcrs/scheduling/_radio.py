@@ -11,8 +11,8 @@ from cvx_jcrs.scheduling._polish import Slot, polish
 from cvx_jcrs.scheduling._pool import Pool
 from cvx_jcrs.scheduling._solver import QuadraticProgram
 
-# OSQP stops at the first of these from which polishing succeeds.
-_TOLERANCES = (1e-4, 1e-7, 1e-10)
+# OSQP has only to come near enough for polishing to finish in a few steps.
+_TOLERANCE = 1e-4
 # A schedule leaves the pool after this many slots without time.
 _PATIENCE = 10
 
@@ -40,17 +40,16 @@ class RadioProjection:
         scaled = np.where(self._allowed, np.maximum(target / self._units[:, None], -1.0), -1.0)
         slot = Slot(scaled, self._curvature, self._links, self._fixed)
         self._prune()
-        self._solve(slot)
+        shares = self._solve(slot)
         while True:
+            self._prices, self._shares = polish(slot, self._pool, shares)
             self._pool.price(self._prices, 4 * slot.slack(self._prices))
-            if not (added := len(self._pool) - len(self._shares)):
+            if not (added := len(self._pool) - len(shares)):
                 break
-            self._shares = np.pad(self._shares, (0, added))
-            self._idle = np.pad(self._idle, (0, added))
-            self._program = None
             # A few pivots take in a new column, so OSQP is set up again only for the next slot.
-            if not self._polish(slot, self._prices, self._shares):
-                self._solve(slot)
+            shares = np.append(self._shares, np.zeros(added))
+            self._idle = np.append(self._idle, np.zeros(added, dtype=np.int64))
+            self._program = None
         self._idle = np.where(self._shares > 0, 0, self._idle + 1)
         rates = np.maximum(slot.excess(self._prices), 0.0) * self._units[:, None]
         return rates, self._prices * self._price_units, self._pool.usage(self._shares)
@@ -63,14 +62,8 @@ class RadioProjection:
             self._shares, self._idle = self._shares[kept], self._idle[kept]
             self._program = None
 
-    def _polish(self, slot: Slot, prices: Floats, shares: Floats) -> bool:
-        point = polish(slot, self._pool, prices, shares)
-        if point is not None:
-            self._prices, self._shares = point
-        return point is not None
-
-    def _solve(self, slot: Slot) -> None:
-        """Find the optimum over the pool. OSQP sees rates times √curvature, then the shares."""
+    def _solve(self, slot: Slot) -> Floats:
+        """Nearly the best shares of the pool. OSQP sees rates times √curvature, then the shares."""
         pool, allowed = self._pool, self._allowed
         root = np.sqrt(self._curvature)
         row_root, entry_root = root[self._links], root[np.nonzero(allowed)[0]]
@@ -85,21 +78,14 @@ class RadioProjection:
         values = pool.columns @ self._prices
         levels = np.bincount(pool.owners, self._shares * values)
         bounds = np.minimum(np.concatenate([excess, values - levels[pool.owners]]), 0.0)
-        start: tuple[Floats, Floats] | None = (
+        start = (
             np.concatenate([np.maximum(excess, 0.0), self._shares]),
             np.concatenate([self._prices / row_root, levels, bounds]),
         )
-        for tolerance in _TOLERANCES:
-            x, duals, solved = self._program.solve(q, lower, upper, tolerance, start)
-            start = None
-            if solved:
-                prices = np.where(duals[:n_rows] > 1e-12, duals[:n_rows] * row_root, 0.0)
-                shares = pool.normalized(np.where(x[n_rates:] > tolerance, x[n_rates:], 0.0))
-            else:
-                prices, shares = self._prices, self._shares
-            if self._polish(slot, prices, shares):
-                return
-        raise RuntimeError("OSQP could not project the link rates onto the schedulable region.")
+        x, _, solved = self._program.solve(q, lower, upper, _TOLERANCE, start)
+        if not solved:  # polishing converges from any shares, only more slowly
+            return self._shares
+        return pool.normalized(np.where(x[n_rates:] > _TOLERANCE, x[n_rates:], 0.0))
 
     def _set_up(self, row_root: Floats) -> QuadraticProgram:
         pool = self._pool
