@@ -21,6 +21,7 @@ from cvx_jcrs.formats.errors import count, option, quote, some
 from cvx_jcrs.formats.headings import candidates
 from cvx_jcrs.formats.nodes import Nodes
 from cvx_jcrs.formats.quantities import UNIT_NAMES, Quantity
+from cvx_jcrs.output.units import readable_rate
 
 _DIRECTIONS = {"duplex", "bidirectional", "direction", "directed", "undirected"}
 
@@ -134,7 +135,7 @@ def _capacities(
     scale = options.unit or (declared if declared in UNIT_NAMES else 1.0 if with_unit else None)
 
     fill = (default or Quantity(1.0)).to(scale)
-    amount = f"{fill:g} {UNIT_NAMES[scale]}" if scale else f"{fill:g}"
+    amount = readable_rate(fill, UNIT_NAMES[scale] if scale else None)
     if missing and default:
         source.note(f"{_have(len(missing))} no capacity and took the default, {amount}")
     elif missing:
