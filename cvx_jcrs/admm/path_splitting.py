@@ -26,8 +26,7 @@ class PathSplitting:
         self._certifier, self._tol = certifier, tol
         self._utility = Utility(coarse(certifier.utility.table))
         self.columns = Columns(scaled, certifier, previous)
-        steep = ((self._utility.alphas > 0) & (self._utility.shifts <= 0)).any(axis=1)
-        self._least_sizes = np.where(steep, 1e-12, 1.0) * self.columns.fair_rates
+        self._least_sizes = np.where(self._utility.steep, 1e-12, 1.0) * self.columns.fair_rates
         self._wireless = scaled.model.region.wireless
         self._length = T["nw"] if self._wireless else T["n"]
         self._rounds = self._stalled = 0

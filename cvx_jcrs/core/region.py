@@ -11,6 +11,8 @@ import numpy as np
 from cvx_jcrs.core.arrays import Floats, Ints
 from jcrs_oracles import Oracle, RateTable
 
+Draws = tuple[tuple[tuple[float, int], ...], ...]
+
 
 @dataclass(frozen=True, eq=False)
 class Channel:
@@ -45,11 +47,13 @@ class Region:
 
     Row ``l`` belongs to link ``l``. A radio link that also has a binding capacity of its own has a
     second row after the first L. A wireline region has no channels, and ``fixed`` is the capacity.
+    ``draws`` has, for each fading process, the probability and the channel of each of its states.
     """
 
     row_links: Ints
     fixed: Floats
     channels: tuple[Channel, ...] = ()
+    draws: Draws = ()
 
     @classmethod
     def wireline(cls, capacities: Floats) -> Region:
@@ -102,7 +106,7 @@ class Region:
     def rescaled(self, unit: float) -> Region:
         """The same region with rates counted in multiples of ``unit``."""
         channels = tuple(replace(c, scale=c.scale / unit) for c in self.channels)
-        return Region(self.row_links, self.fixed / unit, channels)
+        return replace(self, fixed=self.fixed / unit, channels=channels)
 
     def rounded(self, rounding: Callable[[Floats], Floats]) -> Region:
         """The region with its fixed capacities and its peak rates passed through ``rounding``."""

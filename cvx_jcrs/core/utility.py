@@ -83,6 +83,11 @@ class Utility:
         """The flows whose utility is −∞ at the bottom of their box, as log is at 0."""
         return ((self.alphas >= 1) & (self.lower[:, None] + self.shifts <= 0)).any(axis=1)
 
+    @property
+    def steep(self) -> Bools:
+        """The flows whose utility has an infinite slope at the bottom of their box."""
+        return ((self.alphas > 0) & (self.lower[:, None] + self.shifts <= 0)).any(axis=1)
+
     def __call__(self, rates: ArrayLike) -> float:
         return self.totals(rates)[0]
 

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from cvx_jcrs.core.arrays import Floats, Ints
 from cvx_jcrs.core.errors import NotJCRSError
-from cvx_jcrs.core.region import Channel, Region
+from cvx_jcrs.core.region import Channel, Draws, Region
 from cvx_jcrs.modeling import internals
 from cvx_jcrs.modeling.layout import Layout
 from cvx_jcrs.modeling.links import SHARED_CAPACITY
@@ -76,12 +76,13 @@ def read_capacity(rows: Rows, roles: Roles, bounds: Bounds, layout: Layout) -> C
             f"Link {unlimited[0]} {net.link_ends(unlimited[0])} has no capacity. Add "
             "net.capacity(r), or bound its sum over destinations by a finite number."
         )
-    channels = _scheduled_channels(rows, links, scales)
+    channels, draws = _scheduled_channels(rows, links, scales)
     tables = _read_tables(rows, roles, bounds, radios, links, scales, channels)
-    region = Region(np.arange(net.n_links), fixed, tuple(channels))
+    region = Region(np.arange(net.n_links), fixed, tuple(channels), draws)
     if (capped := np.flatnonzero(capacities < region.capacities * (1 - 1e-14))).size:
         row_links, fixed = np.r_[region.row_links, capped], np.r_[fixed, capacities[capped]]
-        region, primary = Region(row_links, fixed, region.channels), np.r_[primary, stated[capped]]
+        region = replace(region, row_links=row_links, fixed=fixed)
+        primary = np.r_[primary, stated[capped]]
 
     rows.refuse(loaded & ~whole & (levels < region.capacities[links]), _PARTIAL)
     shared = bounded[live[bounded] & (counts[link_of[bounded]] > 1)]
@@ -129,21 +130,24 @@ def _wired_capacities(
     return capacities, stated
 
 
-def _scheduled_channels(rows: Rows, links: Ints, scales: Floats) -> list[Channel]:
+def _scheduled_channels(rows: Rows, links: Ints, scales: Floats) -> tuple[list[Channel], Draws]:
+    """One channel for each oracle, or for each fading state, so that their schedules mix freely."""
     channels: list[Channel] = []
+    draws = []
     for owner in np.unique(rows.owners[rows.scheduled]):
         here = np.arange(rows.starts[owner], rows.starts[owner + 1])
         rows.refuse(here[scales[here] != scales[here[0]]], "scales its links' loads unequally.")
-        oracle = internals.scheduled_capacity(rows.constraints[owner]).oracle
-        channels += _states(oracle, links[here], 1 / scales[here[0]])
-    return channels
+        states = _states(internals.scheduled_capacity(rows.constraints[owner]).oracle)
+        if len(states) > 1:
+            draws.append(tuple((p, len(channels) + k) for k, (p, _) in enumerate(states)))
+        channels += [Channel(links[here], oracle, p / scales[here[0]]) for p, oracle in states]
+    return channels, tuple(draws)
 
 
-def _states(oracle: Oracle, links: Ints, scale: float) -> list[Channel]:
-    """A fading oracle as one channel per state, so that their schedules mix freely."""
+def _states(oracle: Oracle) -> list[tuple[float, Oracle]]:
     if not isinstance(oracle, Fading):
-        return [Channel(links, oracle, scale)]
-    return [c for p, state in oracle.states if p > 0 for c in _states(state, links, scale * p)]
+        return [(1.0, oracle)]
+    return [(p * q, inner) for p, state in oracle.states if p > 0 for q, inner in _states(state)]
 
 
 def _read_tables(

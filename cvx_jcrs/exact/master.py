@@ -1,0 +1,108 @@
+"""The problem on a fixed set of paths and schedules, written in CVXPY with every row of order 1."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from cvx_jcrs.core.arrays import Floats
+from cvx_jcrs.core.columns import Columns
+from cvx_jcrs.core.region import Region
+from cvx_jcrs.core.utility import Utility
+from cvx_jcrs.core.utility_kernels import CAPPED
+
+# As tight as each solver will go. What it reaches is judged by the certificate, not its status.
+_OPTIONS: dict[str, dict[str, Any]] = {
+    cp.CLARABEL: {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-12, "tol_feas": 1e-12, "max_threads": 1},
+    cp.HIGHS: {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    | {"qp_iteration_limit": 50_000},
+    cp.OSQP: {"eps_abs": 1e-10, "eps_rel": 1e-10, "polishing": True, "adaptive_rho_interval": 50},
+    cp.SCS: {"eps_abs": 1e-10, "eps_rel": 1e-10, "max_iters": 20_000},
+}
+SOLVERS = tuple(_OPTIONS)
+# Newton's model of a utility that is steep at 0 is trusted down to this fraction of the rate.
+_TRUSTED = 0.1
+
+
+class Master:
+    """The constraints on the columns in play. Flow f's rate is counted in units of ``sizes[f]``."""
+
+    def __init__(self, columns: Columns, region: Region, sizes: Floats) -> None:
+        paths, pool = columns.paths, columns.pool
+        self._sizes, self._path_sizes = sizes, sizes[paths.flows]
+        self._rates = cp.Variable(len(paths), nonneg=True)
+        self._shares = cp.Variable(len(pool), nonneg=True) if len(pool) else None
+        self._x = cp.Variable(len(sizes))
+        self._idle = np.diff(paths.path_starts) == 0
+        uses = paths.matrix()[region.row_links]
+        self._rows = np.flatnonzero(np.diff(uses.indptr))
+        self._n_rows, self._units = region.n_rows, region.capacities[region.row_links[self._rows]]
+        loads = sp.diags_array(1 / self._units) @ uses[self._rows] @ sp.diags_array(self._path_sizes)
+        supply: Any = region.fixed[self._rows] / self._units
+        self._constraints = [self._x == _membership(paths.flows, len(sizes)) @ self._rates]
+        if self._shares is not None:
+            offers = sp.csr_array(pool.supplies[:, self._rows] / self._units).T
+            supply = supply + offers @ self._shares
+            channels = _membership(pool.channels, len(region.channels))
+            self._constraints.append(channels @ self._shares == 1)
+        self._capacity = loads @ self._rates <= supply
+
+    def newton_step(self, utility: Utility, rates: Floats, solver: str) -> bool:
+        """Maximize the utility's second-order model at ``rates``. False if the solver failed."""
+        x, sizes, here = self._x, self._sizes, rates / self._sizes
+        slopes, curvatures = (np.where(self._idle, 0.0, a) for a in utility.derivatives(rates))
+        flows, terms = np.nonzero((utility.alphas == CAPPED) & ~self._idle[:, None])
+        weights, knees = utility.weights[flows, terms], utility.shifts[flows, terms]
+        unit = float(np.mean(abs(slopes) * sizes + curvatures * sizes**2)) or 1.0
+        np.subtract.at(slopes, flows, weights * (rates[flows] <= knees))
+        gain = (slopes + curvatures * rates) * sizes / unit @ x
+        if curvatures.any():
+            gain -= cp.quad_form(x, sp.diags_array(curvatures * sizes**2 / (2 * unit)), assume_PSD=True)
+        if len(flows):
+            gain += weights * sizes[flows] / unit @ cp.minimum(x[flows], knees / sizes[flows])
+        lower = utility.lower / sizes
+        lower = np.where(utility.steep, lower + _TRUSTED * (here - lower), lower)
+        floored, capped = np.flatnonzero(lower > 0), np.flatnonzero(utility.upper < 1e9 * sizes)
+        box = [x[floored] >= lower[floored]] if len(floored) else []
+        box += [x[capped] <= (utility.upper / sizes)[capped]] if len(capped) else []
+        return self._solve(gain, box, solver, unit) is not None
+
+    def stretch(self, base: Floats, direction: Floats, solver: str) -> float | None:
+        """The greatest t ≤ 1 at which rates of ``base + t·direction`` fit, or None on failure."""
+        t = cp.Variable()
+        wanted = [self._x >= (base + t * direction) / self._sizes, t <= 1]
+        return self._solve(t, wanted, solver, 1.0)
+
+    def solution(self) -> tuple[Floats, Floats, Floats]:
+        """The path rates, time shares and row prices of the last successful solve."""
+        prices = np.zeros(self._n_rows)
+        prices[self._rows] = np.maximum(self._capacity.dual_value, 0.0) * self._unit / self._units
+        shares = np.zeros(0) if self._shares is None else _cleaned(self._shares)
+        return _cleaned(self._rates) * self._path_sizes, shares, prices
+
+    def _solve(self, gain: Any, extra: list[Any], solver: str, unit: float) -> float | None:
+        problem = cp.Problem(cp.Maximize(gain), [*self._constraints, self._capacity, *extra])
+        self._unit = unit
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # "Solution may be inaccurate"
+            try:
+                problem.solve(solver=solver, **_OPTIONS.get(solver, {}))
+            except cp.SolverError:
+                return None
+        usable = problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
+        return float(problem.value) if usable and np.isfinite(problem.value) else None
+
+
+def _membership(groups: np.ndarray, count: int) -> sp.csr_array:
+    members = np.arange(len(groups))
+    return sp.csr_array((np.ones(len(groups)), (groups, members)), (count, len(groups)))
+
+
+def _cleaned(variable: cp.Variable) -> Floats:
+    """Its value, without the dust that an interior-point solver leaves in place of zeros."""
+    values = np.asarray(variable.value)
+    return np.where(values > 1e-11, values, 0.0)
