@@ -19,7 +19,6 @@ from cvx_jcrs.report._scene import BLAME, COLOURS, Scene
 MOST_DRAWN = 4000
 # The drawing's widths, in pixels, at which more names and arrows come into view.
 _LEVELS = (320, 600, 950, 1900, 3800, 7600)
-_SHORTEST_WITH_ARROW = 30
 
 
 def network_map(result: Result, names: Names, ranked: Ints) -> dict[str, Any]:
@@ -37,9 +36,11 @@ def network_map(result: Result, names: Names, ranked: Ints) -> dict[str, Any]:
     curves, points = percent(scene.curves), percent(scene.points)
     middles, angles = scene.along(0.5)
     arrows, widths = percent(middles), scene.widths(scene.amounts)
-    lengths = np.hypot(*np.diff(scene.curves, axis=1).T).sum(axis=0) / scene.size[0]
-    levels = np.searchsorted(_LEVELS, _SHORTEST_WITH_ARROW / lengths)
+    levels, sizes = np.searchsorted(_LEVELS, scene.room_for_arrows), scene.arrow_sizes
     colours = _colours(result.link_prices / (scene.top_price or np.inf))
+    # On a phone the edges push names aside, which a wider picture need not copy.
+    labels = place_labels(scene, _LEVELS[:1])
+    labels += [label._replace(level=label.level + 1) for label in place_labels(scene, _LEVELS[1:])]
     return {
         "scene": scene,
         "aspect": round(scene.size[0] / scene.size[1], 4),
@@ -54,13 +55,14 @@ def network_map(result: Result, names: Names, ranked: Ints) -> dict[str, Any]:
                 "colour": BLAME if scene.blamed_links[link] else colours[link],
                 "idle": scene.amounts[link] <= 0,
                 "arrow": arrows[link],
+                "size": round(sizes[link], 1),
                 "angle": round(-angles[link]),
                 "level": levels[link],
             }
             for link in links
         ],
         "nodes": [(node, *points[node]) for node in nodes],
-        "labels": [(label, *points[label.node]) for label in place_labels(scene, _LEVELS)],
+        "labels": [(label, *points[label.node]) for label in labels],
     }
 
 

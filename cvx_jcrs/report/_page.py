@@ -23,8 +23,10 @@ if TYPE_CHECKING:
     from cvx_jcrs.modeling.network import Network
 
 # Up to _ALL_FLOWS flows are all listed. Of more, only the slowest and the fastest are.
-_ALL_FLOWS, _SLOWEST, _FASTEST = 500, 150, 50
-_MOST = {"bottlenecks": 12, "links": 2000, "blamed": 200, "paths": 4, "hops": 80, "names": 12}
+_ALL_FLOWS, _SLOWEST, _FASTEST = 500, 100, 20
+# The listed flows share this many paths equally, within these limits for each.
+_PATHS, _PATHS_EACH = 400, (3, 20)
+_MOST = {"bottlenecks": 12, "links": 2000, "blamed": 200, "hops": 80, "names": 12}
 
 
 def render(result: Result, net: Network | None = None) -> str:
@@ -39,19 +41,19 @@ def render(result: Result, net: Network | None = None) -> str:
     """
     findings.require_result(result)
     names, bottlenecks = Names(result.model.topology, net), findings.bottlenecks(result)
-    ranked = _ranked_links(result, bottlenecks)
+    ranked, flows = _ranked_links(result, bottlenecks), _listed_flows(result)
     return _template().render(
         result=result,
         model=result.model,
         names=names,
-        most=_MOST,
+        most=_MOST | {"paths": int(np.clip(_PATHS // max(len(flows), 1), *_PATHS_EACH))},
         notes=[plain(note, 2000) for note in getattr(net, "notes", ())],
         verdict=findings.verdict(result),
         facts=findings.facts(result, names),
         satisfied=findings.satisfied(result),
         bottlenecks=bottlenecks.tolist(),
         ranked=ranked.tolist(),
-        flows=_listed_flows(result),
+        flows=flows,
         slowest=_SLOWEST,
         has_floors=(result.model.lower > 0).any(),
         has_ceilings=np.isfinite(result.model.upper).any(),

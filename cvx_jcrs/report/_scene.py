@@ -16,7 +16,7 @@ from cvx_jcrs.report._names import Names
 COLOURS = ("#a9bfd0", "#e0a030", "#d9622b", "#ab2346", "#4f1259")
 BLAME, INK = "#c1121f", "#1f2933"
 # Widths are in pixels, on a picture about this wide.
-_PICTURE, _THINNEST = 800.0, 0.8
+_PICTURE, _THINNEST, _SHORTEST_WITH_ARROW = 800.0, 0.8, 30.0
 
 
 class Scene:
@@ -40,7 +40,7 @@ class Scene:
         self.measure = "capacity" if result.loads is None else "load"
         self.amounts = capacities if result.loads is None else result.loads
         self.widest = float(np.clip(60 / np.sqrt(net.n_links), 2.6, 7.0))
-        self.radius = float(np.clip(30 / np.sqrt(net.n_nodes), 1.4, 6.0))
+        self.radius = float(np.clip(30 / np.sqrt(net.n_nodes), 1.6, 6.0))
         self.curves = self._curves()
         self.corner, self.size = self._frame()
         # A link with no capacity may have any price, however high.
@@ -56,6 +56,17 @@ class Scene:
         """Widths go with the square root, so that a link a hundred times smaller still shows."""
         shares = np.sqrt(np.maximum(amounts, 0.0) / (self.amounts.max() or 1.0))
         return _THINNEST + (self.widest - _THINNEST) * shares
+
+    @property
+    def arrow_sizes(self) -> Floats:
+        """(L,): half the width of each link's arrowhead, in pixels."""
+        return 0.75 * self.widths(self.amounts) + 2.2
+
+    @property
+    def room_for_arrows(self) -> Floats:
+        """(L,): the picture's width in pixels from which each link is long enough for one."""
+        lengths = np.hypot(*np.diff(self.curves, axis=1).T).sum(axis=0)
+        return _SHORTEST_WITH_ARROW * self.size[0] / lengths
 
     def key(self) -> list[tuple[str, float]]:
         """A few amounts with their widths, for a legend."""
