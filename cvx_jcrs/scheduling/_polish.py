@@ -2,7 +2,7 @@
 
 Time shares have no curvature and are seldom unique, so a first-order method is slow to reach the
 accuracy that pricing needs, and OSQP's own polishing often picks negative shares. Given the shares,
-each link's best rates are known in closed form, which leaves a smooth convex function of the shares.
+each link's best rates are known in closed form, which leaves a smooth convex function to minimize.
 Every step here lowers it and stays feasible.
 """
 
@@ -28,9 +28,9 @@ class Slot:
 
     def __init__(self, target: Floats, curvature: Floats, links: Ints, fixed: Floats) -> None:
         self.target, self.curvature, self.links, self.fixed = target, curvature, links, fixed
-        self._sums = np.cumsum(-np.sort(-target, axis=1), axis=1)
-        self._counts = np.arange(1.0, target.shape[1] + 1)
-        self._least = 1e-2 * (curvature * self._sums[:, 0].clip(0)).max()
+        self._sums = np.cumsum(-np.sort(-target, axis=1), axis=1).T.copy()
+        self._counts = np.arange(1.0, target.shape[1] + 1)[:, None]
+        self._least = 1e-2 * (curvature * self._sums[0].clip(0)).max()
 
     def excess(self, prices: Floats) -> Floats:
         """The targets less what the row prices take off; the positive part is the rates."""
@@ -38,25 +38,26 @@ class Slot:
 
     def prices(self, supply: Floats) -> Floats:
         """The price at which each link's load just fits its supply."""
-        return self.curvature * self._drops(supply).max(axis=1, initial=0.0)
+        return self.curvature * self._drops(supply).max(axis=0, initial=0.0)
 
     def slopes(self, supply: Floats) -> Floats:
         """How fast those prices fall as the supply grows."""
         drops = self._drops(supply)
-        return self.curvature * (drops.max(axis=1) > -1e-14) / (drops.argmax(axis=1) + 1)
+        return self.curvature * (drops.max(axis=0) > -1e-14) / (drops.argmax(axis=0) + 1)
 
     def slack(self, prices: Floats) -> float:
         """The least gain of one schedule over another that is more than rounding."""
         return _ACCURACY * float(prices.sum() + self._least)
 
     def _drops(self, supply: Floats) -> Floats:
-        return (self._sums - supply[:, None]) / self._counts
+        return (self._sums - supply) / self._counts
 
 
 def polish(slot: Slot, pool: Pool, shares: Floats) -> tuple[Floats, Floats]:
     """Optimal row prices and shares over the pool, starting from any shares."""
     point, free, offers, balances = _standard_form(slot, pool, shares)
     n_links, n_channels = len(slot.target), len(pool.channels)
+    length = 0.0
     for _ in range(1000 + 20 * (len(point) + slot.target.size)):
         supply = slot.fixed[:n_links] + point @ offers
         prices = slot.prices(supply)
@@ -69,6 +70,8 @@ def polish(slot: Slot, pool: Pool, shares: Floats) -> tuple[Floats, Floats]:
                 seconds = levels[n_channels:]
                 firsts = prices - np.bincount(slot.links[n_links:], seconds, n_links)
                 return np.append(firsts, seconds).clip(0), pool.normalized(point[: len(pool)])
+            free[np.argmax(gains)] = True
+        elif length > 0 and gains.max() > 2 * np.abs(gains[free]).max():
             free[np.argmax(gains)] = True
 
         moving = np.flatnonzero(free)
@@ -108,7 +111,8 @@ def _newton(
     offers: Floats, slopes: Floats, balances: Floats, gains: Floats, slack: float
 ) -> Floats:
     k, m = balances.shape
-    hessian = (offers * slopes) @ offers.T
+    bent = offers[:, slopes > 0] * np.sqrt(slopes[slopes > 0])
+    hessian = bent @ bent.T
     scale = np.sqrt(hessian.diagonal() + 1e-3 * slack / _ACCURACY)
     sums = balances / scale[:, None]
     system = np.zeros((k + m, k + m))

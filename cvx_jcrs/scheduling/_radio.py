@@ -12,7 +12,7 @@ from cvx_jcrs.scheduling._pool import Pool
 from cvx_jcrs.scheduling._solver import QuadraticProgram
 
 # OSQP has only to come near enough for polishing to finish in a few steps.
-_TOLERANCE = 1e-4
+_TOLERANCE, _MAX_ITER = 1e-4, 2000
 # A schedule leaves the pool after this many slots without time.
 _PATIENCE = 10
 
@@ -78,7 +78,7 @@ class RadioProjection:
         values = pool.columns @ self._prices
         levels = np.bincount(pool.owners, self._shares * values)
         bounds = np.minimum(np.concatenate([excess, values - levels[pool.owners]]), 0.0)
-        start = (
+        start: tuple[Floats, Floats] = (
             np.concatenate([np.maximum(excess, 0.0), self._shares]),
             np.concatenate([self._prices / row_root, levels, bounds]),
         )
@@ -95,4 +95,4 @@ class RadioProjection:
         time = sparse.csr_array((np.ones(len(pool)), (pool.owners, np.arange(len(pool)))))
         rows = sparse.block_array([[loads[self._links], supply], [None, time]])
         curvature = np.concatenate([np.ones(len(links)), np.zeros(len(pool))])
-        return QuadraticProgram(curvature, rows, max_iter=2000)
+        return QuadraticProgram(curvature, rows, max_iter=_MAX_ITER)

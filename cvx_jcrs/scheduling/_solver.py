@@ -11,14 +11,17 @@ from cvx_jcrs.core.arrays import Floats
 class QuadraticProgram:
     """Minimize ``curvature @ x**2 / 2 + q @ x`` over x ≥ 0 with ``lower <= rows @ x <= upper``.
 
-    The matrices are factored once; the vectors may change with every solve.
+    The matrices are factored once; the vectors may change with every solve. ``rho`` fixes OSQP's
+    step size, which otherwise adapts.
     """
 
-    def __init__(self, curvature: Floats, rows: sparse.sparray, max_iter: int) -> None:
+    def __init__(
+        self, curvature: Floats, rows: sparse.sparray, max_iter: int, rho: float | None = None
+    ) -> None:
         self._size = len(curvature)
         self._hessian = sparse.csc_matrix(sparse.diags_array(curvature))
         self._rows = sparse.csc_matrix(sparse.vstack([rows, sparse.eye_array(self._size)]))
-        self._max_iter = max_iter
+        self._max_iter, self._rho = max_iter, rho
         self._solver = None
 
     def solve(
@@ -51,7 +54,8 @@ class QuadraticProgram:
                     verbose=False,
                     # The callers scale the problem; OSQP would do so for the first q only.
                     scaling=0,
-                    rho=1.0,
+                    rho=self._rho or 1.0,
+                    adaptive_rho=self._rho is None,
                     # Without an interval, OSQP may time its step-size updates by the clock.
                     adaptive_rho_interval=50,
                     check_termination=10,

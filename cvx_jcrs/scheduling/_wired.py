@@ -8,7 +8,10 @@ from scipy import sparse
 from cvx_jcrs.core.arrays import Bools, Floats
 from cvx_jcrs.scheduling._solver import QuadraticProgram
 
-_TOLERANCE = 1e-12
+_TOLERANCE, _MAX_ITER = 1e-11, 100_000
+# Every link's problem has the same scale, so one step size and one weight on its row suit them all.
+# These took the fewest iterations at 9 to 60 destinations.
+_RHO, _ROW_POWER = 4.0, -0.4
 
 
 class WiredProjection:
@@ -18,10 +21,11 @@ class WiredProjection:
         self._capacities = capacities
         self._allowed = allowed
         links = np.nonzero(allowed)[0]
+        self._row_scales = allowed.sum(axis=1) ** _ROW_POWER
         loads = sparse.csc_array(
-            (np.ones(len(links)), (links, np.arange(len(links)))), (len(allowed), len(links))
+            (self._row_scales[links], (links, np.arange(len(links)))), (len(allowed), len(links))
         )
-        self._program = QuadraticProgram(np.ones(len(links)), loads, max_iter=20_000)
+        self._program = QuadraticProgram(np.ones(len(links)), loads, max_iter=_MAX_ITER, rho=_RHO)
 
     def project(self, target: Floats) -> tuple[Floats, Floats]:
         """The rates, and how far each link's capacity lowered its targets."""
@@ -34,13 +38,14 @@ class WiredProjection:
         unit[unit == 0] = 1.0
         scaled = np.maximum((target - top[:, None]) / unit[:, None] + 1, -1.0)
         scaled[target <= 0] = -1.0
-        room = np.minimum(self._capacities, unit * (target.shape[1] + 1)) / unit
+        room = np.clip(self._capacities, unit, unit * (target.shape[1] + 1)) / unit
         x, duals, solved = self._program.solve(
-            -scaled[self._allowed], np.full(len(room), -np.inf), room, _TOLERANCE
+            -scaled[self._allowed], np.full(len(room), -np.inf), room * self._row_scales, _TOLERANCE
         )
         if not solved:
             raise RuntimeError("OSQP could not project the link rates onto the capacities.")
         rates = np.zeros_like(target)
         rates[self._allowed] = np.maximum(x, 0.0)
         rates[scaled <= 0] = 0.0
-        return rates * unit[:, None], shift + np.maximum(duals, 0.0) * unit * (top > 0)
+        drops = np.maximum(duals, 0.0) * self._row_scales * unit * (top > 0)
+        return rates * unit[:, None], shift + drops

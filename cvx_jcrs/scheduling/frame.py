@@ -36,14 +36,14 @@ def round_to_frame(shares: Floats, rates: Floats, load: Floats, n: int) -> Frame
     """The better of largest-remainder rounding and what local search makes of it."""
     loaded = load > 0
     # The part of each link's load that one slot of each row carries. More than all is no use.
-    service = np.minimum(rates[:, loaded] / (n * load[loaded]), 1.0)
+    service: Floats = np.minimum(rates[:, loaded] / (n * load[loaded]), 1.0)
     ideal = np.round(n * shares, 9)
-    counts = np.floor(ideal).astype(np.int64)
+    counts: Ints = np.floor(ideal).astype(np.int64)
     counts[np.argsort(counts - ideal, kind="stable")[: n - counts.sum()]] += 1
-    trials = [counts]
+    trials: list[Ints] = [counts]
     if (counts @ service).min(initial=1.0) < 1 - 1e-12:
         for sharpness in _SHARPNESS:
-            trials.append(_improve(trials[-1], np.round(service, 12), sharpness))
+            trials.append(_improve(trials[-1], service.round(12), sharpness))
     served = [(trial @ service).min(initial=1.0) for trial in trials]
     best = int(np.argmax(np.round(served, 9)))
     counts = trials[best]

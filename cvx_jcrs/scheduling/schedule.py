@@ -81,7 +81,7 @@ def build_schedule(region: Region, usage: tuple[TimeShares, ...], routing: Float
     # Rows that differ only on links without load are one row.
     first: dict[bytes, int] = {}
     twins = [first.setdefault(row.tobytes(), i) for i, row in enumerate(needed)]
-    shares = np.bincount(twins, shares, len(shares))
+    shares = np.bincount(twins, shares, len(shares)).astype(float)
     kept = np.flatnonzero(shares)
     if len(kept) > needed.shape[1] + 1:
         shares[kept] = reduce_mixture(shares[kept], needed[kept])
@@ -108,17 +108,9 @@ def _merge(channels: list[Floats]) -> tuple[Floats, list[Ints]]:
 
 
 def _states(region: Region, parts: list[Floats], rates: Floats) -> tuple[State, ...]:
-    """Channels on the same rows are the fading states of those links."""
-    groups: dict[bytes, list[int]] = {}
-    for c, channel in enumerate(region.channels):
-        groups.setdefault(channel.rows.tobytes(), []).append(c)
     states = []
-    for group in (group for group in groups.values() if len(group) > 1):
-        total = sum(region.channels[c].scale for c in group)
-        for c in group:
-            probability, links = region.channels[c].scale / total, region.channels[c].rows
-            links = links[links < region.n_links]
-            own = rates.copy()
-            own[:, links] = region.fixed[links] + parts[c][:, links] / (probability or 1.0)
-            states.append(State(probability, links, own))
+    for probability, c in (state for process in region.draws for state in process):
+        links, own = region.channels[c].rows, rates.copy()
+        own[:, links] = region.fixed[links] + parts[c][:, links] / (probability or 1.0)
+        states.append(State(probability, links, own))
     return tuple(states)

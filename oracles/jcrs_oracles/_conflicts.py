@@ -178,7 +178,7 @@ class KHop(_Pairwise):
             reach = (reach @ hop).sign()
         self._set_conflicts(sparse.csr_array(reach @ touches.T))
         firsts = self._graph.members[self._graph.member_starts[:-1]]
-        self._matchings = Matchings(links.ends[firsts]) if k == 1 else None
+        self._matchings: Matchings | None = Matchings(links.ends[firsts]) if k == 1 else None
 
     def _heaviest_set(self, scores: Ints) -> tuple[Bools, int]:
         if self._matchings is None:

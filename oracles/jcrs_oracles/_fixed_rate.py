@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jcrs_oracles._base import Answer, Bools, Floats, Ints, Oracle, quantize
+from jcrs_oracles._base import Answer, Floats, Ints, Oracle, quantize
 from jcrs_oracles._links import Links
 
 # In CP-SAT's deterministic seconds, which count operations and so do not depend on the machine.

@@ -108,7 +108,7 @@ class SINR(FixedRate):
     def schedules(self, limit: int) -> Floats | None:
         size = len(self._radios)
         found = []
-        stack = [(np.zeros(size, dtype=bool), 0)]
+        stack: list[tuple[Bools, Any]] = [(np.zeros(size, dtype=bool), 0)]
         # The search also passes through schedules that are not maximal, so it has its own limit.
         for _ in range(1000 + 10 * limit):
             chosen, start = stack.pop()

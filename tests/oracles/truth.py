@@ -1,6 +1,7 @@
-"""K-hop interference by its definition, sharing no code with the oracles."""
+"""Interference by its definition, sharing no code with the oracles."""
 
 from itertools import combinations
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -37,3 +38,25 @@ def all_schedules(links, capacities, k):
     """All of Γ, shape (n, L), with the idle schedule and those that are not maximal."""
     clash = clash_test(links, k)
     return feasible_vectors(capacities, lambda on: not any(clash(i, on[-1]) for i in on[:-1]))
+
+
+def sinr_test(links, gains, threshold, noise):
+    """A function that says whether the links at a list of indices can all run."""
+
+    def feasible(on):
+        apart = not any(set(links[i]) & set(links[j]) for i, j in combinations(on, 2))
+        return apart and all(
+            gains[j][j] >= threshold * (noise + sum(gains[i][j] for i in on if i != j)) for j in on
+        )
+
+    return feasible
+
+
+def network(links, capacities=1.0):
+    return SimpleNamespace(links=links, capacities=np.full(len(links), capacities, dtype=float))
+
+
+def random_network(rng, n_nodes, n_links, decades=1):
+    """Links at random, so with self-loops and parallel ones, and about one in ten dead."""
+    links = [tuple(ends) for ends in rng.integers(n_nodes, size=(n_links, 2)).tolist()]
+    return network(links, 10 ** (decades * rng.random(n_links)) * (rng.random(n_links) < 0.9))
