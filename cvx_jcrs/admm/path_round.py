@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cvx_jcrs.admm.path_step import OUTPUT, STEP, iterate, step_prices, step_rates
-from cvx_jcrs.admm.step_sizes import Steps
+from cvx_jcrs.admm.restart import Variables
 from cvx_jcrs.core.arrays import Floats
 from cvx_jcrs.core.columns import Columns
 from cvx_jcrs.core.compiled import run_all
@@ -21,13 +21,11 @@ _WORK_PER_CALL = 20_000_000
 class Round:
     """Iterations from one restart point. ``count`` says how many have run."""
 
-    def __init__(self, columns: Columns, utility: Utility, steps: Steps) -> None:
+    def __init__(self, columns: Columns, utility: Utility, start: Variables, steps: Variables) -> None:
         paths, pool, region = columns.paths, columns.pool, columns.pool.region
         self.count = 0
-        self._rates = _block(columns.rates, steps.rates)
-        self._shares = _block(pool.shares, steps.shares)
-        self._prices = _block(columns.prices, steps.prices)
-        self._link_prices = region.link_prices(columns.prices)
+        self._rates, self._shares, self._prices = map(_block, start, steps)
+        self._link_prices = region.link_prices(start.prices)
         self._routing = paths.arrays, utility.table, self._rates
 
         work = paths.hop_starts + paths.path_starts[paths.flow_starts]
@@ -51,9 +49,9 @@ class Round:
         )
         self._supply = np.empty(region.n_rows)
 
-    def output(self) -> tuple[Floats, Floats, Floats]:
+    def output(self) -> Variables:
         """The path rates, time shares and prices after the last iteration."""
-        return self._rates[OUTPUT], self._shares[OUTPUT], self._prices[OUTPUT]
+        return Variables(self._rates[OUTPUT], self._shares[OUTPUT], self._prices[OUTPUT])
 
     def advance(self, most: int) -> int:
         """Run between 1 and ``most`` iterations, and return how many."""

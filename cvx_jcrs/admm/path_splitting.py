@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from cvx_jcrs.admm.path_round import Round
+from cvx_jcrs.admm.restart import Restarts, Variables
 from cvx_jcrs.admm.step_sizes import step_sizes
 from cvx_jcrs.core.arrays import Floats
 from cvx_jcrs.core.certificate import Certifier
@@ -16,26 +17,34 @@ from cvx_jcrs.core.columns import Columns
 from cvx_jcrs.core.scaling import Scaled, coarse
 from cvx_jcrs.core.utility import Utility
 
-T = dict(n=20, nw=20, age=0, agew=10, sage=10, every=5, stall=30)
+# A round's iterations cost about as much as the certifying and pricing that follow them.
+_ROUND, _LONGEST_ROUND = 20, 5_120
+# Rounds without a fifth off the gap, after which rounds double in length.
+_STALLED = 40
+# Rounds for which an idle path, and an idle schedule, stays.
+_PATIENCE = 1, 3
+# Heuristics find most schedules. Exact oracles, which alone give a bound, run at least this often.
+_EXACT_EVERY = 10
+# While new columns still move the optimum, movement says nothing about the right balance.
+_REBALANCED_BELOW = 1e-3
 
 
 class PathSplitting:
+    """``previous`` holds the paths, schedules and prices to start from, if they fit."""
+
     def __init__(
         self, scaled: Scaled, certifier: Certifier, tol: float, previous: Columns | None = None
     ) -> None:
         self._certifier, self._tol = certifier, tol
         self._utility = Utility(coarse(certifier.utility.table))
         self.columns = Columns(scaled, certifier, previous)
-        self._least_sizes = np.where(self._utility.steep, 1e-12, 1.0) * self.columns.fair_rates
-        self._wireless = scaled.model.region.wireless
-        self._length = T["nw"] if self._wireless else T["n"]
-        self._rounds = self._stalled = 0
-        self._record = np.inf
-        self._round = self._restart()
+        self._restarts = Restarts()
+        self._length, self._rounds, self._stalled, self._record = _ROUND, 0, 0, np.inf
+        self._restart(self._point)
 
     @property
     def rates(self) -> Floats:
-        return self.columns.paths.flow_sums(self._round.output()[0])
+        return self.columns.paths.flow_sums(self._round.output().rates)
 
     @property
     def due(self) -> int:
@@ -45,38 +54,34 @@ class PathSplitting:
         return self._round.advance(most)
 
     def check(self, last: bool) -> tuple[float, float]:
-        columns, certifier = self.columns, self._certifier
-        before = columns.prices
-        columns.rates, columns.pool.shares, columns.prices = self._round.output()
-        certifier.offer_rates(columns.paths, columns.rates, columns.pool.usage())
-        residuals = columns.residuals(before)
+        columns, certifier, earlier = self.columns, self._certifier, self._point
+        columns.rates, columns.pool.shares, columns.prices = end = self._round.output()
         self._rounds += 1
-        if self._rounds % 4 == 0:
-            certifier.offer_direction(columns.prices - before)
-        exact = last or self._rounds % T["every"] == 0
-        ages = (T["agew"], T["sage"]) if self._wireless else (T["age"], 0)
-        columns.generate(self._tol, exact, *ages)
+        certifier.offer_rates(columns.paths, columns.rates, columns.pool.usage())
+        if self._rounds % 4 == 0 or last:
+            certifier.offer_direction(end.prices - earlier.prices)
+        residuals = columns.residuals(earlier.prices)
+        columns.generate(self._tol, last or self._rounds % _EXACT_EVERY == 0, *_PATIENCE)
         if not certifier.within(self._tol):
+            rebalance = certifier.gap < _REBALANCED_BELOW
+            self._restarts.observe(earlier, self._start, end, self._steps, rebalance)
             self._pace()
-            self._round = self._restart()
+            self._restart(self._restarts.start(self._point, columns.origins))
         return residuals
+
+    @property
+    def _point(self) -> Variables:
+        return Variables(self.columns.rates, self.columns.pool.shares, self.columns.prices)
 
     def _pace(self) -> None:
         """Lengthen the rounds when the gap stops falling: long rounds converge on any problem."""
         self._stalled += 1
         if self._certifier.gap < 0.8 * self._record:
             self._record, self._stalled = self._certifier.gap, 0
-        elif self._stalled >= T["stall"]:
-            self._length, self._stalled = min(2 * self._length, 5000), 0
+        elif self._stalled >= _STALLED:
+            self._length, self._stalled = min(2 * self._length, _LONGEST_ROUND), 0
 
-    def _restart(self) -> Round:
-        columns = self.columns
-        steps = step_sizes(
-            columns.paths,
-            self._utility,
-            columns.pool,
-            columns.rates,
-            columns.prices,
-            self._least_sizes,
-        )
-        return Round(columns, self._utility, steps)
+    def _restart(self, start: Variables) -> None:
+        self._start = start
+        self._steps = step_sizes(self.columns, self._utility, start, self._restarts.balance)
+        self._round = Round(self.columns, self._utility, start, self._steps)

@@ -8,60 +8,53 @@ constraints. A size is the variable's value plus a share of what it might grow t
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
-from cvx_jcrs.core.arrays import Floats
-from cvx_jcrs.core.paths import PathSet
-from cvx_jcrs.core.schedules import SchedulePool
+from cvx_jcrs.admm.restart import Variables
+from cvx_jcrs.core.arrays import Floats, dot
+from cvx_jcrs.core.columns import Columns
 from cvx_jcrs.core.utility import Utility
 
-T = dict(ku=1.0, kq=0.04, kt=1.0, om=0.5, kqw=0.04, omw=0.5, first=0.5)
+# Found by trial on random and real networks. Halving or doubling any one changes little.
+_PRICE_ROOM, _FIRST_PRICE_ROOM = 0.1, 0.5  # of the marginal utility of the traffic on a link
+_SHARE_ROOM = 3.0  # of an even share of time
+_BALANCE = 0.6
 
 
-class Steps(NamedTuple):
-    rates: Floats
-    shares: Floats
-    prices: Floats
-
-
-def step_sizes(
-    paths: PathSet,
-    utility: Utility,
-    pool: SchedulePool,
-    rates: Floats,
-    prices: Floats,
-    least_sizes: Floats,
-) -> Steps:
-    """Steps for the given path ``rates`` and row ``prices``; no flow counts as under its least size."""
-    region = pool.region
-    sizes = np.maximum(paths.flow_sums(rates), least_sizes)
-    costs = paths.flow_minima(paths.sums_along(region.link_prices(prices)))
+def step_sizes(columns: Columns, utility: Utility, at: Variables, balance: float) -> Variables:
+    """Steps for a round that starts ``at`` a point. A higher ``balance`` favours the prices."""
+    paths, pool, region = columns.paths, columns.pool, columns.pool.region
+    # A flow whose utility has a finite slope may stand at zero, which says nothing of its size.
+    least = np.where(utility.steep, 1e-12, 1.0) * columns.fair_rates
+    sizes = np.maximum(paths.flow_sums(at.rates), least)
+    costs = paths.flow_minima(paths.sums_along(region.link_prices(at.prices)))
     worth = np.maximum(utility.derivatives(sizes)[0], costs)
     known = (worth > 0) & (worth < np.inf)
     log_worth = np.log(np.where(known, worth, worth[known].min() if known.any() else 1.0))
 
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore"):
         bottlenecks = 1 / paths.maxima_along(1 / region.capacities)
-        even = (sizes / np.diff(paths.path_starts))[paths.flows]
-    path_sizes = rates + T["ku"] * np.minimum(even, bottlenecks)
+        even = paths.per_path(sizes / paths.counts)
+    path_sizes = at.rates + np.minimum(even, bottlenecks)
     demand = paths.loads(path_sizes)[region.row_links]
-    used = demand > 0
-    mean_log = paths.loads(path_sizes * log_worth[paths.flows])[region.row_links]
-    local_worth = np.exp(np.divide(mean_log, demand, out=np.zeros(len(used)), where=used))
+    weighted = paths.loads(path_sizes * paths.per_path(log_worth))[region.row_links]
+    local_worth = np.exp(_over(weighted, demand))
 
-    share_sizes = pool.shares + T["kt"] / np.diff(pool.starts)[pool.channels]
-    supply = region.fixed + pool.shares @ pool.supplies
-    fullness = demand / np.maximum(np.maximum(supply, demand), 1e-300)
-    kq, om = (T["kqw"], T["omw"]) if region.wireless else (T["kq"], T["om"])
-    headroom = kq if prices.any() else T["first"]
-    price_sizes = prices + headroom * local_worth * fullness**2
+    share_sizes = at.shares + _SHARE_ROOM / np.diff(pool.starts)[pool.channels]
+    supply = region.fixed + dot(at.shares, pool.supplies)
+    fullness = _over(demand, np.maximum(supply, demand))
+    room = _PRICE_ROOM if at.prices.any() else _FIRST_PRICE_ROOM
+    price_sizes = at.prices + room * local_worth * fullness**2
 
-    return Steps(
-        _over(path_sizes, om * paths.sums_along(region.link_prices(price_sizes))),
-        _over(share_sizes, om * np.maximum(pool.supplies @ price_sizes, pool.floor(price_sizes))),
-        om * _over(price_sizes, np.maximum(demand + share_sizes @ pool.supplies, 1e-3 * supply)),
+    earnings, best = dot(pool.supplies, price_sizes), np.zeros(len(region.channels))
+    np.maximum.at(best, pool.channels, earnings)
+    earnings = np.maximum(earnings, np.where(best > 0, 1e-3 * best, 1.0)[pool.channels])
+    through = np.maximum(demand + dot(share_sizes, pool.supplies), 1e-3 * supply)
+    balance *= _BALANCE
+    return Variables(
+        _over(path_sizes, balance * paths.sums_along(region.link_prices(price_sizes))),
+        _over(share_sizes, balance * earnings),
+        _over(balance * price_sizes, through),
     )
 
 

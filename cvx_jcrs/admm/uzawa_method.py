@@ -6,7 +6,7 @@ import numpy as np
 
 from cvx_jcrs.admm.settings import Settings
 from cvx_jcrs.admm.uzawa import Uzawa, positive
-from cvx_jcrs.core.arrays import Floats
+from cvx_jcrs.core.arrays import Floats, relative
 from cvx_jcrs.core.certificate import Certifier, Quote
 from cvx_jcrs.core.decomposition import cancel_cycles, strip_paths
 from cvx_jcrs.core.paths import inherited
@@ -71,7 +71,5 @@ class UzawaMethod:
         certifier.offer_rates(paths, rates, state.usage)
         certifier.offer_quote(Quote(self._prices, costs, region.support(self._prices)))
         certifier.offer_direction(self._prices - before)
-        return (
-            float(np.linalg.norm(state.imbalance) / (np.linalg.norm(state.rates) or 1.0)),
-            float(np.linalg.norm(self._prices - before) / (np.linalg.norm(self._prices) or 1.0)),
-        )
+        change = self._prices - before
+        return relative(state.imbalance, state.rates), relative(change, self._prices)

@@ -1,4 +1,7 @@
-"""Array types shared by the package."""
+"""Array types shared by the package, and sums that do not depend on the number of threads."""
+
+import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +9,16 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer]
 Bools = NDArray[np.bool_]
+
+_SUBSCRIPTS = {(1, 1): "i,i", (2, 1): "ki,i", (1, 2): "k,ki"}
+
+
+def dot(a: Floats, b: Floats) -> Any:
+    """``a @ b`` without BLAS, whose order of summation changes with its thread count."""
+    return np.einsum(_SUBSCRIPTS[a.ndim, b.ndim], a, b)
+
+
+def relative(part: Floats, whole: Floats) -> float:
+    """‖part‖ / ‖whole‖, or just ‖part‖ where ``whole`` is zero."""
+    part, whole = part.ravel(), whole.ravel()
+    return math.sqrt(dot(part, part) / (dot(whole, whole) or 1.0))

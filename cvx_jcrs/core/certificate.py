@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cvx_jcrs.core.arrays import Bools, Floats
+from cvx_jcrs.core.arrays import Bools, Floats, dot
 from cvx_jcrs.core.bound import dual_bound
 from cvx_jcrs.core.cheapest import Router, Trees
 from cvx_jcrs.core.model import Model
@@ -54,7 +54,6 @@ class Certifier:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.fixed = model.region.fixed
         self.router = Router(model.topology, model.region.capacities)
         hops = self.router.flow_costs(self.router.trees(np.ones(model.topology.n_links)))
         self.stranded = np.isinf(hops)
@@ -95,16 +94,21 @@ class Certifier:
         return excess / self.point.spending if self.point.spending > 0 else math.inf
 
     def offer_rates(
-        self, paths: PathSet, path_rates: Floats, usage: tuple[TimeShares, ...]
+        self,
+        paths: PathSet,
+        path_rates: Floats,
+        usage: tuple[TimeShares, ...],
+        preferred_within: float = -1.0,
     ) -> None:
-        """Repair an iterate, and keep it if it beats the best point so far."""
+        """Repair an iterate. Keep it if it is the best so far, or has a gap within the preference."""
         region = self.model.region
         repaired = repair(paths, path_rates, region.tightest(region.supply(usage)), self.utility)
         if repaired is None:
             return
         rates = np.clip(paths.flow_sums(repaired), self.utility.lower, self.utility.upper)
         utility, spending = self.utility.totals(rates)
-        if utility > (self.point.utility if self.point else -math.inf):
+        preferred = self.bound - utility <= preferred_within * spending > 0
+        if preferred or utility > (self.point.utility if self.point else -math.inf):
             self.point = Point(paths, repaired, usage, rates, utility, spending)
 
     def trees(self, prices: Floats) -> tuple[Trees, Floats]:
@@ -137,7 +141,7 @@ class Certifier:
 
     def _blocks(self, quote: Quote) -> bool:
         """Whether the floors cost more than the network can earn, or leave a log flow nothing."""
-        owed = float(self.utility.lower @ quote.costs)
+        owed = float(dot(self.utility.lower, quote.costs))
         if owed > quote.support * (1 + ROUNDING / 2):
             return True
         starved = (quote.costs[self.utility.hungry] > 1e-3 * quote.costs.max()).any()

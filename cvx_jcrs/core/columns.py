@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from cvx_jcrs.core.arrays import Floats, Ints
+from cvx_jcrs.core.arrays import Floats, Ints, dot, relative
 from cvx_jcrs.core.bound import dual_bound
 from cvx_jcrs.core.certificate import Certifier, Quote
 from cvx_jcrs.core.paths import PathSet, inherited
 from cvx_jcrs.core.scaling import Scaled, coarse
 from cvx_jcrs.core.schedules import SchedulePool
 
-T = dict(pad=0.1, spare=0.1)
+# The share of the gap that the bound may lose to `Columns._padding`.
+_PADDING = 0.4
 
 
 class Columns:
@@ -20,6 +21,7 @@ class Columns:
     Attributes
     ----------
     paths, rates : the paths in play and their rates.
+    origins : each path's index before the last `generate`, or −1 if it is new.
     pool : the schedules in play and their time shares.
     prices : one for each row of the region.
     fair_rates : (F,) a first guess at each flow's rate, inside its box.
@@ -39,7 +41,7 @@ class Columns:
         self._active = ~certifier.stranded & (upper > 0)
         lengths = 1 / np.where(region.capacities > 0, region.capacities, np.inf)
         trees = certifier.router.trees(lengths)
-        self.paths = PathSet.empty(net).regrown(np.zeros(0, bool), trees, self._active)[0]
+        self.paths, self.origins = PathSet.empty(net).regrown(np.zeros(0, bool), trees, self._active)
         crowding = self.paths.loads(np.ones(len(self.paths))) * lengths
         fair = self.paths.flow_sums(1 / self.paths.maxima_along(crowding))
         self.fair_rates = np.minimum(lower + fair, upper)
@@ -59,12 +61,8 @@ class Columns:
     def residuals(self, earlier_prices: Floats) -> tuple[float, float]:
         """The relative overload of the rows, and the relative change of their prices."""
         loads, supply = self._loads_and_supply()
-        overload = np.linalg.norm(np.maximum(loads - supply, 0.0))
-        change = np.linalg.norm(self.prices - earlier_prices)
-        return (
-            float(overload / (np.linalg.norm(loads) or 1.0)),
-            float(change / (np.linalg.norm(self.prices) or 1.0)),
-        )
+        overload = np.maximum(loads - supply, 0.0)
+        return relative(overload, loads), relative(self.prices - earlier_prices, self.prices)
 
     def generate(self, tol: float, exact: bool, path_patience: int, patience: int) -> bool:
         """Offer the certifier a bound, renew the columns, and say whether any are new.
@@ -76,7 +74,7 @@ class Columns:
         prices = self.prices + self._padding(tol)
         trees, costs = certifier.trees(prices)
         self.pool.prune(patience)
-        wired = float(prices @ certifier.fixed)
+        wired = float(dot(prices, certifier.model.region.fixed))
         earned, grew = self.pool.extend(prices, exact=False)
         if self.pool.region.wireless and grew and not exact:
             exact = certifier.gap_to(dual_bound(certifier.utility, costs, wired + earned)[0]) <= tol
@@ -89,29 +87,27 @@ class Columns:
             certifier.offer_quote(certifier.quote(self.prices), preferred_within=tol)
             return grew
         self._idle = np.where(self.rates > 0, 0, self._idle + 1)
-        self.paths, origins = self.paths.regrown(self._idle <= path_patience, trees, self._active)
-        self.rates, self._idle = inherited(self.rates, origins), inherited(self._idle, origins)
-        return grew or bool((origins < 0).any())
+        kept = self._idle <= path_patience
+        self.paths, self.origins = self.paths.regrown(kept, trees, self._active)
+        self.rates, self._idle = (inherited(a, self.origins) for a in (self.rates, self._idle))
+        return grew or bool((self.origins < 0).any())
 
     def _padding(self, tol: float) -> Floats:
-        """Small extra prices, which steer new paths over free links that have room.
-
-        They cost the bound a tenth of the gap at most.
-        """
+        """Small extra prices, which steer new paths over the free links that have most room."""
         loads, supply = self._loads_and_supply()
         capacities = self.pool.region.capacities[self.pool.region.row_links]
-        room = np.maximum(supply - loads, 0.0) + T["spare"] * capacities
+        room = np.maximum(supply - loads, 0.0) + capacities / 2
         shape = 1 / np.where(capacities > 0, room, np.inf)
         point, gap = self._certifier.point, self._certifier.gap
-        spending = max(point.spending if point else 0.0, self.prices @ supply) or 1.0
-        budget = T["pad"] * max(tol, min(gap, 0.1), 1e-13) * spending
+        spending = max(point.spending if point else 0.0, dot(self.prices, supply)) or 1.0
+        budget = _PADDING * max(tol, min(gap, 0.1), 1e-13) * spending
         # A power of two, so that the last bits of the gap do not reach the iterates.
-        return shape * 2.0 ** np.floor(np.log2(budget / (shape @ capacities or 1.0)) - 1e-3)
+        return shape * 2.0 ** np.floor(np.log2(budget / (dot(shape, capacities) or 1.0)) - 1e-3)
 
     def _loads_and_supply(self) -> tuple[Floats, Floats]:
         region = self.pool.region
         loads = self.paths.loads(self.rates)[region.row_links]
-        return loads, region.fixed + self.pool.shares @ self.pool.supplies
+        return loads, region.fixed + dot(self.pool.shares, self.pool.supplies)
 
     def _fits(self, scaled: Scaled, fresh: Columns) -> bool:
         """Whether these paths and schedules serve another model."""

@@ -59,9 +59,18 @@ class PathSet:
         return *trees, self.flow_starts, self.path_starts, self.first_hops
 
     @cached_property
+    def counts(self) -> Ints:
+        """The number of paths that each flow has."""
+        return np.diff(self.path_starts).astype(np.int64)
+
+    @cached_property
     def flows(self) -> Ints:
         """The flow of each path."""
-        return np.repeat(np.arange(self.topology.n_flows), np.diff(self.path_starts))
+        return np.repeat(np.arange(self.topology.n_flows), self.counts)
+
+    def per_path(self, values: Floats) -> Floats:
+        """A value per flow, repeated for each of its paths."""
+        return values.take(self.flows)
 
     def flow_sums(self, values: Floats) -> Floats:
         """For each flow, the sum of a value over its paths."""

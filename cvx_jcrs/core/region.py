@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cvx_jcrs.core.arrays import Floats, Ints
+from cvx_jcrs.core.arrays import Floats, Ints, dot
 from jcrs_oracles import Oracle, RateTable
 
 Draws = tuple[tuple[tuple[float, int], ...], ...]
@@ -93,12 +93,12 @@ class Region:
         """The capacity of every row under the given use of each channel."""
         supply = self.fixed.copy()
         for channel, used in zip(self.channels, usage, strict=True):
-            supply[channel.rows] += channel.scale * (used.shares @ used.rates)
+            supply[channel.rows] += channel.scale * dot(used.shares, used.rates)
         return supply
 
     def support(self, prices: Floats) -> float:
         """A proved upper bound on ``prices @ load`` over the region, for prices ≥ 0 by row."""
-        return float(prices @ self.fixed) + sum(
+        return float(dot(prices, self.fixed)) + sum(
             channel.scale * channel.oracle.solve(prices[channel.rows]).bound
             for channel in self.channels
         )

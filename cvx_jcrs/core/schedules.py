@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cvx_jcrs.core.arrays import Bools, Floats, Ints
+from cvx_jcrs.core.arrays import Bools, Floats, Ints, dot
 from cvx_jcrs.core.region import Region, TimeShares
 from cvx_jcrs.core.scaling import coarse
 
@@ -72,12 +72,6 @@ class SchedulePool:
             self._insert(c, [other._answers[i] for i in np.flatnonzero(other.channels == c)], 0.0)
         self.shares = other.shares.copy()
 
-    def floor(self, prices: Floats) -> Floats:
-        """For each schedule, a small part of what the best of its channel earns."""
-        best = np.zeros(len(self.region.channels))
-        np.maximum.at(best, self.channels, self.supplies @ prices)
-        return np.where(best > 0, 1e-3 * best, 1.0)[self.channels]
-
     def extend(self, prices: Floats, exact: bool) -> tuple[float, bool]:
         """Add the schedules that beat the pool at these prices, and say whether there were any.
 
@@ -88,23 +82,23 @@ class SchedulePool:
         for c, channel in enumerate(self.region.channels):
             weights = prices[channel.rows]
             members = np.flatnonzero(self.channels == c)
-            earnings = self.supplies[members] @ prices
+            earnings = dot(self.supplies[members], prices)
             if exact:
                 answer = channel.oracle.solve(weights)
                 found, bound = answer.rates[None], channel.scale * answer.bound
             else:
                 hint = self._answers[members[earnings.argmax()]]
                 found, bound = channel.oracle.candidates(weights, hint), 0.0
-            offers = channel.scale * (found @ weights)
+            offers = channel.scale * dot(found, weights)
             better = {r.tobytes(): r for r in found[offers > earnings.max() * _IMPROVEMENT]}
             self._insert(c, list(better.values()), share=0.0)
             support += bound if exact else max(earnings.max(), offers.max(initial=0.0))
             grew |= bool(better)
         return support, grew
 
-    def prune(self, patience: int, negligible: float = 0.0) -> None:
+    def prune(self, patience: int) -> None:
         """Drop the schedules that have had no share for more than ``patience`` calls."""
-        self.idle = np.where(self.shares > negligible, 0, self.idle + 1)
+        self.idle = np.where(self.shares > 0, 0, self.idle + 1)
         self._select(np.flatnonzero(self.idle <= patience))
 
     def _insert(self, channel: int, answers: list[Floats], share: float) -> None:

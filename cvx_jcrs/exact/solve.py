@@ -75,13 +75,21 @@ class Centralized:
         certifier.offer_direction(columns.prices)
         residuals = columns.residuals(self._earlier_prices)
         grew = columns.generate(self._tol, True, _PATIENCE, 2 * _PATIENCE)
-        if certifier.gap < 0.9 * self._record or (grew and certifier.gap > 1e-6):
+        if certifier.within(self._tol):
+            self._polish()
+        elif certifier.gap < 0.9 * self._record or (grew and certifier.gap > 1e-6):
             self._fruitless, self._record = 0, certifier.gap
         else:
             self._fruitless += 1
         if self._fruitless == _FRUITLESS * len(self._solvers) and not certifier.within(self._tol):
             raise Stalled(f"No solver could get any closer ({', '.join(self._solvers)})")
         return residuals
+
+    def _polish(self) -> None:
+        """A gap of ε pins the rates only to √ε. One more Newton step squares their error."""
+        columns = self._columns
+        if len(columns.paths) and self._improve(self._solvers[0]):
+            self._certifier.offer_rates(columns.paths, columns.rates, columns.pool.usage(), self._tol)
 
     def _offer_rates(self) -> None:
         """Offer the iterate. The first one that can be made feasible is where Newton starts."""

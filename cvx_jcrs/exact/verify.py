@@ -11,7 +11,7 @@ import numpy as np
 
 from cvx_jcrs.admm.settings import Settings
 from cvx_jcrs.admm.solve import solve
-from cvx_jcrs.core.arrays import Floats
+from cvx_jcrs.core.arrays import Floats, relative
 from cvx_jcrs.core.errors import JCRSWarning
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.result import INFEASIBLE, Result
@@ -101,11 +101,7 @@ def verify(
     errors = None
     if iterates and last:
         errors = _iterate_errors(found.model, settings, last.result.iterations, exact.rates)
-    return Verification(bool(ok), _error(rates, exact.rates), gap, residuals, exact, errors)
-
-
-def _error(rates: Floats, optimum: Floats) -> float:
-    return float(np.linalg.norm(rates - optimum) / (np.linalg.norm(optimum) or 1.0))
+    return Verification(bool(ok), relative(rates - exact.rates, exact.rates), gap, residuals, exact, errors)
 
 
 def _residuals(found: Extraction, values: Floats, unit: float) -> dict[str, float]:
@@ -141,7 +137,7 @@ def _iterate_errors(model: Model, settings: Settings, iterations: int, optimum: 
         time_limit=math.inf,
         verbose=False,
         progress=None,
-        callback=lambda iterate: errors.append(_error(iterate.rates, optimum)),
+        callback=lambda iterate: errors.append(relative(iterate.rates - optimum, optimum)),
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", JCRSWarning)  # the solve itself gave them
