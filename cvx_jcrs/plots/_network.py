@@ -45,14 +45,17 @@ def network(result: Result, net: Network | None = None, ax: Axes | None = None) 
     """
     require_result(result)
     scene = Scene(result, Names(result.model.topology, net))
-    ax = axes(ax, 9.0, 1.3 + (7.8 if scene.top_price else 8.9) * scene.size[1] / scene.size[0])
+    # What a new figure has left for the picture, in inches, beside its colour bar.
+    inches, fresh = 7.9 if scene.top_price else 8.9, ax is None
+    ax = axes(ax, 9.0, 1.3 + inches * scene.size[1] / scene.size[0])
     (left, bottom), (right, top) = scene.corner, scene.corner + scene.size
     ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     ax.set_axis_off()
-    box = ax.get_position().transformed(ax.figure.transSubfigure)
-    pixels = box.width / ax.figure.dpi * 72 / _POINTS_PER_PIXEL
+    if not fresh:
+        inches = ax.get_position().transformed(ax.figure.transSubfigure).width / ax.figure.dpi
+    pixels = inches * 72 / _POINTS_PER_PIXEL
     # Lines thin out on small axes, where the lanes are closer together.
-    thickness = _POINTS_PER_PIXEL * min(1.0, pixels / 600)
+    thickness = _POINTS_PER_PIXEL * float(np.clip(pixels / 600, 0.6, 1.0))
     links = _draw_links(ax, scene, result, thickness)
     _draw_arrows(ax, scene, links, pixels, thickness)
     _draw_nodes(ax, scene, pixels, thickness)
@@ -105,10 +108,11 @@ def _draw_nodes(ax: Axes, scene: Scene, pixels: float, thickness: float) -> None
     ink = np.where(scene.blamed_nodes, BLAME, INK)
     hollow = ~scene.given & scene.given.any()
     ax.scatter(
-        *scene.points.T,
+        scene.points[:, 0],
+        scene.points[:, 1],
         s=(1.8 * thickness * scene.radius) ** 2,
         facecolors=np.where(hollow, "white", ink),
-        edgecolors=ink,
+        edgecolors=ink.tolist(),
         linewidths=0.6,
         zorder=3,
         gid="nodes",

@@ -51,7 +51,7 @@ def schedule(source: Result | Schedule, net: Network | None = None, ax: Axes | N
     ax = axes(ax, 9.0, min(1.2 + _ROW * max(len(links), 4), _TALLEST))
     boxes = [
         [(start, base), (end, base), (end, base - _BAR * height), (start, base - _BAR * height)]
-        for base, link in zip(np.arange(len(links)) + _BAR / 2, links, strict=True)
+        for base, link in zip(np.arange(len(links)) + _BAR / 2, links.tolist(), strict=True)
         for start, end, height in bars(plan, link)
     ]
     ax.add_collection(PolyCollection(boxes, facecolors="#1f6499", linewidths=0, gid="bars"))

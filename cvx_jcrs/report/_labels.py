@@ -42,28 +42,32 @@ def place_labels(scene: Scene, widths: Sequence[float]) -> list[Label]:
     offsets = _HEADINGS * (scene.radius + 3)
     preferences = _clearest_sides(scene)
     labels: list[Label] = []
-    # Boxes are rows of (anchor x, y in frame widths; centre x, y and half extents in pixels).
     anchors = (scene.points - scene.corner) / scene.size[0]
-    boxes = np.column_stack(
-        [anchors, np.tile([0, 0, scene.radius, scene.radius], (net.n_nodes, 1))]
-    )
+    # A box round each node, then one round each label: its node, shift and half extents.
+    owners = np.arange(net.n_nodes)
+    shifts, halves = np.zeros_like(anchors), np.full_like(anchors, scene.radius)
     for level, width in enumerate(widths):
         frame = width * scene.size / scene.size[0]
         most = max(frame.prod() / _ROOM_PER_LABEL, _ALWAYS if net.n_nodes <= _ALWAYS else 0)
+        taken = anchors[owners] * width + shifts
         for node in list(waiting):
             if len(labels) >= most:
                 break
+            spot, sides = anchors[node] * width, preferences[node]
             half = np.array([_text_width(texts[node]), FONT_SIZE + 1]) / 2
-            shifts = offsets + _SIDES * half
-            centres = anchors[node] * width + shifts
-            others = np.delete(boxes, node, axis=0)
-            apart = np.abs(centres[:, None] - others[:, :2] * width - others[:, 2:4])
-            fits = (apart >= half + others[:, 4:]).any(axis=2).all(axis=1)
+            centres = spot + offsets[sides] + _SIDES[sides] * half
+            reach = np.abs(centres - spot).max(axis=0) + half
+            near = np.flatnonzero(np.abs(taken[:, 1] - spot[1]) < reach[1] + halves[:, 1])
+            near = near[(np.abs(taken[near, 0] - spot[0]) < reach[0] + halves[near, 0])]
+            apart = np.abs(centres[:, None] - taken[near]) >= half + halves[near]
+            fits = (apart.any(axis=2) | (near == node)).all(axis=1)
             fits &= ((centres >= half) & (centres <= frame - half)).all(axis=1)
-            if len(sides := preferences[node][fits[preferences[node]]]):
-                (x, y), (dx, dy) = _SIDES[sides[0]].tolist(), offsets[sides[0]].tolist()
+            if fits.any():
+                side, centre = sides[fits][0], centres[fits][0]
+                (x, y), (dx, dy) = _SIDES[side].tolist(), offsets[side].tolist()
                 labels.append(Label(node, texts[node], level, (x, y), (dx, dy)))
-                boxes = np.vstack([boxes, [*anchors[node], *shifts[sides[0]], *half]])
+                owners, taken = np.append(owners, node), np.vstack([taken, centre])
+                shifts, halves = np.vstack([shifts, centre - spot]), np.vstack([halves, half])
                 waiting.remove(node)
     return labels
 

@@ -59,7 +59,7 @@ def _by_hops(graph: sp.csr_array) -> Floats:
     """Pivot MDS (Brandes and Pich, 2006), refined by stress majorization where that is cheap."""
     n = graph.shape[0]
     if n <= 2:
-        return np.eye(2)[:n] * [1.0, 0.0]
+        return np.outer(np.arange(n), [1.0, 0.0])
     pivots = np.unique(np.linspace(0, n - 1, _PIVOTS).astype(int))
     squares = _bridged(csgraph.shortest_path(graph, unweighted=True, indices=pivots)).T ** 2
     squares -= squares.mean(axis=0)

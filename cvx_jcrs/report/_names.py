@@ -36,10 +36,10 @@ class Names:
 
     def __init__(self, topology: Topology, net: Network | None = None) -> None:
         self.topology = topology
+        self._ids = topology.nodes if net is None else _ids_in(net, topology)
         self.title = plain(net.name, 120) if net and net.name else None
         self.unit = plain(net.unit) if net and net.unit else None
         self.price = f"price per {self.unit}" if self.unit else "price"
-        self._ids = topology.nodes if net is None else _ids_in(net, topology)
         self._attributes: Mapping[Hashable, Any] = {} if net is None else net.graph.nodes
 
     def attribute(self, node: int, name: str) -> Any:

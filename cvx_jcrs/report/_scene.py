@@ -13,7 +13,7 @@ from cvx_jcrs.report._layout import positions
 from cvx_jcrs.report._names import Names
 
 # From no price to the highest. Each is darker than the last, so the order survives in grey.
-COLOURS = ("#a9bfd0", "#e0a030", "#d9622b", "#ab2346", "#4f1259")
+COLOURS = ("#9fb6c9", "#e0a030", "#d9622b", "#ab2346", "#4f1259")
 BLAME, INK = "#c1121f", "#1f2933"
 # Widths are in pixels, on a picture about this wide.
 _PICTURE, _THINNEST, _SHORTEST_WITH_ARROW = 800.0, 0.8, 30.0
@@ -39,8 +39,8 @@ class Scene:
         self.points, self.given = positions(names)
         self.measure = "capacity" if result.loads is None else "load"
         self.amounts = capacities if result.loads is None else result.loads
-        self.widest = float(np.clip(60 / np.sqrt(net.n_links), 2.6, 7.0))
-        self.radius = float(np.clip(30 / np.sqrt(net.n_nodes), 1.6, 6.0))
+        self.widest = float(np.clip(60 / np.sqrt(net.n_links), 2.6, 5.5))
+        self.radius = float(np.clip(18 / net.n_nodes**0.37, 0.8, 5.5))
         self.curves = self._curves()
         self.corner, self.size = self._frame()
         # A link with no capacity may have any price, however high.
@@ -109,6 +109,7 @@ class Scene:
     def _frame(self) -> tuple[Floats, Floats]:
         drawn = np.vstack([self.points, self.along(0.5)[0]])
         low, high = drawn.min(axis=0), drawn.max(axis=0)
-        width, height = high - low + (high - low).max() * np.array([0.16, 0.1])
+        # The margins hold names, which are wider than they are tall.
+        width, height = high - low + (high - low).max() * np.array([0.24, 0.1])
         size = np.array([max(width, height / 0.85), max(height, 0.3 * width)])
         return (low + high - size) / 2, size
