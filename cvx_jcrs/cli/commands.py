@@ -19,6 +19,7 @@ from cvx_jcrs.cli.summary import Summary
 from cvx_jcrs.cli.terminal import emit, follow_gap, noticing_ctrl_c, progress_bar
 from cvx_jcrs.core.result import USER_LIMIT
 from cvx_jcrs.output.files import write_atomically
+from cvx_jcrs.report import render
 from jcrs_command import Simulate, Solve, Solving, Verify
 
 
@@ -70,7 +71,7 @@ def solve(options: Solve) -> Exit:
         about = records.heading("solve", net, options) | records.outcome(result)
         lines = records.json_lines(about | records.solution(net, result, not options.no_paths))
     else:
-        text = Summary(net, options)
+        text = Summary(net, result.model.topology, options)
         lines = chain(text.heading(), text.outcome(result, seconds), text.solution(result))
     with _then_printing(lines):
         if folder:
@@ -78,8 +79,6 @@ def solve(options: Solve) -> Exit:
         for path, table in files.items():
             write_atomically(path, table(net, result))
         for path in report:
-            from cvx_jcrs.report import render
-
             write_atomically(path, render(result, net))
     return code
 
@@ -97,7 +96,7 @@ def verify(options: Verify) -> Exit:
         about = records.heading("verify", net, options) | records.outcome(result)
         emit(records.json_lines(about | records.verification(net, result, check)))
     else:
-        text = Summary(net, options)
+        text = Summary(net, result.model.topology, options)
         emit(chain(text.heading(), text.outcome(result, seconds), ["", str(check)]))
     if check.ok or code == Exit.USER_LIMIT:
         return code
@@ -131,7 +130,7 @@ def simulate(options: Simulate) -> Exit:
         about = records.heading("simulate", net, options)
         lines = records.json_lines(about | records.simulation(net, trace))
     else:
-        text = Summary(net, options)
+        text = Summary(net, jcrs.extract(problem).topology, options)
         lines = chain(text.heading(), text.simulation(trace, distance))
     with _then_printing(lines):
         if options.csv is not None:

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 from rich.cells import cell_len
 
-from cvx_jcrs.cli.terminal import printable
 from cvx_jcrs.core.arrays import Floats
 from cvx_jcrs.core.result import Result
+from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.formats import FileNetwork
 from cvx_jcrs.formats.errors import count, some
-from cvx_jcrs.output.units import readable_rate
+from cvx_jcrs.report._findings import bottlenecks, satisfied
+from cvx_jcrs.report._names import Names, plain
 from jcrs_command import Modeling
 
 if TYPE_CHECKING:
@@ -22,20 +22,17 @@ if TYPE_CHECKING:
 
 # A list of up to _ALL rows is shown whole, and a longer one by its first _FEW.
 _ALL, _FEW = 12, 5
-_LONGEST_NAME = 32
 
 
 def _facts(rows: dict[str, str]) -> Iterator[str]:
-    return (f"{name:<10}{printable(text)}" for name, text in rows.items())
+    return (f"{name:<10}{plain(text, 2000)}" for name, text in rows.items())
 
 
 class Summary:
     """Lines about one network, with its nodes by label and its rates in readable units."""
 
-    def __init__(self, net: FileNetwork, options: Modeling) -> None:
-        self._net, self._options = net, options
-        self._labels = dict(net.graph.nodes(data="label"))
-        self._uses = Counter(self._labels.values())
+    def __init__(self, net: FileNetwork, topology: Topology, options: Modeling) -> None:
+        self._net, self._names, self._options = net, Names(topology, net), options
 
     def heading(self) -> Iterator[str]:
         net, hops = self._net, self._options.hops
@@ -61,7 +58,7 @@ class Summary:
             yield from self._blame(result)
             return
         yield from self._rates(result.rates)
-        yield from self._bottlenecks(result, result.rates, result.loads)
+        yield from self._bottlenecks(result, result.loads)
         yield from self._schedule(result)
 
     def simulation(self, trace: Trace, error: float) -> Iterator[str]:
@@ -69,7 +66,7 @@ class Summary:
             f"{k} {v:.4g}" for k, v in trace.parameters.items() if isinstance(v, int | float)
         ]
         distance = f"{error:.2g}, the last rates' relative distance from the optimum"
-        backlog = self._rate(trace.backlog[-1]).replace("/s", " if a slot lasts 1 s")
+        backlog = self._names.rate(trace.backlog[-1]).replace("/s", " if a slot lasts 1 s")
         yield from _facts(
             {
                 "Policy": ", ".join([trace.policy, *numbers]),
@@ -80,9 +77,6 @@ class Summary:
         )
         yield from self._rates(trace.rates[-1])
 
-    def _rate(self, value: float) -> str:
-        return readable_rate(value, self._net.unit)
-
     def _rates(self, rates: Floats) -> Iterator[str]:
         spread = {
             "total": rates.sum(),
@@ -90,7 +84,9 @@ class Summary:
             "median": np.median(rates),
             "most": rates.max(),
         }
-        yield from _facts({"Rates": ", ".join(f"{k} {self._rate(v)}" for k, v in spread.items())})
+        yield from _facts(
+            {"Rates": ", ".join(f"{k} {self._names.rate(v)}" for k, v in spread.items())}
+        )
         title, order = "Flows", np.arange(len(rates))
         if len(rates) > _ALL:
             title, order = "Slowest flows", np.argsort(rates, kind="stable")
@@ -102,32 +98,27 @@ class Summary:
             if (values != neutral).any():
                 columns[name] = np.where(values == neutral, np.nan, values)
         rows = [
-            [self._pair(self._net.flows[flow])]
-            + ["" if np.isnan(v[flow]) else self._rate(v[flow]) for v in columns.values()]
+            [self._names.flow(flow)]
+            + ["" if np.isnan(v[flow]) else self._names.rate(v[flow]) for v in columns.values()]
             for flow in _shown(order)
         ]
         yield from _table([title, *columns], rows, len(rates))
 
-    def _bottlenecks(self, result: Result, rates: Floats, loads: Floats) -> Iterator[str]:
-        net, prices = self._net, result.link_prices
-        if (rates >= net.ceilings * (1 - 1e-3)).all():
+    def _bottlenecks(self, result: Result, loads: Floats) -> Iterator[str]:
+        if satisfied(result):
             yield from ("", "No bottleneck: every flow gets its ceiling.")
-            return
-        # Prices are only as exact as the gap, so a link with room to spare may have a small one.
-        busy = loads >= 0.9 * net.capacities if result.schedule is None else loads > 0
-        links = np.flatnonzero(busy & (prices > 0))
-        links = links[np.argsort(-prices[links], kind="stable")]
+        net, prices, links = self._net, result.link_prices, bottlenecks(result)
         rows = [
             [
-                self._pair(net.links[link]),
-                self._rate(loads[link]),
-                self._rate(net.capacities[link]),
+                self._names.link(link),
+                self._names.rate(loads[link]),
+                self._names.rate(net.capacities[link]),
                 f"{prices[link]:.3g}",
             ]
             for link in _shown(links)
         ]
-        price = f"price per {net.unit}" if net.unit else "price"
-        yield from _table(["Bottleneck links", "load", "capacity", price], rows, len(links))
+        header = ["Bottleneck links", "load", "capacity", self._names.price]
+        yield from _table(header, rows, len(links))
 
     def _schedule(self, result: Result) -> Iterator[str]:
         if (schedule := result.schedule) is None:
@@ -135,30 +126,20 @@ class Summary:
         rows = []
         for phase in _shown(np.arange(len(schedule.shares))):
             on = np.flatnonzero((schedule.rates[phase] > 0) & (schedule.load > 0))
-            names = some([self._pair(self._net.links[link]) for link in on], 3)
+            names = some([self._names.link(link) for link in on.tolist()], 3)
             rows.append([names or "idle", f"{schedule.shares[phase]:.1%}"])
         yield from _table(
             ["Schedule: links that send together", "time"], rows, len(schedule.shares)
         )
 
     def _blame(self, result: Result) -> Iterator[str]:
-        net = self._net
-        for header, blamed, pairs, values in (
-            (["Flows that do not fit", "floor"], result.blamed_flows, net.flows, net.floors),
-            (["Links in their way", "capacity"], result.blamed_links, net.links, net.capacities),
+        net, names = self._net, self._names
+        for header, blamed, name, values in (
+            (["Flows that do not fit", "floor"], result.blamed_flows, names.flow, net.floors),
+            (["Links in their way", "capacity"], result.blamed_links, names.link, net.capacities),
         ):
-            rows = [[self._pair(pairs[k]), self._rate(values[k])] for k in _shown(np.array(blamed))]
+            rows = [[name(k), names.rate(values[k])] for k in _shown(np.array(blamed))]
             yield from _table(header, rows, len(blamed))
-
-    def _pair(self, ends: tuple[Hashable, Hashable]) -> str:
-        return " -> ".join(map(self._name, ends))
-
-    def _name(self, node: Hashable) -> str:
-        label = self._labels[node]
-        name = printable(node if label is None else label)
-        if len(name) > _LONGEST_NAME:
-            name = f"{name[: _LONGEST_NAME // 2]}...{name[3 - _LONGEST_NAME // 2 :]}"
-        return name if label is None or self._uses[label] == 1 else f"{name} ({printable(node)})"
 
 
 def _shown(indices: np.ndarray) -> list[int]:
@@ -169,7 +150,8 @@ def _table(header: list[str], rows: Sequence[list[str]], total: int) -> Iterator
     """A title over names on the left, and figures on the right. Nothing if there are no rows."""
     if not rows:
         return
-    lines = [header, *(["  " + name, *figures] for name, *figures in rows)]
+    # Not every console has the arrow.
+    lines = [header, *(["  " + name.replace(" → ", " -> "), *figures] for name, *figures in rows)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     yield ""
     for name, *figures in lines:

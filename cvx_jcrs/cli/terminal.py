@@ -7,25 +7,17 @@ import os
 import signal
 import sys
 import threading
-import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 from cvx_jcrs.core.result import Progress
+from cvx_jcrs.report._names import plain
 
 Bar = Callable[[float | None, str], None]
 
 
-def printable(value: object) -> str:
-    """Text on one line, with the control characters that a name may hide spelled out."""
-    text = str(value)
-    if text.isprintable():
-        return text
-    return "".join(repr(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") else c for c in text)
-
-
 def tell(kind: str, message: object) -> None:
-    print(f"{kind}: {printable(' '.join(str(message).split()))}", file=sys.stderr)
+    print(f"{kind}: {plain(' '.join(str(message).split()), 10_000)}", file=sys.stderr)
 
 
 def emit(lines: Iterable[str]) -> None:
