@@ -1,6 +1,7 @@
-"""Pictures of results, drawn with matplotlib. Each function takes and returns axes."""
+"""Pictures of results and traces, drawn with matplotlib. Each function takes and returns axes."""
 
 from cvx_jcrs.plots._network import network
 from cvx_jcrs.plots._schedule import schedule
+from cvx_jcrs.plots.traces import backlog, convergence
 
-__all__ = ["network", "schedule"]
+__all__ = ["backlog", "convergence", "network", "schedule"]
