@@ -22,6 +22,7 @@ Event = tuple[int, int | tuple[Hashable, Hashable], float]
 def epochs(model: Model, events: Iterable[Event], slots: int) -> dict[int, Model]:
     """The model in force from slot 1, and from each slot at which a capacity changes."""
     changes = sorted((_read(model, event, slots) for event in events), key=lambda event: event[0])
+    model = _reopened(model, [link for _, link, capacity in changes if capacity > 0])
     capacities, models = model.region.capacities.copy(), {1: model}
     for slot, link, capacity in changes:
         capacities[link] = capacity
@@ -56,6 +57,16 @@ def _link(net: Topology, name: object) -> int:
     if len(matches) > 1:
         raise ValueError(f"Links {matches} all run between {name!r}: give an index.")
     return matches[0]
+
+
+def _reopened(model: Model, links: list[int]) -> Model:
+    """Extraction bars every destination from a link with no capacity. These links will get some."""
+    dead = [link for link in links if model.region.capacities[link] == 0]
+    if model.topology.allowed is None or not dead:
+        return model
+    allowed = model.topology.allowed.copy()
+    allowed[dead] = True
+    return replace(model, topology=replace(model.topology, allowed=allowed))
 
 
 def _with_capacities(region: Region, capacities: Floats) -> Region:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
-import time
+from time import perf_counter
 
 import numpy as np
 import psutil
@@ -83,13 +83,13 @@ class Reporter:
     def __init__(self, policy: str, slots: int, verbose: bool | None) -> None:
         self._policy, self._slots, self._verbose = policy, slots, verbose
         self._terminal = sys.stderr is not None and sys.stderr.isatty()
-        self._start = time.perf_counter()
+        self._start = perf_counter()
         shown = self._terminal if verbose is None else verbose
         self._due = self._start + _SECONDS_BETWEEN_REPORTS if shown else math.inf
         self._width = 0
 
     def update(self, slot: int, backlog: float) -> None:
-        if (now := time.perf_counter()) >= self._due:
+        if (now := perf_counter()) >= self._due:
             self._due = now + _SECONDS_BETWEEN_REPORTS
             left = (now - self._start) * (self._slots / slot - 1)
             line = f"{self._line(slot, backlog)}, {left:,.0f} s left".ljust(self._width)

@@ -69,8 +69,12 @@ def simulate(
     slots, every = whole("slots", slots), whole("every", every)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable; got {callback!r}.")
-    rng = np.random.default_rng(seed)
-    models = epochs(model := extract(problem), events, slots)
+    try:
+        rng = np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ValueError(f"seed must be a whole number, at least 0; got {seed!r}.") from None
+    models = epochs(extract(problem), events, slots)
+    model = models[1]
     queues, recorder = Queues(model.topology), Recorder(model.topology, slots, every)
     name, decide = policies.start(policy, model, parameters)
     reporter, done = Reporter(name, slots, verbose), 0

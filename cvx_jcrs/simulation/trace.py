@@ -18,8 +18,8 @@ from cvx_jcrs.core.model import Model
 from cvx_jcrs.output.files import csv_text, write_atomically
 from cvx_jcrs.simulation.slot import State
 
-_REFERENCE = Settings(tol=1e-10, max_iter=20_000)
-# With log utilities, a gap g leaves the rates uncertain by up to √(2g).
+# With log utilities, a gap g leaves the rates uncertain by about √(2g).
+_REFERENCE = Settings(tol=1e-14, max_iter=20_000)
 _DOUBTFUL_GAP = 1e-6
 _TOTALS = "backlog", "virtual_queues", "residual", "error", "utility", "delay"
 

@@ -9,16 +9,20 @@ from typing import Any
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.simulation.policies.admm import Algorithm1, Momentum, Proximal
 from cvx_jcrs.simulation.policies.custom import Custom
+from cvx_jcrs.simulation.policies.local import Local
 from cvx_jcrs.simulation.policies.max_weight import Backpressure, HeavyBall, Nesterov
+from cvx_jcrs.simulation.policies.second_order import SecondOrder
 from cvx_jcrs.simulation.slot import Policy
 
 BUILT_IN: dict[str, Callable[..., Policy]] = {
     "uzawa": Algorithm1,
     "uzawa-momentum": Momentum,
+    "local": Local,
     "proximal": Proximal,
     "backpressure": Backpressure,
     "heavy-ball": HeavyBall,
     "nesterov": Nesterov,
+    "second-order": SecondOrder,
 }
 
 
@@ -36,7 +40,6 @@ def start(
         )
     _, *known = inspect.signature(BUILT_IN[name]).parameters
     if unknown := [given for given in parameters if given not in known]:
-        raise TypeError(
-            f"Policy {name!r} has no parameter {unknown[0]!r}. It has: {', '.join(known)}."
-        )
+        listed = ", ".join(known) or "none"
+        raise TypeError(f"Policy {name!r} has no parameter {unknown[0]!r}. It has: {listed}.")
     return name, BUILT_IN[name](model, **parameters)

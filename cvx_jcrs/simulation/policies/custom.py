@@ -17,7 +17,7 @@ _SLACK = 1e-6
 
 
 class Custom:
-    """Calls ``policy(slot, **parameters)``, or for a class, ``policy(model, **parameters)(slot)``."""
+    """Calls ``function(slot, **parameters)``, or ``Class(model, **parameters)(slot)``."""
 
     def __init__(self, policy: Callable[..., Any], model: Model, parameters: dict[str, Any]):
         self.name = getattr(policy, "__name__", type(policy).__name__)
@@ -46,7 +46,7 @@ class Custom:
             if not (valid := np.isfinite(array) & (array >= 0)).all():
                 self._refuse(f"returned {symbol} with the entry {array[~valid][0]}")
         lower, upper = slot.model.lower * (1 - _SLACK), slot.model.upper * (1 + _SLACK)
-        for flow in np.flatnonzero((rates < lower) | (rates > upper)):
+        for flow in np.flatnonzero((rates < lower) | (rates > upper)).tolist():
             self._refuse(f"gave flow {net.flow_ends(flow)} the rate {rates[flow]:g}, out of bounds")
         if net.allowed is not None and routing[~net.allowed].any():
             self._refuse("used a link rate that the problem holds at 0")
@@ -55,7 +55,7 @@ class Custom:
 
     def _check_load(self, slot: Slot, load: Floats) -> None:
         region, capacities = slot.region, slot.region.capacities
-        for link in np.flatnonzero(load > capacities * (1 + _SLACK)):
+        for link in np.flatnonzero(load > capacities * (1 + _SLACK)).tolist():
             self._refuse(
                 f"put {load[link]:g} on link {slot.model.topology.link_ends(link)}, whose "
                 f"capacity is {capacities[link]:g}"

@@ -9,7 +9,7 @@ from cvx_jcrs.core.arrays import Bools, Floats, Ints
 from cvx_jcrs.core.compiled import kernel
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.simulation.checks import fraction
-from cvx_jcrs.simulation.policies.scales import typical
+from cvx_jcrs.simulation.policies.scales import outlet_capacities, typical
 from cvx_jcrs.simulation.slot import Decision, Slot
 
 # The default K settles a source's weight at this many slots of a typical link's capacity.
@@ -39,7 +39,7 @@ class Backpressure:
         net, utility = slot.model.topology, slot.model.utility
         self._weigh(slot.queues)
         weights = self.virtual_queues
-        outlets = np.bincount(net.tails, slot.model.region.capacities, net.n_nodes)[net.sources]
+        outlets = outlet_capacities(slot.model)
         wanted = utility.best_rates(weights[net.sources, net.columns] / self._K, 0.0, outlets)
         self._routing[self._links, self._served] = 0.0
         _steepest(net.tails, net.heads, self._allowed, weights, self._gains, self._served)

@@ -1,7 +1,10 @@
 """The size of a model's rates and prices, from which defaults follow in any units."""
 
+import numpy as np
+
 from cvx_jcrs.admm.settings import Settings
 from cvx_jcrs.admm.solve import solve
+from cvx_jcrs.core.arrays import Floats
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.scaling import Scaled
 
@@ -13,3 +16,10 @@ def typical(model: Model) -> tuple[float, float]:
         return float(rates.mean()), spending / float(rates.sum())
     scaled = Scaled.of(model)
     return scaled.rate_unit, scaled.price_unit
+
+
+def outlet_capacities(model: Model) -> Floats:
+    """(F,): the total capacity of the links that leave each flow's source."""
+    net = model.topology
+    totals = np.bincount(net.tails, model.region.capacities, net.n_nodes)
+    return np.asarray(totals[net.sources], dtype=float)
