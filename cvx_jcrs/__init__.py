@@ -21,6 +21,8 @@ from jcrs_oracles import SINR, Conflicts, Fading, Greedy, KHop, OracleError, Rat
 # Loaded on first use, so that a plain solve does not wait for them.
 _LAZY = {
     "FormatError": "cvx_jcrs.formats",
+    "Hyperplane": "cvx_jcrs.scheduling.decompose",
+    "Schedule": "cvx_jcrs.scheduling.schedule",
     "read_network": "cvx_jcrs.formats",
     "decompose": "cvx_jcrs.scheduling.decompose",
     "simulate": "cvx_jcrs.simulation",
@@ -33,6 +35,7 @@ __all__ = [
     "Fading",
     "FormatError",
     "Greedy",
+    "Hyperplane",
     "JCRSWarning",
     "KHop",
     "ModelTooLargeError",
@@ -41,11 +44,13 @@ __all__ = [
     "OracleError",
     "RateTable",
     "Result",
+    "Schedule",
     "check_oracle",
     "decompose",
     "example",
     "extract",
     "is_jcrs",
+    "plots",
     "read_network",
     "result",
     "schedulable",
@@ -54,13 +59,17 @@ __all__ = [
 ]
 
 if _TYPE_CHECKING:
+    from cvx_jcrs import plots
     from cvx_jcrs.exact.verify import verify
     from cvx_jcrs.formats import FormatError, read_network
-    from cvx_jcrs.scheduling.decompose import decompose
+    from cvx_jcrs.scheduling.decompose import Hyperplane, decompose
+    from cvx_jcrs.scheduling.schedule import Schedule
     from cvx_jcrs.simulation import simulate
 else:
 
     def __getattr__(name: str) -> object:
+        if name == "plots":
+            return _import_module("cvx_jcrs.plots")
         if name not in _LAZY:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return getattr(_import_module(_LAZY[name]), name)

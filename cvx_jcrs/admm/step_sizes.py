@@ -32,9 +32,8 @@ def step_sizes(columns: Columns, utility: Utility, at: Variables, balance: float
     known = (worth > 0) & (worth < np.inf)
     log_worth = np.log(np.where(known, worth, worth[known].min() if known.any() else 1.0))
 
-    with np.errstate(divide="ignore", invalid="ignore"):
-        bottlenecks = 1 / paths.maxima_along(1 / region.capacities)
-        even = paths.per_path(sizes / paths.counts)
+    bottlenecks = 1 / paths.maxima_along(_over(np.ones(region.n_links), region.capacities))
+    even = paths.per_path(sizes / np.maximum(paths.counts, 1))
     path_sizes = at.rates + np.minimum(even, bottlenecks)
     demand = paths.loads(path_sizes)[region.row_links]
     weighted = paths.loads(path_sizes * paths.per_path(log_worth))[region.row_links]

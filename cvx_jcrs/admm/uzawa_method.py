@@ -70,6 +70,12 @@ class UzawaMethod:
         rates *= state.rates[paths.flows] / paths.flow_sums(rates)[paths.flows]
         certifier.offer_rates(paths, rates, state.usage)
         certifier.offer_quote(Quote(self._prices, costs, region.support(self._prices)))
+        if certifier.gap > 1 or last:
+            # Far from the optimum, multipliers leave whole paths free. Queue differences do not.
+            drops = state.weights[net.tails] - state.weights[net.heads]
+            prices = np.zeros(region.n_rows)
+            prices[: net.n_links] = drops.max(axis=1, initial=0.0)
+            certifier.offer_quote(certifier.quote(prices))
         certifier.offer_direction(self._prices - before)
         change = self._prices - before
         return relative(state.imbalance, state.rates), relative(change, self._prices)

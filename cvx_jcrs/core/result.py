@@ -138,4 +138,11 @@ class Result:
         return table
 
     def __repr__(self) -> str:
-        return f"<Result: {self.message}>"
+        from cvx_jcrs.report.summary import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from cvx_jcrs.report.summary import as_html
+
+        return as_html(self)

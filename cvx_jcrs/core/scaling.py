@@ -10,6 +10,7 @@ from cvx_jcrs.core.arrays import Floats, Ints
 from cvx_jcrs.core.model import Model
 
 _KEPT_BITS = 34
+_MOST_DECADES = 250
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,12 @@ class Scaled:
         rate_unit = float(original.region.capacities.max(initial=0.0)) or 1.0
         probe = utility.lower + np.minimum(rate_unit, utility.upper - utility.lower) / 2
         utility_unit = utility.totals(probe)[1] / net.n_flows or 1.0
+        powers = (1 - utility.alphas[utility.alphas > 0]) * np.log10(rate_unit)
+        if abs(powers).max(initial=0.0) > _MOST_DECADES:
+            raise ValueError(
+                f"At rates near {rate_unit:.3g}, a power in the utility is beyond what floating point "
+                "can hold. Use a smaller alpha, or state capacities in a unit that brings them near 1."
+            )
         order = np.argsort(net.columns, kind="stable")
         model = Model(
             replace(net, sources=net.sources[order], columns=net.columns[order]),

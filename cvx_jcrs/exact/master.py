@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from typing import Any
 
@@ -9,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from cvx_jcrs.core.arrays import Floats
+from cvx_jcrs.core.arrays import Floats, Ints
 from cvx_jcrs.core.columns import Columns
 from cvx_jcrs.core.region import Region
 from cvx_jcrs.core.utility import Utility
@@ -24,8 +25,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     cp.SCS: {"eps_abs": 1e-10, "eps_rel": 1e-10, "max_iters": 20_000},
 }
 SOLVERS = tuple(_OPTIONS)
-# Newton's model of a utility that is steep at 0 is trusted down to this fraction of the rate.
-_TRUSTED = 0.1
+# Newton's model of a utility is trusted until the marginal utility has grown by this factor.
+_TRUSTED = 5.0
 
 
 class Master:
@@ -33,49 +34,61 @@ class Master:
 
     def __init__(self, columns: Columns, region: Region, sizes: Floats) -> None:
         paths, pool = columns.paths, columns.pool
-        self._sizes, self._path_sizes = sizes, sizes[paths.flows]
+        self._sizes, self._path_sizes = sizes, paths.per_path(sizes)
         self._rates = cp.Variable(len(paths), nonneg=True)
         self._shares = cp.Variable(len(pool), nonneg=True) if len(pool) else None
         self._x = cp.Variable(len(sizes))
-        self._idle = np.diff(paths.path_starts) == 0
+        self._idle = paths.counts == 0
         uses = paths.matrix()[region.row_links]
-        self._rows = np.flatnonzero(np.diff(uses.indptr))
-        self._n_rows, self._units = region.n_rows, region.capacities[region.row_links[self._rows]]
-        loads = sp.diags_array(1 / self._units) @ uses[self._rows] @ sp.diags_array(self._path_sizes)
-        supply: Any = region.fixed[self._rows] / self._units
+        self._rows = rows = np.flatnonzero((np.diff(uses.indptr) > 0) | (columns.prices > 0))
+        self._n_rows, self._units = region.n_rows, region.capacities[region.row_links[rows]]
+        loads = sp.diags_array(1 / self._units) @ uses[rows]
+        self._old_loads, self._old_prices = loads @ columns.rates, columns.prices[rows] * self._units
+        self._excess = loads @ sp.diags_array(self._path_sizes) @ self._rates
+        self._excess -= region.fixed[rows] / self._units
         self._constraints = [self._x == _membership(paths.flows, len(sizes)) @ self._rates]
         if self._shares is not None:
-            offers = sp.csr_array(pool.supplies[:, self._rows] / self._units).T
-            supply = supply + offers @ self._shares
+            self._excess -= sp.csr_array(pool.supplies[:, rows] / self._units).T @ self._shares
             channels = _membership(pool.channels, len(region.channels))
             self._constraints.append(channels @ self._shares == 1)
-        self._capacity = loads @ self._rates <= supply
 
-    def newton_step(self, utility: Utility, rates: Floats, solver: str) -> bool:
-        """Maximize the utility's second-order model at ``rates``. False if the solver failed."""
-        x, sizes, here = self._x, self._sizes, rates / self._sizes
+    def newton_step(self, utility: Utility, rates: Floats, stiffness: float, solver: str) -> bool:
+        """Maximize the utility's second-order model at ``rates``. False if the solver failed.
+
+        At a finite ``stiffness`` a row may be overloaded, for its last price plus a quadratic
+        penalty: the method of multipliers. With hard rows, the prices of a few columns jump about
+        from round to round, and generating the rest takes hundreds of rounds.
+        """
+        x, sizes = self._x, self._sizes
         slopes, curvatures = (np.where(self._idle, 0.0, a) for a in utility.derivatives(rates))
         flows, terms = np.nonzero((utility.alphas == CAPPED) & ~self._idle[:, None])
         weights, knees = utility.weights[flows, terms], utility.shifts[flows, terms]
         unit = float(np.mean(abs(slopes) * sizes + curvatures * sizes**2)) or 1.0
         np.subtract.at(slopes, flows, weights * (rates[flows] <= knees))
         gain = (slopes + curvatures * rates) * sizes / unit @ x
-        if curvatures.any():
-            gain -= cp.quad_form(x, sp.diags_array(curvatures * sizes**2 / (2 * unit)), assume_PSD=True)
+        gain -= _half_squares(x, curvatures * sizes**2 / unit)
         if len(flows):
             gain += weights * sizes[flows] / unit @ cp.minimum(x[flows], knees / sizes[flows])
-        lower = utility.lower / sizes
-        lower = np.where(utility.steep, lower + _TRUSTED * (here - lower), lower)
+        overload: Any = 0.0
+        if stiffness < math.inf and self._old_prices.any() and self._old_loads.any():
+            overload, prices = cp.Variable(len(self._rows)), self._old_prices / unit
+            scales = (prices + prices.mean()) / (self._old_loads + self._old_loads.mean())
+            gain -= prices @ overload + _half_squares(overload, stiffness * scales)
+
+        smooth = utility.alphas > 0
+        shrunk = _TRUSTED ** (-1 / np.where(smooth, np.maximum(utility.alphas, 0.5), 1.0))
+        trusted = (rates[:, None] + utility.shifts) * shrunk - utility.shifts
+        lower = np.maximum(utility.lower, (trusted * smooth).max(axis=1)) / sizes
         floored, capped = np.flatnonzero(lower > 0), np.flatnonzero(utility.upper < 1e9 * sizes)
         box = [x[floored] >= lower[floored]] if len(floored) else []
         box += [x[capped] <= (utility.upper / sizes)[capped]] if len(capped) else []
-        return self._solve(gain, box, solver, unit) is not None
+        return self._solve(gain, overload, box, solver, unit) is not None
 
     def stretch(self, base: Floats, direction: Floats, solver: str) -> float | None:
         """The greatest t ≤ 1 at which rates of ``base + t·direction`` fit, or None on failure."""
         t = cp.Variable()
         wanted = [self._x >= (base + t * direction) / self._sizes, t <= 1]
-        return self._solve(t, wanted, solver, 1.0)
+        return self._solve(t, 0.0, wanted, solver, 1.0)
 
     def solution(self) -> tuple[Floats, Floats, Floats]:
         """The path rates, time shares and row prices of the last successful solve."""
@@ -84,9 +97,11 @@ class Master:
         shares = np.zeros(0) if self._shares is None else _cleaned(self._shares)
         return _cleaned(self._rates) * self._path_sizes, shares, prices
 
-    def _solve(self, gain: Any, extra: list[Any], solver: str, unit: float) -> float | None:
+    def _solve(
+        self, gain: Any, overload: Any, extra: list[Any], solver: str, unit: float
+    ) -> float | None:
+        self._capacity, self._unit = self._excess <= overload, unit
         problem = cp.Problem(cp.Maximize(gain), [*self._constraints, self._capacity, *extra])
-        self._unit = unit
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # "Solution may be inaccurate"
             try:
@@ -97,7 +112,13 @@ class Master:
         return float(problem.value) if usable and np.isfinite(problem.value) else None
 
 
-def _membership(groups: np.ndarray, count: int) -> sp.csr_array:
+def _half_squares(variable: cp.Variable, weights: Floats) -> Any:
+    if not weights.any():
+        return 0.0
+    return cp.quad_form(variable, sp.diags_array(weights / 2), assume_PSD=True)
+
+
+def _membership(groups: Ints, count: int) -> sp.csr_array:
     members = np.arange(len(groups))
     return sp.csr_array((np.ones(len(groups)), (groups, members)), (count, len(groups)))
 

@@ -25,8 +25,9 @@ _OPTIONS = "tol", "max_iter", "time_limit", "solver", "verbose", "callback", "pr
 _DEFAULTS = {"tol": 1e-8, "max_iter": 5_000}
 # A set Γ of at most this many maximal schedules is written out whole.
 _LISTED = 1_000
-# Rounds for which an idle column stays, and for which a solver may gain nothing.
-_PATIENCE, _FRUITLESS = 5, 4
+# Rounds for which an idle path and an idle schedule stay, and for which a solver may gain nothing.
+_PATIENCE, _FRUITLESS = (4, 6), 4
+_STIFFNESS = 3.0  # of the penalty on overload, at a gap of 1
 
 
 def exact_settings(options: dict[str, Any]) -> tuple[Settings, str | None]:
@@ -74,7 +75,7 @@ class Centralized:
         self._offer_rates()
         certifier.offer_direction(columns.prices)
         residuals = columns.residuals(self._earlier_prices)
-        grew = columns.generate(self._tol, True, _PATIENCE, 2 * _PATIENCE)
+        grew = columns.generate(self._tol, True, *_PATIENCE)
         if certifier.within(self._tol):
             self._polish()
         elif certifier.gap < 0.9 * self._record or (grew and certifier.gap > 1e-6):
@@ -100,21 +101,16 @@ class Centralized:
             columns.rates = certifier.point.path_rates
 
     def _improve(self, solver: str) -> bool:
-        """A Newton step, shortened until it loses no utility."""
-        columns, utility = self._columns, self._certifier.utility
+        """A Newton step, on rows that stiffen as the gap closes and are hard once it has."""
+        columns, utility, gap = self._columns, self._certifier.utility, self._certifier.gap
         rates = np.clip(self.rates, utility.lower, utility.upper)
         rates = np.where(utility.steep, np.maximum(rates, utility.lower + 1e-15), rates)
         sizes = np.maximum(rates, np.where(utility.steep, 0.0, columns.fair_rates))
         master = self._master(sizes)
-        if not master.newton_step(utility, rates, solver):
+        stiffness = _STIFFNESS / min(gap, 1.0) ** 0.25 if gap > self._tol else np.inf
+        if not master.newton_step(utility, rates, stiffness * 10**self._fruitless, solver):
             return False
-        path_rates, shares, columns.prices = master.solution()
-        before, spending = utility.totals(rates)
-        move, length = columns.paths.flow_sums(path_rates) - rates, 1.0
-        while utility(rates + length * move) < before - 1e-8 * spending and length > 1e-3:
-            length /= 2
-        columns.rates = (1 - length) * columns.rates + length * path_rates
-        columns.pool.shares = (1 - length) * columns.pool.shares + length * shares
+        columns.rates, columns.pool.shares, columns.prices = master.solution()
         return True
 
     def _fit_floors(self, solver: str) -> bool:

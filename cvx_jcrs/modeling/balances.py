@@ -45,6 +45,7 @@ class Balances:
         labels = components(2 * n, np.r_[a, a + n], np.r_[b + n * alike, b + n * ~alike])
         rows.refuse(self.rows[labels[:n] == labels[n:]], _SIGNS)
         self.pieces: Ints = np.unique(np.minimum(labels[:n], labels[n:]), return_inverse=True)[1]
+        self.n_pieces = int(self.pieces.max(initial=-1)) + 1
         # Until more is known, take the paper's signs for the first row: outflow counts as positive.
         self.scales: Floats = np.where(labels[:n] < labels[n:], -1.0, 1.0) * scales[self.rows]
 

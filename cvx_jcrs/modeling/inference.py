@@ -28,41 +28,42 @@ def infer_layout(rows: Rows, roles: Roles, bounds: Bounds) -> Layout:
     x = np.flatnonzero(roles.injections)
     if not len(x):
         raise NotJCRSError("The objective rewards no variable: maximize the utility of some flow.")
-    if not roles.conservation.any():
+    # A flow that is held at zero may be all that is left of an isolated source's row.
+    live = x[bounds.upper[x] != 0]
+    if len(live) and not roles.conservation.any():
         raise NotJCRSError(
             "The problem has no flow conservation constraint. Add net.conservation(x, r), or your "
             "own B @ x + A @ r == 0."
         )
     balances = Balances(rows, roles)
     link_of = group_into_links(rows, roles, bounds, balances)
-    orient(balances, rows, x, link_of)
-    r, piece_columns = place_in_columns(rows, roles, balances, link_of, x)
+    orient(balances, rows, live, link_of)
+    r, piece_columns = place_in_columns(rows, roles, balances, link_of, live)
     (n_links, n_columns), n_rows = r.shape, len(balances.rows)
     row_columns = piece_columns[balances.pieces]
 
     # Vertices: the rows, then each column's destination, then each link's tail and head.
     links, columns = np.nonzero(r >= 0)
     rates = r[links, columns]
-    leaves, enters = balances.leaves[rates], balances.enters[rates]
-    carrying = np.zeros(len(piece_columns) + 1, dtype=bool)
-    carrying[balances.column_pieces[x]] = True
+    # A piece that no flow enters carries nothing, and which way it runs cannot be told.
+    carrying = np.append(piece_columns, -1)[balances.column_pieces[rates]] >= 0
+    leaves, enters = (np.where(carrying, a[rates], -1) for a in (balances.leaves, balances.enters))
     # A link rate that no row receives goes to the destination, whose row was left out.
     delivers = (enters < 0) & (leaves >= 0) & ~roles.silenced[rates]
-    needed = carrying[balances.column_pieces[rates]] & (leaves >= 0)
-    enters = np.where(delivers & needed, n_rows + columns, enters)
+    enters = np.where(delivers, n_rows + columns, enters)
     first_end = n_rows + n_columns
     ends = np.r_[first_end + links, first_end + n_links + links]
     meets = np.r_[leaves, enters]
-    kept_sinks = balances.leaves[x][balances.leaves[x] >= 0]
+    kept_sinks = balances.leaves[live][balances.leaves[live] >= 0]
     a = np.r_[ends[meets >= 0], kept_sinks]
     b = np.r_[meets[meets >= 0], n_rows + row_columns[kept_sinks]]
-    placed = np.append(row_columns >= 0, np.ones(n_columns, dtype=bool))
-    labels = components(first_end + 2 * n_links, a[placed[b]], b[placed[b]])
+    labels = components(first_end + 2 * n_links, a, b)
     _join_orphan_tails(labels, first_end, n_rows, n_links)
 
-    sources = balances.enters[x]
-    flow_columns = np.append(piece_columns, 0)[balances.column_pieces[x]]
-    if (lost := x[(sources < 0) & (bounds.upper[x] != 0)]).size:
+    flow_columns = np.append(piece_columns, -1)[balances.column_pieces[x]]
+    sources = np.where(flow_columns >= 0, balances.enters[x], -1)
+    sources[np.isin(sources, kept_sinks)], flow_columns = -1, np.maximum(flow_columns, 0)
+    if (lost := live[balances.enters[live] < 0]).size:
         raise NotJCRSError(
             f"The rate {rows.variables.name(lost[0])} enters the network nowhere: it must appear "
             "in the conservation row of its source."
@@ -82,7 +83,7 @@ def infer_layout(rows: Rows, roles: Roles, bounds: Bounds) -> Layout:
         (enters < 0) & (heads[links] != sinks[columns])
     )
     unused = roles.silenced.copy()
-    unused[rates[loose]] = True
+    unused[rates[loose | ~carrying]] = True
     layout = Layout(topology, x, r, None, balances.rows[stated], cells, balances.scales[stated])
     return layout.without(unused)
 

@@ -32,10 +32,13 @@ def group_into_links(rows: Rows, roles: Roles, bounds: Bounds, balances: Balance
     summed = choice < len(preferred)
     # With one destination, a capacity is a plain bound.
     alone = rates & ~summed & (bounds.upper < np.inf)
-    if (unlimited := rates & ~summed & ~alone & ~roles.silenced & (balances.column_pieces >= 0)).any():
-        raise NotJCRSError(
-            f"The link rate {rows.variables.name(np.flatnonzero(unlimited)[0])} has no capacity. "
-            "Add net.capacity(r), or bound each link's sum over destinations by a finite number."
+    unlimited = rates & ~(summed | alone | roles.silenced) & (balances.column_pieces >= 0)
+    if unlimited.any():
+        first = np.arange(size) == unlimited.argmax()
+        rows.refuse(
+            roles.conservation & rows.touching(first),
+            f"uses {rows.variables.name(unlimited.argmax())} as a link rate, but it has no capacity. "
+            "Add net.capacity(r), or bound each link's sum over destinations by a finite number.",
         )
     members = np.flatnonzero(summed | alone)
     if not len(members):
@@ -50,11 +53,11 @@ def group_into_links(rows: Rows, roles: Roles, bounds: Bounds, balances: Balance
 def place_in_columns(
     rows: Rows, roles: Roles, balances: Balances, link_of: Ints, x: Ints
 ) -> tuple[Ints, Ints]:
-    """The (L, D) columns of r, and the destination column of each conservation piece, or −1."""
+    """The (L, D) columns of r, and the destination column of each piece: −1 if it has no flow."""
     members = np.flatnonzero(link_of >= 0)
     members = members[np.argsort(link_of[members], kind="stable")]
     links, pieces = link_of[members], balances.column_pieces[members]
-    n_links, n_pieces = int(links[-1]) + 1, int(balances.pieces.max()) + 1
+    n_links, n_pieces = int(links[-1]) + 1, balances.n_pieces
     flow_pieces = balances.column_pieces[x]
     carrying = np.unique(flow_pieces[flow_pieces >= 0])
 
@@ -74,7 +77,7 @@ def place_in_columns(
         piece_columns[carrying] = np.arange(len(carrying))
         columns = piece_columns[pieces]
     placed = columns >= 0
-    n_columns = max(int(piece_columns.max()), int(columns.max())) + 1
+    n_columns = max(int(piece_columns.max()), int(columns.max()), 0) + 1
     require_memory(len(balances.rows) // n_columns, n_links, n_columns, len(x))
     cells = links[placed] * n_columns + columns[placed]
     crowded = np.zeros(rows.variables.size, dtype=bool)
@@ -82,7 +85,7 @@ def place_in_columns(
     rows.refuse(roles.capacity & rows.touching(crowded), SHARED_CAPACITY)
     r = np.full((n_links, n_columns), -1)
     r.flat[cells] = members[placed]
-    return r, piece_columns[:-1]
+    return r, np.where(np.isin(np.arange(n_pieces), carrying), piece_columns[:-1], -1)
 
 
 def _one_sink_each(balances: Balances, piece_columns: Ints, carrying: Ints, x: Ints) -> bool:

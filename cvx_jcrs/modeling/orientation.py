@@ -15,7 +15,7 @@ from cvx_jcrs.modeling.rows import Rows
 
 def orient(balances: Balances, rows: Rows, x: Ints, link_of: Ints) -> None:
     """Reverse the pieces of ``balances`` that run the wrong way."""
-    n_pieces = int(balances.pieces.max()) + 1
+    n_pieces = balances.n_pieces
     pieces = balances.column_pieces
     x = x[pieces[x] >= 0]
     # Positive keeps a piece as it is, and negative reverses it.
@@ -24,10 +24,9 @@ def orient(balances: Balances, rows: Rows, x: Ints, link_of: Ints) -> None:
     senses = np.bincount(balances.pieces[unequal], np.sign(balances.scales[unequal]), n_pieces)
     votes = np.where(abs(votes) > 1, votes, np.where(senses != 0, senses, votes))
     balances.reverse(votes < 0)
-    if not votes.all():
-        carrying = np.isin(np.arange(n_pieces), pieces[x])
-        order = np.lexsort((-np.bincount(balances.pieces), ~carrying, votes == 0))
-        balances.reverse(_align(balances, order, votes != 0, link_of))
+    if not votes[pieces[x]].all():
+        order = np.lexsort((-np.bincount(balances.pieces), votes == 0))
+        balances.reverse(_align(balances, order[np.isin(order, pieces[x])], votes != 0, link_of))
 
     enters, leaves = balances.enters[x], balances.leaves[x]
     sinks = np.full(n_pieces, -1)
@@ -54,10 +53,10 @@ def _align(balances: Balances, order: Ints, settled: Bools, link_of: Ints) -> Bo
     members = np.flatnonzero((link_of >= 0) & (balances.column_pieces >= 0))
     pieces = balances.column_pieces[members]
     by_piece = np.argsort(pieces, kind="stable")
-    groups = np.split(members[by_piece], np.searchsorted(pieces[by_piece], np.arange(1, len(order))))
+    groups = np.split(members[by_piece], np.searchsorted(pieces[by_piece], np.arange(1, len(settled))))
     nodes = np.full((2, link_of.max() + 1), -1)  # at each link's tail and head, so far
     row_nodes = np.arange(len(balances.rows))
-    turned = np.zeros(len(order), dtype=bool)
+    turned = np.zeros(len(settled), dtype=bool)
     for piece in order:
         rates = groups[piece]
         links, ends = link_of[rates], np.array([balances.leaves[rates], balances.enters[rates]])

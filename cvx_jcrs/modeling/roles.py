@@ -45,7 +45,9 @@ def assign_roles(rows: Rows, bounds: Bounds, valued: Ints, known: Ints | None) -
     summed = rows.positive & ~rows.equal & ~rows.touching(injections | shares)
     capacity = rows.scheduled | tabled | (summed & several & ~balanced & (rows.limits < np.inf))
     if known is None:
-        _add_unvalued_injections(rows, bounds, injections, rows.held_by(capacity) | shares)
+        carried = rows.held_by(capacity)
+        carried |= rows.held_by(summed & several) & _whole_variables(rows, np.flatnonzero(carried))
+        _add_unvalued_injections(rows, bounds, injections, carried | shares)
     sends = rows.touching(injections)
     rows.refuse(capacity & sends, f"couples injection rates with other variables. {ADVICE}")
 
