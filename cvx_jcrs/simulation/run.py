@@ -9,6 +9,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from cvx_jcrs.admm.driver import Stalled
 from cvx_jcrs.core.errors import JCRSWarning
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.modeling.extraction import extract
@@ -20,9 +21,6 @@ from cvx_jcrs.simulation.queues import Queues
 from cvx_jcrs.simulation.recorder import Recorder, Reporter
 from cvx_jcrs.simulation.slot import Slot, State, read_only
 from cvx_jcrs.simulation.trace import Trace
-
-# Injections this many times the largest capacity mean that a policy has diverged.
-_RUNAWAY = 1e60
 
 
 def simulate(
@@ -64,7 +62,7 @@ def simulate(
     Returns
     -------
     Trace
-        After Ctrl-C, or if the policy diverges, the slots so far, with a warning.
+        After Ctrl-C, or if the policy breaks down, the slots so far, with a warning.
     """
     slots, every = whole("slots", slots), whole("every", every)
     if callback is not None and not callable(callback):
@@ -78,7 +76,6 @@ def simulate(
     queues, recorder = Queues(model.topology), Recorder(model.topology, slots, every)
     name, decide = policies.start(policy, model, parameters)
     reporter, done = Reporter(name, slots, verbose), 0
-    runaway = _RUNAWAY * (model.region.capacities.max() or 1.0)
     try:
         for slot in _slots(models, slots, queues, rng):
             rates, routing = decide(slot)
@@ -94,15 +91,13 @@ def simulate(
             )
             recorder.add(state, queues)
             reporter.update(done := slot.number, queues.backlog)
-            if not rates.max() < runaway:
-                _warn(f"Policy {name!r} diverged", done)
-                break
             if callback and isinstance(stop := callback(state), bool | np.bool_) and stop:
                 break
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, Stalled) as end:
         if not done:
             raise
-        _warn("Interrupted", done)
+        cause = end if isinstance(end, Stalled) else "Interrupted"
+        warnings.warn(f"{cause}: the trace ends at slot {done:,}.", JCRSWarning, stacklevel=2)
     finally:
         reporter.finish(done, queues.backlog)
     return recorder.trace(name, dict(getattr(decide, "parameters", parameters)), models)
@@ -116,7 +111,3 @@ def _slots(
         states = ChannelStates(model.region, rng)
         for number in range(first, last):
             yield Slot(number, model, states.draw(), lengths)
-
-
-def _warn(cause: str, slot: int) -> None:
-    warnings.warn(f"{cause}: the trace ends at slot {slot:,}.", JCRSWarning, stacklevel=3)

@@ -36,14 +36,16 @@ class Slot:
         region, gains = self.region, np.maximum(np.asarray(weights, dtype=float), 0.0)
         if gains.shape != (region.n_links,):
             raise ValueError(f"max_weight needs {region.n_links} weights; got shape {gains.shape}.")
-        supply = region.fixed.copy()
+        if region.n_rows > region.n_links:
+            link = self.model.topology.link_ends(region.row_links[region.n_links])
+            raise ValueError(
+                f"MaxWeight cannot keep radio link {link} under a capacity that is below its rate "
+                "in the oracle. Lower that rate instead, or use policy 'uzawa'."
+            )
+        rates = region.fixed.copy()
         for channel in region.channels:
-            links = region.row_links[channel.rows]
-            peaks, caps = channel.scale * channel.oracle.peak_rates, region.capacities[links]
-            # A radio with a lower capacity of its own earns only what it can carry.
-            usable = np.divide(caps, peaks, out=np.ones(len(links)), where=caps < peaks)
-            supply[channel.rows] += channel.scale * channel.oracle(gains[links] * usable)
-        return np.where(gains > 0, region.tightest(supply), 0.0)
+            rates[channel.rows] += channel.scale * channel.oracle(gains[channel.rows])
+        return np.where(gains > 0, rates, 0.0)
 
 
 Decision = tuple[Floats, Floats]

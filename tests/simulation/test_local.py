@@ -52,3 +52,10 @@ def test_carries_the_floor_of_a_flow_with_no_utility():
 def test_adapts_again_long_after_it_has_settled():
     trace = jcrs.simulate(chain().problem(), "local", 6300, events=[(6000, 0, 0.01)], every=100)
     assert trace.error[-1] < 1e-4
+
+
+@pytest.mark.parametrize("circuit", range(0, 14, 2))
+def test_recovers_from_a_cut_in_abilene(circuit):
+    cut = [(300, 2 * circuit, 0), (300, 2 * circuit + 1, 0)]
+    trace = jcrs.simulate(jcrs.example().problem(), "local", 800, events=cut, every=800)
+    assert trace.error[-1] < 1e-4

@@ -191,3 +191,13 @@ def test_a_link_rate_held_at_zero_is_never_used(policy):
 def test_bad_parameters_are_named(policy, options, error, message):
     with pytest.raises(error, match=message):
         jcrs.simulate(models.chain().problem(), policy, 5, **options)
+
+
+def test_a_radio_with_a_capacity_of_its_own():
+    net = jcrs.Network(nx.DiGraph(["ab", "ac"]), [("a", "b"), ("a", "c")], capacity=1)
+    x, r = net.variables()
+    limits = [net.schedulable(r, jcrs.KHop(net, k=1)), net.capacity(r, [0.2, 5])]
+    problem = cp.Problem(cp.Maximize(cp.sum(cp.log(x))), [net.conservation(x, r), *limits])
+    np.testing.assert_allclose(jcrs.simulate(problem, slots=200).rates[-1], [0.2, 0.8], rtol=1e-6)
+    with pytest.raises(ValueError, match=r"MaxWeight cannot keep radio link \('a', 'b'\)"):
+        jcrs.simulate(problem, "backpressure")

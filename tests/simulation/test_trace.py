@@ -81,11 +81,13 @@ def test_ctrl_c_keeps_the_slots_so_far():
     np.testing.assert_array_equal(trace.rates, jcrs.simulate(chain().problem(), slots=8).rates)
 
 
-def test_divergence_ends_the_run_with_a_warning():
-    with pytest.warns(jcrs.JCRSWarning) as caught:
-        trace = jcrs.simulate(chain().problem(), "proximal", 5000, alpha=0.01)
-    assert any("not proved" in str(warning.message) for warning in caught)
-    assert np.isfinite(trace.backlog).all()
+def test_a_breakdown_ends_the_run_with_a_warning():
+    net = chain()
+    net.floors[0] = 2.0
+    with pytest.warns(jcrs.JCRSWarning, match="Newton step broke down.*ends at slot"):
+        trace = jcrs.simulate(net.problem(), "second-order", 5000)
+    assert trace.slots[-1] < 5000
+    assert np.isfinite(trace.backlog).all() and np.isfinite(trace.final.routing).all()
 
 
 def test_progress_shows_only_when_asked_or_on_a_terminal(capsys, monkeypatch):

@@ -46,7 +46,7 @@ class Momentum(Algorithm1):
         self,
         model: Model,
         rho: float | None = None,
-        alpha: float | Callable[[int], float] = 0.3,
+        alpha: float | Callable[[int], float] = 0.2,
         tau: float = 1.0,
         beta: ArrayLike | None = None,
     ) -> None:

@@ -25,15 +25,19 @@ _TINY = 1e-200
 
 
 class Tuning(NamedTuple):
-    """From a search on random networks of 50 to 500 nodes, a grid, a path and Abilene."""
+    """From a search on random and real networks of up to 500 nodes.
+
+    ``following`` and ``relaxation`` are held back: near 0.6 and 1.9, steps and rates can drive each
+    other into a lasting swing after a failure.
+    """
 
     link_step: float = 1.2
     source_step: float = 1.0
     idle_share: float = 4e-4
     idle_cost: float = 3.0
-    following: float = 0.6
+    following: float = 0.35
     forgetting: float = 0.02
-    relaxation: float = 1.88
+    relaxation: float = 1.8
     pull: float = 0.022
     averaging: float = 0.22
     balancing: float = 0.07

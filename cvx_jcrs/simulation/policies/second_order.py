@@ -7,6 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import splu
 
+from cvx_jcrs.admm.driver import Stalled
 from cvx_jcrs.admm.uzawa import positive
 from cvx_jcrs.core.arrays import Bools, Floats, Ints
 from cvx_jcrs.core.model import Model
@@ -44,7 +45,14 @@ class SecondOrder:
         if self._barrier is None or self._barrier.model is not slot.model:
             self._barrier = Barrier(slot.model, self._mu)
         if slot.number % self._rounds == 0:
-            self._barrier.step()
+            try:
+                with np.errstate(all="raise", under="ignore"):
+                    self._barrier.step()
+            except (FloatingPointError, RuntimeError):  # the second is a singular system
+                raise Stalled(
+                    "The Newton step broke down, as it does when mu is too large or the floors "
+                    "do not fit"
+                ) from None
         self.virtual_queues = self._barrier.prices
         return self._barrier.rates, self._barrier.routing
 
