@@ -89,6 +89,7 @@ def audit(net, problem, alpha=1, tol=1e-4, hops=None, oracle=None):
     audit_point(net, result, hops)
     prices = result.link_prices
     assert (prices >= 0).all()
+    np.testing.assert_allclose(problem.constraints[1].dual_value, prices, atol=1e-12 * prices.max())
     support = prices @ (net.capacities if oracle is None else oracle(prices))
     utility, spending = fair_utility(net, result.rates, alpha)
     bound = fair_bound(net, prices, alpha, support)

@@ -38,7 +38,9 @@ def network(links, flows, **attributes):
 
 def line(**attributes):
     """Two unit links in a row: one long flow, and one flow on each link."""
-    return network([("a", "b", 1), ("b", "c", 1)], [("a", "c"), ("a", "b"), ("b", "c")], **attributes)
+    return network(
+        [("a", "b", 1), ("b", "c", 1)], [("a", "c"), ("a", "b"), ("b", "c")], **attributes
+    )
 
 
 def random_network(seed, n=7, extra=10, n_flows=5, quirks=True, unit=1.0):

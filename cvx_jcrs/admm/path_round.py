@@ -21,7 +21,9 @@ _WORK_PER_CALL = 20_000_000
 class Round:
     """Iterations from one restart point. ``count`` says how many have run."""
 
-    def __init__(self, columns: Columns, utility: Utility, start: Variables, steps: Variables) -> None:
+    def __init__(
+        self, columns: Columns, utility: Utility, start: Variables, steps: Variables
+    ) -> None:
         paths, pool, region = columns.paths, columns.pool, columns.pool.region
         self.count = 0
         self._rates, self._shares, self._prices = map(_block, start, steps)
@@ -63,7 +65,9 @@ class Round:
             count, pull = 1, 1 / (self.count + 2)
             groups = zip(self._cuts[:-1], self._cuts[1:], self._scratch, self._loads, strict=True)
             shared = *self._routing, self._link_prices, pull
-            run_all(step_rates, [(a, b, *shared, scratch, loads) for a, b, scratch, loads in groups])
+            run_all(
+                step_rates, [(a, b, *shared, scratch, loads) for a, b, scratch, loads in groups]
+            )
             step_prices(*self._pricing, pull, self._supply)
         self.count += count
         return count

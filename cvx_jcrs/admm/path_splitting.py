@@ -63,7 +63,7 @@ class PathSplitting:
         residuals = columns.residuals(earlier.prices)
         columns.generate(self._tol, last or self._rounds % _EXACT_EVERY == 0, *_PATIENCE)
         if not certifier.within(self._tol):
-            rebalance = certifier.gap < _REBALANCED_BELOW
+            rebalance = certifier.gap < _REBALANCED_BELOW or self._length > _ROUND
             self._restarts.observe(earlier, self._start, end, self._steps, rebalance)
             self._pace()
             self._restart(self._restarts.start(self._point, columns.origins))

@@ -86,7 +86,7 @@ def step_rates(
                 if used == 1:
                     break
                 base = width = 0.0
-                still = 0
+                still = np.int64(0)
                 for p in range(begin, end):
                     active = rates[OUTPUT, p] + rates[STEP, p] * marginal > 0.0
                     base += rates[OUTPUT, p] * active
@@ -145,7 +145,9 @@ def step_prices(
         for row in range(len(link_prices), len(fixed)):
             supply[row] -= loads[group, row_links[row]]
     for row in range(len(fixed)):
-        _advance(prices, row, max(prices[ITERATE, row] - prices[STEP, row] * supply[row], 0.0), pull)
+        _advance(
+            prices, row, max(prices[ITERATE, row] - prices[STEP, row] * supply[row], 0.0), pull
+        )
     for link in range(len(link_prices)):
         link_prices[link] = prices[ITERATE, link]
     for row in range(len(link_prices), len(fixed)):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
@@ -67,9 +67,7 @@ class Settings:
         for name in ("tol", "time_limit"):
             if not isinstance(value := getattr(self, name), Real) or not float(value) >= 0:
                 raise ValueError(f"{name} must be a number, at least 0; got {value!r}.")
-        whole = isinstance(self.max_iter, Integral) or (
-            isinstance(self.max_iter, float) and self.max_iter.is_integer()
-        )
+        whole = isinstance(self.max_iter, Real) and float(self.max_iter).is_integer()
         if not whole or self.max_iter < 0:
             raise ValueError(f"max_iter must be a whole number, at least 0; got {self.max_iter!r}.")
         for name, choices in (("algorithm", ("auto", "uzawa")), ("subproblems", ("auto", "osqp"))):

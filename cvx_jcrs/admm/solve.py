@@ -11,8 +11,6 @@ from cvx_jcrs.admm.uzawa_method import UzawaMethod
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.scaling import Scaled
 
-T = dict(c=1.0)
-
 
 def solve(model: Model, settings: Settings, previous: Run | None = None) -> Run:
     """Solve ``model``, starting where ``previous`` ended if the settings allow and it fits."""
@@ -47,5 +45,5 @@ def suggested_rho(model: Model) -> float:
         busy = abs(net.incidence) @ rough.routing > 0
         if (dual := np.square(rough.node_prices[busy]).sum()) > 0 and primal > 0:
             # A power of √2, so that the same model in other units gets the very same iterates.
-            rho *= 2 ** (np.round(np.log2(T["c"] ** 2 * dual / primal / rho**2)) / 2)
+            rho *= 2 ** (np.round(np.log2(dual / primal / rho**2)) / 2)
     return float(rho)

@@ -39,7 +39,6 @@ def step_sizes(columns: Columns, utility: Utility, at: Variables, balance: float
     weighted = paths.loads(path_sizes * paths.per_path(log_worth))[region.row_links]
     local_worth = np.exp(_over(weighted, demand))
 
-    share_sizes = at.shares + _SHARE_ROOM / np.diff(pool.starts)[pool.channels]
     supply = region.fixed + dot(at.shares, pool.supplies)
     fullness = _over(demand, np.maximum(supply, demand))
     room = _PRICE_ROOM if at.prices.any() else _FIRST_PRICE_ROOM
@@ -47,12 +46,17 @@ def step_sizes(columns: Columns, utility: Utility, at: Variables, balance: float
 
     earnings, best = dot(pool.supplies, price_sizes), np.zeros(len(region.channels))
     np.maximum.at(best, pool.channels, earnings)
-    earnings = np.maximum(earnings, np.where(best > 0, 1e-3 * best, 1.0)[pool.channels])
+    # A schedule of fast links that carry little can only ever want a sliver of time.
+    wanted = _over(dot(np.sign(pool.supplies), price_sizes * demand), earnings)
+    share_sizes = at.shares + _SHARE_ROOM * np.minimum(
+        wanted, 1 / np.diff(pool.starts)[pool.channels]
+    )
     through = np.maximum(demand + dot(share_sizes, pool.supplies), 1e-3 * supply)
+    earnings = np.maximum(earnings, np.where(best > 0, 1e-3 * best, 1.0)[pool.channels])
     balance *= _BALANCE
     return Variables(
         _over(path_sizes, balance * paths.sums_along(region.link_prices(price_sizes))),
-        _over(share_sizes, balance * earnings),
+        _over(np.maximum(share_sizes, 1e-30), balance * earnings),
         _over(balance * price_sizes, through),
     )
 

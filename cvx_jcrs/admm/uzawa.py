@@ -118,7 +118,9 @@ def _beta(net: Topology, given: ArrayLike | None) -> Floats:
         return least + 1
     beta = np.asarray(given, dtype=float)
     if beta.shape not in ((), least.shape) or not (np.isfinite(beta) & (beta > 0)).all():
-        raise ValueError(f"beta must be one positive number, or one for each of {len(least)} links.")
+        raise ValueError(
+            f"beta must be one positive number, or one for each of {len(least)} links."
+        )
     beta = np.full(least.shape, beta)
     if (low := np.flatnonzero(beta <= least)).size:
         _warn(

@@ -18,6 +18,11 @@ def dot(a: Floats, b: Floats) -> Any:
     return np.einsum(_SUBSCRIPTS[a.ndim, b.ndim], a, b)
 
 
+def group_sums(groups: Ints, values: Floats, count: int) -> Floats:
+    """For each of ``count`` groups, the sum of its members' values."""
+    return np.bincount(groups, values, count).astype(float, copy=False)
+
+
 def relative(part: Floats, whole: Floats) -> float:
     """‖part‖ / ‖whole‖, or just ‖part‖ where ``whole`` is zero."""
     part, whole = part.ravel(), whole.ravel()

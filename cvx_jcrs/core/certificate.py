@@ -71,7 +71,9 @@ class Certifier:
         """(F,) the flows that must send something, but have no path or a ceiling of zero."""
         utility = self.utility
         needy = utility.hungry | (utility.lower > 0)
-        boxed_out = (utility.upper < utility.lower) | (utility.hungry & (utility.upper == utility.lower))
+        boxed_out = (utility.upper < utility.lower) | (
+            utility.hungry & (utility.upper == utility.lower)
+        )
         return (needy & self.stranded) | boxed_out
 
     @property
@@ -100,7 +102,7 @@ class Certifier:
         usage: tuple[TimeShares, ...],
         preferred_within: float = -1.0,
     ) -> None:
-        """Repair an iterate. Keep it if it is the best so far, or has a gap within the preference."""
+        """Repair an iterate. Keep it if it is the best so far, or its gap is as preferred."""
         region = self.model.region
         repaired = repair(paths, path_rates, region.tightest(region.supply(usage)), self.utility)
         if repaired is None:

@@ -11,7 +11,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from cvx_jcrs.core.arrays import Bools, Floats, Ints
-from cvx_jcrs.core.compiled import kernel, run_all, split
+from cvx_jcrs.core.compiled import Kernel, kernel, run_all, split
 from cvx_jcrs.core.topology import Topology
 
 # Destinations relaxed together. Sixteen doubles fill two AVX-512 registers, or four of AVX2.
@@ -55,8 +55,7 @@ class Router:
         return trees.costs[self.topology.columns, self.topology.sources]
 
 
-@intrinsic
-def _relax_link(
+def _relax_lanes(
     typing: Any, source: Any, row: Any, price: Any, costs: Any, links: Any, tail: Any, link: Any
 ) -> Any:
     """Where ``source[row] + price < costs[tail]``, take that cost and ``link``. Was there any?
@@ -85,6 +84,9 @@ def _relax_link(
 
     index, number = types.int64, types.float64
     return types.boolean(source, index, number, costs, links, index, number), generate
+
+
+_relax_link: Kernel = intrinsic(_relax_lanes)
 
 
 @kernel

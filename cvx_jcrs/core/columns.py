@@ -41,7 +41,9 @@ class Columns:
         self._active = ~certifier.stranded & (upper > 0)
         lengths = 1 / np.where(region.capacities > 0, region.capacities, np.inf)
         trees = certifier.router.trees(lengths)
-        self.paths, self.origins = PathSet.empty(net).regrown(np.zeros(0, bool), trees, self._active)
+        self.paths, self.origins = PathSet.empty(net).regrown(
+            np.zeros(0, bool), trees, self._active
+        )
         crowding = self.paths.loads(np.ones(len(self.paths))) * lengths
         fair = self.paths.flow_sums(1 / self.paths.maxima_along(crowding))
         self.fair_rates = np.minimum(lower + fair, upper)

@@ -13,7 +13,12 @@ from cvx_jcrs.core.arrays import Ints
 
 Kernel = Callable[..., Any]
 
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {
+    "cache": True,
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Kernel) -> Kernel:

@@ -36,8 +36,9 @@ def require_room_to_read(n_variables: int) -> None:
 def _require(needed: int, size: str) -> None:
     if needed > _ALWAYS_FITS and needed > (limit := _memory_limit()):
         raise ModelTooLargeError(
-            f"The model is too large for memory: {size} need about {needed / 1e9:,.1f} GB, and this "
-            f"process can have {limit / 1e9:,.1f} GB. Use fewer destinations or a smaller network."
+            f"The model is too large for memory: {size} need about {needed / 1e9:,.1f} GB, and "
+            f"this process can have {limit / 1e9:,.1f} GB. "
+            "Use fewer destinations or a smaller network."
         )
 
 

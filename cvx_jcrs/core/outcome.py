@@ -94,8 +94,7 @@ def _prices(certifier: Certifier, row_prices: Floats) -> tuple[Floats, Floats]:
         node_prices = np.where(cut_off, highest, node_prices)
     dead = np.flatnonzero(region.capacities == 0)
     drops = node_prices[net.tails[dead]] - node_prices[net.heads[dead]]
-    usable = True if net.allowed is None else net.allowed[dead]
-    link_prices[dead] = np.maximum(link_prices[dead], drops.max(axis=1, initial=0.0, where=usable))
+    link_prices[dead] = np.maximum(link_prices[dead], drops.max(axis=1))
     return link_prices, node_prices
 
 

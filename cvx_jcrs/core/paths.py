@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from cvx_jcrs.core import path_kernels as kernels
-from cvx_jcrs.core.arrays import Bools, Floats, Ints
+from cvx_jcrs.core.arrays import Bools, Floats, Ints, group_sums
 from cvx_jcrs.core.cheapest import Trees
 from cvx_jcrs.core.topology import Topology
 
@@ -74,7 +74,7 @@ class PathSet:
 
     def flow_sums(self, values: Floats) -> Floats:
         """For each flow, the sum of a value over its paths."""
-        return np.bincount(self.flows, values, self.topology.n_flows).astype(float, copy=False)
+        return group_sums(self.flows, values, self.topology.n_flows)
 
     def flow_minima(self, values: Floats) -> Floats:
         """For each flow, the least of a value over its paths: ∞ where it has none."""

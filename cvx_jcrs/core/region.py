@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cvx_jcrs.core.arrays import Floats, Ints, dot
+from cvx_jcrs.core.arrays import Floats, Ints, dot, group_sums
 from jcrs_oracles import Oracle, RateTable
 
 Draws = tuple[tuple[tuple[float, int], ...], ...]
@@ -87,7 +87,7 @@ class Region:
 
     def link_prices(self, row_prices: Floats) -> Floats:
         """Each link's price: the sum over its rows."""
-        return np.bincount(self.row_links, row_prices, self.n_links)
+        return group_sums(self.row_links, row_prices, self.n_links)
 
     def supply(self, usage: tuple[TimeShares, ...]) -> Floats:
         """The capacity of every row under the given use of each channel."""

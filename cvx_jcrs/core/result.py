@@ -125,7 +125,9 @@ class Result:
             return int(flow) % net.n_flows
         matches = self._flows_by_ends.get(flow, [])
         if not matches:
-            raise ValueError(f"There is no flow {flow!r}. Give its index, or (source, destination).")
+            raise ValueError(
+                f"There is no flow {flow!r}. Give its index, or (source, destination)."
+            )
         if len(matches) > 1:
             raise ValueError(f"Flows {matches} all run between {flow!r}: give an index.")
         return matches[0]

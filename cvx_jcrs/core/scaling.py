@@ -35,8 +35,8 @@ class Scaled:
         powers = (1 - utility.alphas[utility.alphas > 0]) * np.log10(rate_unit)
         if abs(powers).max(initial=0.0) > _MOST_DECADES:
             raise ValueError(
-                f"At rates near {rate_unit:.3g}, a power in the utility is beyond what floating point "
-                "can hold. Use a smaller alpha, or state capacities in a unit that brings them near 1."
+                f"At rates near {rate_unit:.3g}, a power in the utility is beyond floating point. "
+                "Use a smaller alpha, or state capacities in a unit that brings them near 1."
             )
         order = np.argsort(net.columns, kind="stable")
         model = Model(

@@ -75,7 +75,7 @@ class SchedulePool:
     def extend(self, prices: Floats, exact: bool) -> tuple[float, bool]:
         """Add the schedules that beat the pool at these prices, and say whether there were any.
 
-        Also returns the most that the channels earn. If ``exact``, that is the oracles' proved bound.
+        Also returns the most that the channels earn. If ``exact``, that is a proved bound.
         Otherwise only their heuristics run, and it is an estimate from below.
         """
         support, grew = 0.0, False

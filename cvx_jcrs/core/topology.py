@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from cvx_jcrs.core.arrays import Bools, Floats, Ints
+from cvx_jcrs.core.arrays import Bools, Floats, Ints, group_sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,7 @@ class Topology:
         """(N, D): the rate that enters at each node for each destination."""
         shape = self.n_nodes, self.n_destinations
         cells = self.sources * shape[1] + self.columns
-        return np.bincount(cells, rates, shape[0] * shape[1]).reshape(shape)
+        return group_sums(cells, rates, shape[0] * shape[1]).reshape(shape)
 
     def imbalance(self, rates: Floats, routing: Floats) -> Floats:
         """(N, D): e = injection + inflow − outflow, and 0 at each destination."""

@@ -81,12 +81,12 @@ class Utility:
     @property
     def hungry(self) -> Bools:
         """The flows whose utility is −∞ at the bottom of their box, as log is at 0."""
-        return ((self.alphas >= 1) & (self.lower[:, None] + self.shifts <= 0)).any(axis=1)
+        return self._at_a_pole(self.alphas >= 1)
 
     @property
     def steep(self) -> Bools:
         """The flows whose utility has an infinite slope at the bottom of their box."""
-        return ((self.alphas > 0) & (self.lower[:, None] + self.shifts <= 0)).any(axis=1)
+        return self._at_a_pole(self.alphas > 0)
 
     def __call__(self, rates: ArrayLike) -> float:
         return self.totals(rates)[0]
@@ -122,6 +122,9 @@ class Utility:
         table[:, TERMS + 2 :: 3] /= rate_unit
         constant = self.constant + self.weights[self.alphas == 1].sum() * np.log(rate_unit)
         return Utility(table, float(constant / utility_unit))
+
+    def _at_a_pole(self, terms: Bools) -> Bools:
+        return np.asarray((terms & (self.lower[:, None] + self.shifts <= 0)).any(axis=1))
 
     def _per_flow(self, values: ArrayLike) -> Floats:
         array = np.empty(len(self.table))

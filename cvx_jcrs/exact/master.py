@@ -43,7 +43,10 @@ class Master:
         self._rows = rows = np.flatnonzero((np.diff(uses.indptr) > 0) | (columns.prices > 0))
         self._n_rows, self._units = region.n_rows, region.capacities[region.row_links[rows]]
         loads = sp.diags_array(1 / self._units) @ uses[rows]
-        self._old_loads, self._old_prices = loads @ columns.rates, columns.prices[rows] * self._units
+        self._old_loads, self._old_prices = (
+            loads @ columns.rates,
+            columns.prices[rows] * self._units,
+        )
         self._excess = loads @ sp.diags_array(self._path_sizes) @ self._rates
         self._excess -= region.fixed[rows] / self._units
         self._constraints = [self._x == _membership(paths.flows, len(sizes)) @ self._rates]
@@ -60,6 +63,9 @@ class Master:
         from round to round, and generating the rest takes hundreds of rounds.
         """
         x, sizes = self._x, self._sizes
+        lower = _trusted_floors(utility, rates) / sizes
+        # Where the slope is infinite, take the model from just above.
+        rates = rates + 1e-3 * sizes * (utility.steep & (rates <= utility.lower))
         slopes, curvatures = (np.where(self._idle, 0.0, a) for a in utility.derivatives(rates))
         flows, terms = np.nonzero((utility.alphas == CAPPED) & ~self._idle[:, None])
         weights, knees = utility.weights[flows, terms], utility.shifts[flows, terms]
@@ -75,10 +81,6 @@ class Master:
             scales = (prices + prices.mean()) / (self._old_loads + self._old_loads.mean())
             gain -= prices @ overload + _half_squares(overload, stiffness * scales)
 
-        smooth = utility.alphas > 0
-        shrunk = _TRUSTED ** (-1 / np.where(smooth, np.maximum(utility.alphas, 0.5), 1.0))
-        trusted = (rates[:, None] + utility.shifts) * shrunk - utility.shifts
-        lower = np.maximum(utility.lower, (trusted * smooth).max(axis=1)) / sizes
         floored, capped = np.flatnonzero(lower > 0), np.flatnonzero(utility.upper < 1e9 * sizes)
         box = [x[floored] >= lower[floored]] if len(floored) else []
         box += [x[capped] <= (utility.upper / sizes)[capped]] if len(capped) else []
@@ -110,6 +112,13 @@ class Master:
                 return None
         usable = problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
         return float(problem.value) if usable and np.isfinite(problem.value) else None
+
+
+def _trusted_floors(utility: Utility, rates: Floats) -> Floats:
+    smooth = utility.alphas > 0
+    shrunk = _TRUSTED ** (-1 / np.where(smooth, np.maximum(utility.alphas, 0.5), 1.0))
+    trusted = (rates[:, None] + utility.shifts) * shrunk - utility.shifts
+    return np.maximum(utility.lower, (trusted * smooth).max(axis=1))
 
 
 def _half_squares(variable: cp.Variable, weights: Floats) -> Any:

@@ -90,7 +90,9 @@ class Centralized:
         """A gap of ε pins the rates only to √ε. One more Newton step squares their error."""
         columns = self._columns
         if len(columns.paths) and self._improve(self._solvers[0]):
-            self._certifier.offer_rates(columns.paths, columns.rates, columns.pool.usage(), self._tol)
+            self._certifier.offer_rates(
+                columns.paths, columns.rates, columns.pool.usage(), self._tol
+            )
 
     def _offer_rates(self) -> None:
         """Offer the iterate. The first one that can be made feasible is where Newton starts."""
@@ -104,17 +106,18 @@ class Centralized:
         """A Newton step, on rows that stiffen as the gap closes and are hard once it has."""
         columns, utility, gap = self._columns, self._certifier.utility, self._certifier.gap
         rates = np.clip(self.rates, utility.lower, utility.upper)
-        rates = np.where(utility.steep, np.maximum(rates, utility.lower + 1e-15), rates)
-        sizes = np.maximum(rates, np.where(utility.steep, 0.0, columns.fair_rates))
-        master = self._master(sizes)
+        telling = utility.steep & (rates > utility.lower)
+        master = self._master(np.where(telling, rates, np.maximum(rates, columns.fair_rates)))
         stiffness = _STIFFNESS / min(gap, 1.0) ** 0.25 if gap > self._tol else np.inf
-        if not master.newton_step(utility, rates, stiffness * 10**self._fruitless, solver):
+        if not master.newton_step(
+            utility, rates, stiffness * 10 ** (self._fruitless % _FRUITLESS), solver
+        ):
             return False
         columns.rates, columns.pool.shares, columns.prices = master.solution()
         return True
 
     def _fit_floors(self, solver: str) -> bool:
-        """Fit the floors, then something more for flows that need it. Prices show what is in the way."""
+        """Fit the floors, then more for flows that need it. Prices show what is in the way."""
         columns, utility = self._columns, self._certifier.utility
         # A vertex is exact to rounding error, which matters where the floors fill a cut.
         solver = {cp.CLARABEL: cp.HIGHS, cp.HIGHS: cp.CLARABEL}.get(solver, solver)

@@ -90,7 +90,7 @@ def verify(
         agreed = exact.status == INFEASIBLE and str(problem.status).startswith(INFEASIBLE)
         return Verification(agreed, math.nan, math.nan, {}, exact)
 
-    values = np.concatenate([np.ravel(v.value, order="F") for v in found.variables.all])
+    values = np.concatenate([np.asarray(v.value).ravel(order="F") for v in found.variables.all])
     rates = values[found.layout.x]
     utility, spending = found.model.utility.totals(np.maximum(rates, 0.0))
     loss = exact.utility - utility
@@ -101,7 +101,9 @@ def verify(
     errors = None
     if iterates and last:
         errors = _iterate_errors(found.model, settings, last.result.iterations, exact.rates)
-    return Verification(bool(ok), relative(rates - exact.rates, exact.rates), gap, residuals, exact, errors)
+    return Verification(
+        bool(ok), relative(rates - exact.rates, exact.rates), gap, residuals, exact, errors
+    )
 
 
 def _residuals(found: Extraction, values: Floats, unit: float) -> dict[str, float]:
@@ -119,7 +121,9 @@ def _residuals(found: Extraction, values: Floats, unit: float) -> dict[str, floa
     violations = np.where(rows.equal, abs(excess), excess) / np.where(sizes > 0, sizes, unit)
     conservation = violations[roles.conservation].max(initial=0.0)
     if layout.helper is not None:
-        conservation = abs(layout.topology.imbalance(values[layout.x], values[layout.r])).max() / unit
+        conservation = (
+            abs(layout.topology.imbalance(values[layout.x], values[layout.r])).max() / unit
+        )
     outside = np.maximum(bounds.lower - values, values - bounds.upper)
     outside[~roles.shares] /= unit
     return {

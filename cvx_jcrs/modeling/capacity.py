@@ -58,14 +58,18 @@ def read_capacity(rows: Rows, roles: Roles, bounds: Bounds, layout: Layout) -> C
     rows.refuse(radio & ~whole, _PARTIAL)
     rows.refuse(
         radio & (np.bincount(links[radio], minlength=net.n_links)[links] > 1),
-        "schedules a link that another row schedules too. State all its interference in one oracle.",
+        "schedules a link that is scheduled already. State all its interference in one oracle.",
     )
 
     capacities, stated = _wired_capacities(whole & ~radio, links, levels, net.n_links)
     bounded = np.flatnonzero((link_of >= 0) & (bounds.upper < np.inf))
-    alone = bounded[live[bounded] & (counts[link_of[bounded]] == 1)]
+    alone = bounded[(live[bounded] & (counts[link_of[bounded]] == 1)) | (net.n_destinations == 1)]
     tighter = alone[bounds.upper[alone] < capacities[link_of[alone]]]
     capacities[link_of[tighter]], stated[link_of[tighter]] = bounds.upper[tighter], -1
+    stating = bounds.tightest(upper=True)
+    stating = stating[np.isin(bounds.columns[stating], tighter)]
+    stated[link_of[bounds.columns[stating]]] = bounds.rows[stating]
+    scales[bounds.rows[stating]] = bounds.values[stating]
     capacities[(counts == 0) & (capacities == np.inf)] = 0.0
 
     radios = np.flatnonzero(radio)
@@ -88,7 +92,9 @@ def read_capacity(rows: Rows, roles: Roles, bounds: Bounds, layout: Layout) -> C
     shared = bounded[live[bounded] & (counts[link_of[bounded]] > 1)]
     binding = shared[bounds.upper[shared] < region.capacities[link_of[shared]]]
     bounds.refuse(binding, True, "limits {name} to {level}, and so " + _PARTIAL)
-    return Capacity(region, primary, np.where(primary >= 0, np.append(scales, 1)[primary], 1), tables)
+    return Capacity(
+        region, primary, np.where(primary >= 0, np.append(scales, 1)[primary], 1), tables
+    )
 
 
 _PARTIAL = (

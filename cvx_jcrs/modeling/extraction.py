@@ -39,7 +39,9 @@ class Extraction:
             routed[layout.r] = True
             strangers = rows.touching(~routed) & (roles.capacity | roles.silencing)
             rows.refuse(strangers, f"has a variable that is not part of the network. {ADVICE}")
-        self.layout = layout.without(roles.silenced) if layout else infer_layout(rows, roles, bounds)
+        self.layout = (
+            layout.without(roles.silenced) if layout else infer_layout(rows, roles, bounds)
+        )
         self._check_floors()
         self.capacity = read_capacity(rows, roles, bounds, self.layout)
 

@@ -36,11 +36,9 @@ _KINDS = {
     "Variable": "variable",
     "ScheduledCapacity": "other",
     "AffAtom": "affine",
-} | dict.fromkeys(
-    ["index", "special_index", "reshape", "transpose", "Promote", "broadcast_to", "Wrap"]
-    + ["Hstack", "Vstack", "Concatenate"],
-    "rearrange",
-)
+    **dict.fromkeys(["index", "special_index", "reshape", "transpose", "Wrap"], "rearrange"),
+    **dict.fromkeys(["Promote", "broadcast_to", "Hstack", "Vstack", "Concatenate"], "rearrange"),
+}
 
 
 def atom_kind(expression: cp.Expression) -> str:
@@ -118,7 +116,7 @@ def declared_attributes(variable: cp.Variable) -> dict[str, Any]:
 
 
 def store_solution(
-    problem: cp.Problem,
+    problem: Any,
     status: str,
     value: float | None,
     primal: dict[int, Floats | None],
@@ -148,7 +146,7 @@ class ScheduledCapacity(AffAtom):
     def name(self) -> str:
         return f"Conv(Γ of {self.oracle.name})"
 
-    def get_data(self) -> list[Oracle]:
+    def get_data(self) -> Any:
         return [self.oracle]
 
     def shape_from_args(self) -> tuple[int, ...]:

@@ -110,9 +110,9 @@ class Linearizer:
         elif kind == "power" and internals.exponent(atom) == 1:
             yield part._replace(expression=atom.args[0])
         elif kind in ("multiply", "divide") and atom.args[1].is_constant():
-            yield self._scaled(part, *atom.args, power=1 if kind == "multiply" else -1)
+            yield self._scaled(part, atom.args[0], atom.args[1], 1 if kind == "multiply" else -1)
         elif kind == "multiply" and atom.args[0].is_constant():
-            yield self._scaled(part, *atom.args[::-1], power=1)
+            yield self._scaled(part, atom.args[1], atom.args[0], 1)
         elif kind == "matmul" and _is_plain_product(atom):
             yield _multiplied(part)
         elif kind in ("affine", "matmul") and atom.is_atom_affine():
@@ -136,7 +136,7 @@ class Linearizer:
         kept = [axis for axis in range(argument.ndim) if axis not in axes]
         table = self.variables.numbered(argument.shape).transpose(*kept, *axes)
         table = table.reshape((part.expression.size, -1), order="F")
-        rows, weights = (np.repeat(a, table.shape[1]) for a in (part.rows, part.weights))
+        rows, weights = part.rows.repeat(table.shape[1]), part.weights.repeat(table.shape[1])
         return Part(argument, rows, table[part.entries].ravel(), weights)
 
     def _scaled(self, part: Part, argument: Any, factor: Any, power: int) -> Part:
@@ -145,10 +145,12 @@ class Linearizer:
         return self.argument(part, argument)._replace(weights=weights)
 
     def _rearranged(self, part: Part) -> Iterator[Part]:
-        """Apply an atom that only moves entries to arrays of their numbers, to see where they go."""
+        """Apply an atom that only moves entries to their numbers, to see where they go."""
         atom, rows, entries, weights = part
         starts = np.cumsum([0] + [argument.size for argument in atom.args]).tolist()
-        numbers = [self.variables.numbered(a.shape, s) for a, s in zip(atom.args, starts, strict=False)]
+        numbers = [
+            self.variables.numbered(a.shape, s) for a, s in zip(atom.args, starts, strict=False)
+        ]
         moved = np.asarray(internals.evaluate(atom, numbers)).reshape(atom.shape, order="F")
         origins = _pick(moved, entries).astype(np.int64, copy=False)
         if len(atom.args) == 1:

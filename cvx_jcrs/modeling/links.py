@@ -34,10 +34,10 @@ def group_into_links(rows: Rows, roles: Roles, bounds: Bounds, balances: Balance
     alone = rates & ~summed & (bounds.upper < np.inf)
     unlimited = rates & ~(summed | alone | roles.silenced) & (balances.column_pieces >= 0)
     if unlimited.any():
-        first = np.arange(size) == unlimited.argmax()
+        first = int(unlimited.argmax())
         rows.refuse(
-            roles.conservation & rows.touching(first),
-            f"uses {rows.variables.name(unlimited.argmax())} as a link rate, but it has no capacity. "
+            roles.conservation & rows.touching(np.arange(size) == first),
+            f"uses {rows.variables.name(first)} as a link rate, but it has no capacity. "
             "Add net.capacity(r), or bound each link's sum over destinations by a finite number.",
         )
     members = np.flatnonzero(summed | alone)

@@ -129,6 +129,7 @@ class Network:
         if not 0 <= alpha < math.inf:
             raise ValueError(f"alpha must be a finite number, at least 0; got {alpha}.")
         x, r = self.variables()
+        utilities: cp.Expression
         if alpha == 1:
             utilities = cp.log(x)
         else:

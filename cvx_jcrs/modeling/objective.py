@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from cvx_jcrs.core.arrays import Floats, Ints
+from cvx_jcrs.core.arrays import Floats, Ints, group_sums
 from cvx_jcrs.core.errors import NotJCRSError
 from cvx_jcrs.core.utility import Utility
 from cvx_jcrs.core.utility_kernels import CAPPED
@@ -62,7 +62,9 @@ class Objective:
             return found
 
         at, term_flows = position(self._columns), position(self._term_columns)
-        linear, quadratic = (np.bincount(at, a, len(flows)) for a in (self._slopes, self._curvatures))
+        linear, quadratic = (
+            group_sums(at, a, len(flows)) for a in (self._slopes, self._curvatures)
+        )
         costly = (linear < 0) & (quadratic == 0)
         costly[term_flows] = False
         if costly.any():
@@ -76,7 +78,13 @@ class Objective:
                 "with nonneg=True, or constrain it to be at least 0."
             )
         return Utility.build(
-            np.maximum(lower, 0.0), upper, linear, quadratic, term_flows, self._table, self._constant
+            np.maximum(lower, 0.0),
+            upper,
+            linear,
+            quadratic,
+            term_flows,
+            self._table,
+            self._constant,
         )
 
     def _read_term(self, part: Part) -> None:
@@ -111,7 +119,7 @@ class Objective:
             self._refuse(atom, f"does not rise with a flow's rate. {_ADVICE}")
         weights = part.weights * (power * a**power if power else 1.0)
         if not power:
-            self._constant += part.weights @ np.log(a)
+            self._constant += float(part.weights @ np.log(a))
         self._add_terms(atom, columns, weights, 1 - power, (b + offset) / a)
 
     def _read_square(self, atom: Any, part: Part) -> None:
@@ -119,7 +127,7 @@ class Objective:
         if (part.weights > 0).any():
             self._refuse(atom, "makes the utility convex: subtract it, with a positive weight.")
         self._add_polynomial(columns, 2 * part.weights * a * b, -2 * part.weights * a * a)
-        self._constant += part.weights @ (b * b)
+        self._constant += float(part.weights @ (b * b))
 
     def _read_knee(self, part: Part, sign: float) -> None:
         """The lesser of two lines is the flatter one, plus a capped term for their difference."""
@@ -162,7 +170,9 @@ class Objective:
     ) -> None:
         if (weights < 0).any():
             self._refuse_weight(atom, columns[weights < 0][0])
-        self._terms.append((columns, np.column_stack([weights, np.full(len(shifts), alpha), shifts])))
+        self._terms.append(
+            (columns, np.column_stack([weights, np.full(len(shifts), alpha), shifts]))
+        )
 
     def _add_polynomial(self, columns: Ints, slopes: Floats, curvatures: Floats) -> None:
         kept = (slopes != 0) | (curvatures != 0)

@@ -53,7 +53,9 @@ def _align(balances: Balances, order: Ints, settled: Bools, link_of: Ints) -> Bo
     members = np.flatnonzero((link_of >= 0) & (balances.column_pieces >= 0))
     pieces = balances.column_pieces[members]
     by_piece = np.argsort(pieces, kind="stable")
-    groups = np.split(members[by_piece], np.searchsorted(pieces[by_piece], np.arange(1, len(settled))))
+    groups = np.split(
+        members[by_piece], np.searchsorted(pieces[by_piece], np.arange(1, len(settled)))
+    )
     nodes = np.full((2, link_of.max() + 1), -1)  # at each link's tail and head, so far
     row_nodes = np.arange(len(balances.rows))
     turned = np.zeros(len(settled), dtype=bool)

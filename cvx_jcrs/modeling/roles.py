@@ -92,8 +92,12 @@ def _simplex_rows(rows: Rows, injections: Bools) -> Bools:
     flowing = rows.spread(mixed & (rows.equal | rows.touching(injections)))
     flowing |= rows.spread(mixed) & (rows.values > 0)
     routed = _whole_variables(rows, rows.columns[flowing])
-    beside_injection = _whole_variables(rows, np.flatnonzero(rows.held_by(rows.touching(injections))))
-    return candidates & ~np.where(rows.equal, rows.touching(beside_injection), rows.touching(routed))
+    beside_injection = _whole_variables(
+        rows, np.flatnonzero(rows.held_by(rows.touching(injections)))
+    )
+    return candidates & ~np.where(
+        rows.equal, rows.touching(beside_injection), rows.touching(routed)
+    )
 
 
 def _add_unvalued_injections(rows: Rows, bounds: Bounds, injections: Bools, taken: Bools) -> None:

@@ -85,12 +85,14 @@ class Rows:
         return self.positive | ((self.sizes > 0) & ~self.any(self.values > 0))
 
     def refuse(self, faulty: Bools | Ints, fault: str) -> None:
-        """If any row is faulty (a mask, or a list of rows), raise an error that quotes the first."""
+        """If any row is faulty (a mask, or a list of rows), raise an error quoting the first."""
         if (found := np.flatnonzero(faulty) if faulty.dtype == bool else faulty).size:
             owner = self.owners[found[0]]
             constraint, entry = self.constraints[owner], found[0] - self.starts[owner]
             index = ", ".join(map(str, np.unravel_index(entry, constraint.shape, order="F")))
-            where = f"Entry [{index}] of the constraint" if constraint.size > 1 else "The constraint"
+            where = (
+                f"Entry [{index}] of the constraint" if constraint.size > 1 else "The constraint"
+            )
             raise NotJCRSError(f"{where} {quote(constraint)} {fault}")
 
     def _refuse_curved(self, part: Part) -> NoReturn:
@@ -121,6 +123,12 @@ class Bounds:
         np.maximum.at(self.lower, self.columns[self.floors], self.levels[self.floors])
         self._rows = rows
 
+    def tightest(self, upper: bool) -> Ints:
+        """Of the rows here, for each column the first that states its upper or its lower bound."""
+        side, levels = (self.caps, self.upper) if upper else (self.floors, self.lower)
+        tight = np.flatnonzero(side & (self.levels == levels[self.columns]))
+        return tight[np.unique(self.columns[tight], return_index=True)[1]]
+
     def refuse(self, columns: Ints, upper: bool, fault: str) -> None:
         """Raise an error about the first column's upper or lower bound, quoting its constraint."""
         if not len(columns):
@@ -128,8 +136,8 @@ class Bounds:
         column = columns[0]
         level = (self.upper if upper else self.lower)[column]
         text = fault.format(name=self._rows.variables.name(column), level=f"{level:g}")
-        side = self.caps if upper else self.floors
-        self._rows.refuse(self.rows[side & (self.columns == column) & (self.levels == level)], text)
+        stating = self.tightest(upper)
+        self._rows.refuse(self.rows[stating[self.columns[stating] == column]], text)
         raise NotJCRSError(f"The model {text}")
 
 

@@ -11,7 +11,7 @@ from jcrs_oracles import as_oracle
 
 
 def schedulable(load: cp.Expression, oracle: Callable[[Floats], Any]) -> cp.Constraint:
-    """Constrain ``load``, one entry per link, to what time-sharing the oracle's schedules can carry.
+    """Constrain ``load``, one entry per link, to what the oracle's schedules can carry in turns.
 
     A link may idle, so the load may be less than the schedule offers. Links left out of ``load``
     are wired, and need a capacity constraint. The ``dual_value`` is the link prices.

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from cvx_jcrs.admm.driver import Run
-from cvx_jcrs.core.arrays import Floats, Ints
+from cvx_jcrs.core.arrays import Floats
 from cvx_jcrs.modeling import internals
 from cvx_jcrs.modeling.extraction import Extraction
 
@@ -82,11 +82,7 @@ def _duals(found: Extraction, run: Run) -> Floats:
     # Slopes are taken from the left, so step just inside the floor.
     above[layout.x] += utility.derivatives(np.minimum(found.model.upper, 1e300))[0]
     below[layout.x] += utility.derivatives(np.nextafter(found.model.lower, np.inf))[0]
-    for side, level, push in (
-        (bounds.caps, bounds.upper, np.maximum(above, 0.0)),
-        (bounds.floors, bounds.lower, np.minimum(below, 0.0)),
-    ):
-        tight = np.flatnonzero(side & (bounds.levels == level[bounds.columns]))
-        first: Ints = tight[np.unique(bounds.columns[tight], return_index=True)[1]]
+    for upper, push in ((True, np.maximum(above, 0.0)), (False, np.minimum(below, 0.0))):
+        first = bounds.tightest(upper)
         duals[bounds.rows[first]] += push[bounds.columns[first]] / bounds.values[first]
     return duals

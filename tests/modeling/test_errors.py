@@ -90,7 +90,10 @@ def test_a_foreign_term_is_quoted(name):
         (lambda x, r, u, c: (u - 2 * cp.log(x[3]), c), "x[3] a negative weight"),
         (lambda x, r, u, c: (np.array([1, -1, 1, 1, 1]) @ x, c), "x[1] a negative weight"),
         (lambda x, r, u, c: (np.array([1, np.nan, 1, 1, 1]) @ cp.log(x), c), "NaN"),
-        (lambda x, r, u, c: (u, [*c, x >= 1, x[2] <= 0.5]), "floor of x[2], 1, is above its ceiling"),
+        (
+            lambda x, r, u, c: (u, [*c, x >= 1, x[2] <= 0.5]),
+            "floor of x[2], 1, is above its ceiling",
+        ),
         (lambda x, r, u, c: (u, [*c, x <= np.nan]), "NaN"),
         (lambda x, r, u, c: (u, [*c, cp.sum(r, axis=1) <= -1]), "negative capacity"),
         (lambda x, r, u, c: (u, [*c, x <= cp.Parameter(name="peak")]), "peak has no value"),

@@ -39,7 +39,9 @@ def assert_solved(problem, tol=1e-7):
             assert np.min(constraint.dual_value) >= 0
         lagrangian -= cp.sum(cp.multiply(constraint.dual_value, constraint.expr))
     box = [cp.abs(variable) <= 20 for variable in problem.variables()]
-    assert plain_optimum(cp.Problem(cp.Maximize(lagrangian), box)) == pytest.approx(optimum, abs=1e-4)
+    assert plain_optimum(cp.Problem(cp.Maximize(lagrangian), box)) == pytest.approx(
+        optimum, abs=1e-4
+    )
 
 
 @pytest.mark.parametrize("name", NETWORKS)
@@ -57,7 +59,10 @@ def test_the_graph_is_recovered_with_the_papers_signs(form):
     x = cp.Variable(len(net.flows))
     model = jcrs.extract(cp.Problem(cp.Maximize(cp.sum(cp.log(x))), FORMS[form](net, x)))
     A, B = paper_matrices(net)
-    expected, found = np.hstack([B.toarray(), A.toarray()]), np.hstack([model.B.toarray(), model.A.toarray()])
+    expected, found = (
+        np.hstack([B.toarray(), A.toarray()]),
+        np.hstack([model.B.toarray(), model.A.toarray()]),
+    )
     assert sorted(map(tuple, found)) == sorted(map(tuple, expected))
     assert model.region.capacities == pytest.approx(net.capacities)
 
@@ -107,7 +112,9 @@ def test_one_variable_for_each_rate_and_one_for_everything():
 def test_a_destination_can_be_kept_off_a_link():
     net = random_network(1, quirks=False)
     x, r = net.variables()
-    problem = cp.Problem(cp.Maximize(cp.sum(cp.log1p(x))), [net.conservation(x, r), net.capacity(r)])
+    problem = cp.Problem(
+        cp.Maximize(cp.sum(cp.log1p(x))), [net.conservation(x, r), net.capacity(r)]
+    )
     free = problem.solve(method="jcrs")
     link, column = np.unravel_index(r.value.argmax(), r.shape)
     banned = cp.Problem(problem.objective, [*problem.constraints, r[link, column] == 0, r <= 50])

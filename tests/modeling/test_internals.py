@@ -44,7 +44,15 @@ def test_coefficients_reproduce_cvxpys_value(build):
 
 def test_atoms_are_known_by_kind():
     x = cp.Variable(2)
-    atoms = cp.log(x), cp.log1p(x), cp.sqrt(x), cp.inv_pos(x), cp.minimum(x, 1), cp.pos(x), cp.exp(x)
+    atoms = (
+        cp.log(x),
+        cp.log1p(x),
+        cp.sqrt(x),
+        cp.inv_pos(x),
+        cp.minimum(x, 1),
+        cp.pos(x),
+        cp.exp(x),
+    )
     kinds = ["log", "log1p", "power", "power", "minimum", "maximum", "other"]
     assert [internals.atom_kind(atom) for atom in atoms] == kinds
     assert [internals.exponent(atom) for atom in atoms[2:4]] == [0.5, -1]

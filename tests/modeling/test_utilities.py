@@ -85,6 +85,9 @@ def test_the_extracted_utility_is_the_objective():
     net = random_network(0, n_flows=len(KINDS))
     x, r = net.variables()
     utility = sum((f + 1) * atom(x[f]) for f, (atom, _) in enumerate(KINDS.values())) - 7
-    model = jcrs.extract(cp.Problem(cp.Maximize(utility), [net.conservation(x, r), net.capacity(r)]))
-    for x.value in np.random.default_rng(0).uniform(0.01, 3, (5, x.size)):
+    model = jcrs.extract(
+        cp.Problem(cp.Maximize(utility), [net.conservation(x, r), net.capacity(r)])
+    )
+    for rates in np.random.default_rng(0).uniform(0.01, 3, (5, len(KINDS))):
+        x.value = rates
         assert model.utility(x.value) == pytest.approx(utility.value, rel=1e-12)
