@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cvx_jcrs.admm.path_step import OUTPUT, STEP, iterate, step_prices, step_rates
+from cvx_jcrs.admm.path_step import LOG_WEIGHT, OUTPUT, RATE, STEP, USED, iterate, step_prices, step_rates
 from cvx_jcrs.admm.restart import Variables
 from cvx_jcrs.core.arrays import Floats
 from cvx_jcrs.core.columns import Columns
@@ -28,7 +28,10 @@ class Round:
         self.count = 0
         self._rates, self._shares, self._prices = map(_block, start, steps)
         self._link_prices = region.link_prices(start.prices)
-        self._routing = paths.arrays, utility.table, self._rates
+        flows = np.zeros((paths.topology.n_flows, USED + 1))
+        flows[:, LOG_WEIGHT] = utility.log_weights
+        flows[:, RATE] = paths.flow_sums(start.rates)
+        self._routing = paths.arrays, paths.flows, utility.table, flows, self._rates
 
         work = paths.hop_starts + paths.path_starts[paths.flow_starts]
         self._work = int(work[-1]) + pool.supplies.size
@@ -53,7 +56,7 @@ class Round:
 
     def output(self) -> Variables:
         """The path rates, time shares and prices after the last iteration."""
-        return Variables(self._rates[OUTPUT], self._shares[OUTPUT], self._prices[OUTPUT])
+        return Variables(*(b[OUTPUT].copy() for b in (self._rates, self._shares, self._prices)))
 
     def advance(self, most: int) -> int:
         """Run between 1 and ``most`` iterations, and return how many."""

@@ -57,6 +57,7 @@ class PathSplitting:
         columns, certifier, earlier = self.columns, self._certifier, self._point
         columns.rates, columns.pool.shares, columns.prices = end = self._round.output()
         self._rounds += 1
+        del self._round  # its arrays are the largest that a run has
         certifier.offer_rates(columns.paths, columns.rates, columns.pool.usage())
         if self._rounds % 4 == 0 or last:
             certifier.offer_direction(end.prices - earlier.prices)

@@ -5,6 +5,8 @@ path rates and link prices, then reflected and pulled towards the last restart p
 Each block of variables is a (4, size) array with the rows below.
 """
 
+import math
+
 import numpy as np
 
 from cvx_jcrs.core.arrays import Floats, Ints
@@ -22,6 +24,11 @@ from cvx_jcrs.core.utility_kernels import (
 
 # The Halpern iterate, the restart point, the step's own (nonnegative) output, and the step size.
 ITERATE, ANCHOR, OUTPUT, STEP = range(4)
+# For each flow: its weight if its utility is a plain logarithm, its rate and marginal utility, and
+# sums over the paths that it uses.
+LOG_WEIGHT, RATE, MARGINAL, BASE, WIDTH, USED = range(6)
+# Stands in for the sum of the steps of no paths, so that μ is then U′(0), or huge below a floor.
+_NO_WIDTH = 1e-100
 
 # channel_starts, and the schedules as compressed rows: entry_starts, entry_rows, entry_rates
 ScheduleArrays = tuple[Ints, Ints, Ints, Floats]
@@ -37,67 +44,87 @@ def _advance(block: Floats, i: int, output: float, pull: float) -> float:
 
 
 @kernel
+def _log_rate(weight: float, base: float, width: float) -> float:
+    """The x at which ``x = base + width·weight/x``, with no branch and no cancellation."""
+    product = weight * width
+    larger = 0.5 * (abs(base) + math.sqrt(base * base + 4.0 * product))
+    return product / larger + max(base, 0.0)
+
+
+@kernel
+def _settle(table: Floats, flows: Floats, low: int, high: int) -> None:
+    """For flows low..high, the marginal utility μ at which each wants ``base + width·μ``."""
+    for f in range(low, high):
+        base, width = flows[f, BASE], flows[f, WIDTH]
+        if flows[f, LOG_WEIGHT] > 0.0:
+            rate = min(max(_log_rate(flows[f, LOG_WEIGHT], base, width), table[f, LOWER]), table[f, UPPER])
+            flows[f, MARGINAL] = (rate - base) / width
+        else:
+            rate = best_rate(table, np.int64(f), -base / width, 1.0 / width, flows[f, RATE])
+            flows[f, RATE], flows[f, MARGINAL] = rate, (rate - base) / width
+
+
+@kernel
 def step_rates(
     first: int,
     last: int,
     paths: PathArrays,
+    owners: Ints,
     table: Floats,
+    flows: Floats,
     rates: Floats,
     link_prices: Floats,
     pull: float,
     scratch: Floats,
     loads: Floats,
 ) -> None:
-    """Congestion control and routing for destinations first..last. Writes the reflected loads."""
+    """Congestion control and routing for destinations first..last. Writes the reflected loads.
+
+    Path p gets ``max(0, base_p + step_p·μ)``, where μ is its flow's marginal utility. The paths in
+    use rarely change, so flat passes solve for μ on those that the last μ selects. They have no
+    short inner loops, whose mispredicted ends would cost more than the arithmetic.
+    """
     hop_starts, parents, links, flow_starts, path_starts, first_hops = paths
     costs, carried = scratch[0], scratch[1]
     for link in range(len(loads)):
         loads[link] = 0.0
     for d in range(first, last):
         start, stop = hop_starts[d], hop_starts[d + 1]
+        low, high = np.uint64(flow_starts[d]), np.uint64(flow_starts[d + 1])
+        begin, end = np.uint64(path_starts[low]), np.uint64(path_starts[high])
         sum_down(parents[start:stop], links[start:stop], link_prices, costs)
-        for f in range(np.uint64(flow_starts[d]), np.uint64(flow_starts[d + 1])):
-            begin, end = path_starts[f], path_starts[f + np.uint64(1)]
-            if begin == end:
+        for f in range(low, high):
+            flows[f, BASE], flows[f, WIDTH], flows[f, USED] = 0.0, _NO_WIDTH, 0.0
+        for p in range(begin, end):
+            f, step = np.uint64(owners[p]), rates[STEP, p]
+            rates[OUTPUT, p] = base = rates[ITERATE, p] - step * costs[first_hops[p]]
+            used = np.float64(base + step * flows[f, MARGINAL] > 0.0)
+            flows[f, BASE] += used * base
+            flows[f, WIDTH] += used * step
+            flows[f, USED] += used
+        _settle(table, flows, low, high)
+        for p in range(begin, end):
+            f = np.uint64(owners[p])
+            flows[f, USED] -= rates[OUTPUT, p] + rates[STEP, p] * flows[f, MARGINAL] > 0.0
+        for f in range(low, high):
+            if flows[f, USED] == 0.0:
                 continue
-            plain_log = (
-                table.shape[1] == TERMS + 3
-                and table[f, TERMS + 1] == 1.0
-                and table[f, LINEAR] == 0.0
-                and table[f, QUADRATIC] == 0.0
-            )
-            # Path p gets max(0, base_p + step_p·μ), where μ is the flow's marginal utility. Solve
-            # for μ on a guess of the paths in use until the guess is right (Michelot's method).
-            base = width = guess = 0.0
-            for p in range(begin, end):
-                guess += rates[OUTPUT, p]
-                rates[OUTPUT, p] = rates[ITERATE, p] - rates[STEP, p] * costs[first_hops[p]]
-                base += rates[OUTPUT, p]
-                width += rates[STEP, p]
-            used = np.int64(end - begin)
+            # The guess was wrong. Drop paths until those left are all in use (Michelot's method).
+            before, following = np.inf, f + np.uint64(1)
             while True:
-                stiffness = 1.0 / width
-                if plain_log:
-                    x = log_rate(table[f, TERMS], table[f, TERMS + 2], -base * stiffness, stiffness)
-                    x = min(max(x, table[f, LOWER]), table[f, UPPER])
-                else:
-                    x = best_rate(table, np.int64(f), -base * stiffness, stiffness, guess)
-                marginal, guess = (x - base) * stiffness, x
-                if used == 1:
+                base, width, count = 0.0, _NO_WIDTH, 0.0
+                for p in range(path_starts[f], path_starts[following]):
+                    used = np.float64(rates[OUTPUT, p] + rates[STEP, p] * flows[f, MARGINAL] > 0.0)
+                    base += used * rates[OUTPUT, p]
+                    width += used * rates[STEP, p]
+                    count += used
+                if count >= before:
                     break
-                base = width = 0.0
-                still = np.int64(0)
-                for p in range(begin, end):
-                    active = rates[OUTPUT, p] + rates[STEP, p] * marginal > 0.0
-                    base += rates[OUTPUT, p] * active
-                    width += rates[STEP, p] * active
-                    still += active
-                if still >= used or still == 0:
-                    break
-                used = still
-            for p in range(begin, end):
-                rate = max(rates[OUTPUT, p] + rates[STEP, p] * marginal, 0.0)
-                carried[first_hops[p]] += _advance(rates, p, rate, pull)
+                flows[f, BASE], flows[f, WIDTH], before = base, width, count
+                _settle(table, flows, f, following)
+        for p in range(begin, end):
+            rate = rates[OUTPUT, p] + rates[STEP, p] * flows[np.uint64(owners[p]), MARGINAL]
+            carried[first_hops[p]] += _advance(rates, p, max(rate, 0.0), pull)
         push_up(parents[start:stop], links[start:stop], carried, loads)
 
 
@@ -159,7 +186,9 @@ def iterate(
     since_restart: int,
     count: int,
     paths: PathArrays,
+    owners: Ints,
     table: Floats,
+    flows: Floats,
     rates: Floats,
     scratch: Floats,
     loads: Floats,
@@ -174,7 +203,6 @@ def iterate(
     """``count`` whole iterations on one thread, with no return to Python between them."""
     for k in range(since_restart, since_restart + count):
         pull, first = 1.0 / (k + 2), np.int64(0)
-        step_rates(
-            first, len(paths[0]) - 1, paths, table, rates, link_prices, pull, scratch, loads[0]
-        )
+        routing = paths, owners, table, flows, rates
+        step_rates(first, len(paths[0]) - 1, *routing, link_prices, pull, scratch, loads[0])
         step_prices(loads, schedules, shares, row_links, fixed, prices, link_prices, pull, supply)

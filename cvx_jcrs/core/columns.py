@@ -50,7 +50,7 @@ class Columns:
         self.rates = self.fair_rates[self.paths.flows]
         self.prices = np.zeros(region.n_rows)
         self.pool = SchedulePool(region)
-        self._idle: Ints = np.zeros(len(self.paths), dtype=np.int64)
+        self._idle: Ints = np.zeros(len(self.paths), dtype=np.int8)
         if previous is not None and previous._fits(scaled, self):
             old = previous._scaled
             self.paths, self._idle = previous.paths, previous._idle
@@ -102,7 +102,7 @@ class Columns:
         shape = 1 / np.where(capacities > 0, room, np.inf)
         point, gap = self._certifier.point, self._certifier.gap
         spending = max(point.spending if point else 0.0, dot(self.prices, supply)) or 1.0
-        budget = _PADDING * max(tol, min(gap, 0.1), 1e-13) * spending
+        budget = _PADDING * max(tol, min(gap, 1.0), 1e-13) * spending
         # A power of two, so that the last bits of the gap do not reach the iterates.
         return shape * 2.0 ** np.floor(np.log2(budget / (dot(shape, capacities) or 1.0)) - 1e-3)
 

@@ -151,4 +151,4 @@ class PathSet:
 
 def inherited(values: NDArray[Any], origins: Ints) -> NDArray[Any]:
     """A value per path, carried over to a regrown set. New paths get 0."""
-    return np.append(values, 0)[origins]
+    return np.append(values, values.dtype.type(0)).take(origins)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -87,6 +88,12 @@ class Utility:
     def steep(self) -> Bools:
         """The flows whose utility has an infinite slope at the bottom of their box."""
         return self._at_a_pole(self.alphas > 0)
+
+    @cached_property
+    def log_weights(self) -> Floats:
+        """w for each flow whose utility is just w·log(x), and 0 for any other."""
+        plain = (self.alphas[:, 0] == 1) & (self.shifts[:, 0] == 0) & ~self.weights[:, 1:].any(axis=1)
+        return self.weights[:, 0] * (plain & (self.linear == 0) & (self.quadratic == 0))
 
     def __call__(self, rates: ArrayLike) -> float:
         return self.totals(rates)[0]

@@ -1,0 +1,1 @@
+"""Section VI of the paper, run again: ``python -m benchmarks.reproduce``."""
