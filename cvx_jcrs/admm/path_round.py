@@ -34,15 +34,14 @@ class Round:
         self._routing = paths.arrays, paths.flows, utility.table, flows, self._rates
 
         work = paths.hop_starts + paths.path_starts[paths.flow_starts]
-        self._work = int(work[-1]) + pool.supplies.size
+        self._work = int(work[-1]) + len(pool.rows)
         groups = min(2 ** int(np.log2(max(work[-1] / _WORK_PER_GROUP, 1))), _MOST_GROUPS)
         self._cuts = np.searchsorted(work, np.arange(groups + 1) * work[-1] // groups)
         self._scratch = np.zeros((groups, 2, np.diff(paths.hop_starts).max() + 16))
         self._loads = np.empty((groups, region.n_links))
 
-        schedules, rows = np.nonzero(pool.supplies)
-        entry_starts = np.searchsorted(schedules, np.arange(len(pool) + 1))
-        entries = pool.starts, entry_starts, rows.astype(np.uint32), pool.supplies[schedules, rows]
+        entry_starts = np.searchsorted(pool.owners, np.arange(len(pool) + 1))
+        entries = pool.starts, entry_starts, pool.rows.astype(np.uint32), pool.rates
         self._pricing = (
             self._loads,
             entries,

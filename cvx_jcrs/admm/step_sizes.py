@@ -11,8 +11,9 @@ from __future__ import annotations
 import numpy as np
 
 from cvx_jcrs.admm.restart import Variables
-from cvx_jcrs.core.arrays import Floats, dot
+from cvx_jcrs.core.arrays import Floats, group_sums
 from cvx_jcrs.core.columns import Columns
+from cvx_jcrs.core.schedules import SchedulePool
 from cvx_jcrs.core.utility import Utility
 
 # Found by trial on random and real networks. Halving or doubling any one changes little.
@@ -39,26 +40,34 @@ def step_sizes(columns: Columns, utility: Utility, at: Variables, balance: float
     weighted = paths.loads(path_sizes * paths.per_path(log_worth))[region.row_links]
     local_worth = np.exp(_over(weighted, demand))
 
-    supply = region.fixed + dot(at.shares, pool.supplies)
+    supply = region.fixed + pool.supply(at.shares)
     fullness = _over(demand, np.maximum(supply, demand))
     room = _PRICE_ROOM if at.prices.any() else _FIRST_PRICE_ROOM
     price_sizes = at.prices + room * local_worth * fullness**2
 
-    earnings, best = dot(pool.supplies, price_sizes), np.zeros(len(region.channels))
-    np.maximum.at(best, pool.channels, earnings)
-    # A schedule of fast links that carry little can only ever want a sliver of time.
-    wanted = _over(dot(np.sign(pool.supplies), price_sizes * demand), earnings)
-    share_sizes = at.shares + _SHARE_ROOM * np.minimum(
-        wanted, 1 / np.diff(pool.starts)[pool.channels]
-    )
-    through = np.maximum(demand + dot(share_sizes, pool.supplies), 1e-3 * supply)
-    earnings = np.maximum(earnings, np.where(best > 0, 1e-3 * best, 1.0)[pool.channels])
+    share_steps = at.shares
+    if region.wireless:
+        share_sizes, share_steps = _shares(pool, at.shares, price_sizes, demand)
+        demand = demand + pool.supply(share_sizes)
     balance *= _BALANCE
     return Variables(
         _over(path_sizes, balance * paths.sums_along(region.link_prices(price_sizes))),
-        _over(np.maximum(share_sizes, 1e-30), balance * earnings),
-        _over(balance * price_sizes, through),
+        share_steps / balance,
+        _over(balance * price_sizes, np.maximum(demand, 1e-3 * supply)),
     )
+
+
+def _shares(
+    pool: SchedulePool, shares: Floats, price_sizes: Floats, demand: Floats
+) -> tuple[Floats, Floats]:
+    """The schedules' sizes and steps."""
+    earnings = pool.earnings(price_sizes)
+    # A schedule of fast links that carry little can only ever want a sliver of time.
+    wanted = _over(group_sums(pool.owners, (price_sizes * demand)[pool.rows], len(pool)), earnings)
+    sizes = shares + _SHARE_ROOM * np.minimum(wanted, 1 / np.diff(pool.starts)[pool.channels])
+    best = np.maximum.reduceat(earnings, pool.starts[:-1])
+    earnings = np.maximum(earnings, np.where(best > 0, 1e-3 * best, 1.0)[pool.channels])
+    return sizes, np.maximum(sizes, 1e-30) / earnings
 
 
 def _over(top: Floats, bottom: Floats) -> Floats:

@@ -75,13 +75,12 @@ class Columns:
         certifier = self._certifier
         prices = self.prices + self._padding(tol)
         trees, costs = certifier.trees(prices)
-        self.pool.prune(patience)
         wired = float(dot(prices, certifier.model.region.fixed))
-        earned, grew = self.pool.extend(prices, exact=False)
+        earned, grew = self.pool.renew(prices, exact=False, patience=patience)
         if self.pool.region.wireless and grew and not exact:
             exact = certifier.gap_to(dual_bound(certifier.utility, costs, wired + earned)[0]) <= tol
         if exact or not grew:
-            earned, more = self.pool.extend(prices, exact=True)
+            earned, more = self.pool.renew(prices, exact=True)
             certifier.offer_quote(Quote(prices, costs, wired + earned))
             grew |= more
         if certifier.within(tol):
@@ -109,7 +108,7 @@ class Columns:
     def _loads_and_supply(self) -> tuple[Floats, Floats]:
         region = self.pool.region
         loads = self.paths.loads(self.rates)[region.row_links]
-        return loads, region.fixed + dot(self.pool.shares, self.pool.supplies)
+        return loads, region.fixed + self.pool.supply(self.pool.shares)
 
     def _fits(self, scaled: Scaled, fresh: Columns) -> bool:
         """Whether these paths and schedules serve another model."""

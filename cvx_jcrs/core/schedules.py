@@ -2,14 +2,24 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from cvx_jcrs.core.arrays import Bools, Floats, Ints, dot
+from cvx_jcrs.core.arrays import Bools, Floats, Ints, dot, group_sums
 from cvx_jcrs.core.region import Region, TimeShares
 from cvx_jcrs.core.scaling import coarse
 
 # A schedule must beat the pool by more than rounding error to join it.
 _IMPROVEMENT = 1 + 1e-10
+
+
+class _Member(NamedTuple):
+    """An oracle's answer, and the capacity that it gives to the region's ``rows``."""
+
+    answer: Floats
+    rows: Ints
+    supply: Floats
 
 
 class SchedulePool:
@@ -18,33 +28,37 @@ class SchedulePool:
     Attributes
     ----------
     channels : (K,) the channel of each schedule, in increasing order.
-    supplies : (K, rows) the capacity that each gives if it has all of its channel's time.
+    starts : where each channel's schedules begin.
     shares : (K,) time shares, which sum to 1 in each channel.
-    idle : (K,) for how many calls of `prune` each has had no share.
+    owners, rows, rates : with all of its channel's time, schedule ``owners[k]`` gives row
+        ``rows[k]`` the capacity ``rates[k]``.
     """
 
     def __init__(self, region: Region) -> None:
         self.region = region
         self.channels: Ints = np.zeros(0, dtype=np.int64)
-        self.supplies = np.zeros((0, region.n_rows))
         self.shares = np.zeros(0)
-        self.idle: Ints = np.zeros(0, dtype=np.int64)
-        self._answers: list[Floats] = []
+        self._idle: Ints = np.zeros(0, dtype=np.int64)
+        self._members: list[_Member] = []
+        self._select(np.arange(0))
 
     def __len__(self) -> int:
         return len(self.channels)
 
-    @property
-    def starts(self) -> Ints:
-        """Where each channel's schedules begin."""
-        return np.searchsorted(self.channels, np.arange(len(self.region.channels) + 1))
+    def earnings(self, prices: Floats) -> Floats:
+        """(K,): what each schedule's capacity is worth at row prices."""
+        return group_sums(self.owners, self.rates * prices.take(self.rows), len(self))
+
+    def supply(self, shares: Floats) -> Floats:
+        """The capacity that the schedules give each row at these shares."""
+        return group_sums(self.rows, self.rates * shares.take(self.owners), self.region.n_rows)
 
     def usage(self) -> tuple[TimeShares, ...]:
         usage = []
         for c in range(len(self.region.channels)):
             used = np.flatnonzero((self.channels == c) & (self.shares > 0))
-            shares = self.shares[used] / self.shares[used].sum()
-            usage.append(TimeShares(shares, np.array([self._answers[i] for i in used])))
+            answers = np.array([self._members[i].answer for i in used.tolist()])
+            usage.append(TimeShares(self.shares[used] / self.shares[used].sum(), answers))
         return tuple(usage)
 
     def cover(self, needed: Bools, listed: int = 0) -> None:
@@ -65,54 +79,58 @@ class SchedulePool:
                     break
                 waiting &= answers[-1] <= 0
             self._insert(c, answers, share=1 / len(answers))
+        self._select(np.arange(len(self)))
 
     def adopt(self, other: SchedulePool) -> None:
         """Start with the schedules and shares of a pool on the same channels."""
-        for c in range(len(self.region.channels)):
-            self._insert(c, [other._answers[i] for i in np.flatnonzero(other.channels == c)], 0.0)
-        self.shares = other.shares.copy()
+        for channel, member, share in zip(other.channels, other._members, other.shares, strict=True):
+            self._insert(channel, [member.answer], share)
+        self._select(np.arange(len(self)))
 
-    def extend(self, prices: Floats, exact: bool) -> tuple[float, bool]:
+    def renew(self, prices: Floats, exact: bool, patience: int | None = None) -> tuple[float, bool]:
         """Add the schedules that beat the pool at these prices, and say whether there were any.
 
         Also returns the most that the channels earn. If ``exact``, that is a proved bound.
-        Otherwise only their heuristics run, and it is an estimate from below.
+        Otherwise only the oracles' heuristics run, and it is an estimate from below. With a
+        ``patience``, drops the schedules that have had no share for more such calls than that.
         """
-        support, grew = 0.0, False
+        if not self.region.wireless:
+            return 0.0, False
+        support, count, earnings = 0.0, len(self), self.earnings(prices)
         for c, channel in enumerate(self.region.channels):
             weights = prices[channel.rows]
-            members = np.flatnonzero(self.channels == c)
-            earnings = dot(self.supplies[members], prices)
+            best = self.starts[c] + earnings[self.starts[c] : self.starts[c + 1]].argmax()
             if exact:
                 answer = channel.oracle.solve(weights)
-                found, bound = answer.rates[None], channel.scale * answer.bound
+                found = answer.rates[None]
             else:
-                hint = self._answers[members[earnings.argmax()]]
-                found, bound = channel.oracle.candidates(weights, hint), 0.0
+                found = channel.oracle.candidates(weights, self._members[best].answer)
             offers = channel.scale * dot(found, weights)
-            better = {r.tobytes(): r for r in found[offers > earnings.max() * _IMPROVEMENT]}
+            better = {r.tobytes(): r for r in found[offers > earnings[best] * _IMPROVEMENT]}
             self._insert(c, list(better.values()), share=0.0)
-            support += bound if exact else max(earnings.max(), offers.max(initial=0.0))
-            grew |= bool(better)
+            support += channel.scale * answer.bound if exact else offers.max(initial=earnings[best])
+        grew, order = len(self) > count, np.argsort(self.channels, kind="stable")
+        if patience is not None:
+            self._idle[:count] = np.where(self.shares[:count] > 0, 0, self._idle[:count] + 1)
+            order = order[self._idle[order] <= patience]
+        self._select(order)
         return support, grew
 
-    def prune(self, patience: int) -> None:
-        """Drop the schedules that have had no share for more than ``patience`` calls."""
-        self.idle = np.where(self.shares > 0, 0, self.idle + 1)
-        self._select(np.flatnonzero(self.idle <= patience))
-
     def _insert(self, channel: int, answers: list[Floats], share: float) -> None:
-        if not answers:
-            return
-        supplies = self.region.channels[channel].spread(np.array(answers), self.region.n_rows)
-        self.supplies = np.vstack([self.supplies, coarse(supplies)])
-        self.channels = np.append(self.channels, [channel] * len(answers))
-        self.shares = np.append(self.shares, [share] * len(answers))
-        self.idle = np.append(self.idle, [0] * len(answers))
-        self._answers += answers
-        self._select(np.argsort(self.channels, kind="stable"))
+        """Append schedules. The sparse arrays are out of date until `_select` is called."""
+        rows, scale = self.region.channels[channel].rows, self.region.channels[channel].scale
+        for answer in answers:
+            active = answer.nonzero()[0]
+            self._members.append(_Member(answer, rows[active], coarse(scale * answer[active])))
+        self.channels = np.append(self.channels, np.full(len(answers), channel))
+        self.shares = np.append(self.shares, np.full(len(answers), share))
+        self._idle = np.append(self._idle, np.zeros(len(answers), dtype=np.int64))
 
     def _select(self, chosen: Ints) -> None:
-        self.channels, self.supplies = self.channels[chosen], self.supplies[chosen]
-        self.shares, self.idle = self.shares[chosen], self.idle[chosen]
-        self._answers = [self._answers[i] for i in chosen]
+        self.channels, self.shares = self.channels[chosen], self.shares[chosen]
+        self._idle, self._members = self._idle[chosen], [self._members[i] for i in chosen.tolist()]
+        self.starts = np.searchsorted(self.channels, np.arange(len(self.region.channels) + 1))
+        rows = [member.rows for member in self._members]
+        self.owners = np.arange(len(self)).repeat(np.fromiter(map(len, rows), np.int64))
+        self.rows = np.concatenate([np.arange(0), *rows])
+        self.rates = np.concatenate([np.zeros(0), *(member.supply for member in self._members)])
