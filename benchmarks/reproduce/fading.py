@@ -21,7 +21,7 @@ from benchmarks.reproduce.store import stored
 from cvx_jcrs.core.arrays import Floats
 from cvx_jcrs.simulation.trace import optimal_rates
 
-_STATES, _WINDOW = 4, 50
+_STATES = 4
 _HEAVY_BALL = {"K": 400.0, "beta": 0.9}
 _RUNS: dict[str, list[tuple[str, Parameters, int]]] = {
     "two links": [
@@ -87,14 +87,15 @@ def fading(images: Path) -> None:
 def _draw(runs: list[Run], optimum: Floats, left: Axes, right: Axes) -> None:
     for colour, run in enumerate(runs):
         slots = np.arange(1, len(run.backlog) + 1)
-        counts = np.minimum(slots, _WINDOW)
+        starts = 4 * slots // 5
         for rates, style in zip(run.rates.T, ("-", "--"), strict=True):
-            means = np.convolve(rates, np.ones(_WINDOW))[: len(slots)] / counts
+            sums = np.append(0.0, rates.cumsum())
+            means = (sums[slots] - sums[starts]) / (slots - starts)
             left.plot(slots, means, style, color=f"C{colour}", linewidth=1.2)
         right.plot(slots, run.backlog, label=run.label, linewidth=1.3)
     for rate in optimum:
         left.axhline(rate, color="black", linestyle=":", linewidth=1)
-    left.set(ylabel=f"rate of each flow, mean of {_WINDOW} slots", ylim=(0, 2))
+    left.set(ylabel="each flow's rate, over the last fifth", ylim=(0, 2))
     right.set(ylabel="total physical queue", yscale="log")
     right.legend(fontsize="small")
     for ax in left, right:

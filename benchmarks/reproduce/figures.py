@@ -15,7 +15,7 @@ from benchmarks.reproduce.store import stored
 from cvx_jcrs.plots.traces import backlog, convergence
 from cvx_jcrs.simulation import Trace
 
-_FAST_SLOTS, _SLOW_SLOTS = 3000, 60_000
+_FAST_SLOTS, _SLOW_SLOTS = 20_000, 100_000
 # The paper takes K and μ large enough for a utility gap under this.
 _GAP = 1e-3
 _TAU_SIZE, _TAU_INSTANCES, _TAU_CAP = (20, 60, 8), 20, 10_000
@@ -46,25 +46,35 @@ def policies(images: Path) -> None:
             figures = f"{gap:.0e}", f"{trace.error[-1]:.0e}", f"{trace.backlog[-1]:,.0f}"
             rows.append([str(size), policy, chosen, *figures])
         convergence(traces, top).set(title="{} nodes, {} edges, {} flows".format(*size))
-        top.set_ylim(1e-6, 3)
+        top.set(xscale="log", ylim=(1e-6, 3))
         backlog(traces, bottom).get_legend().remove()
-        bottom.set_ylim(bottom=0.5)
+        bottom.set(xscale="log", ylim=(0.5, None))
     save(figure, images / "figure3.png")
     header = ["Size", "Policy", "Parameters", "Utility gap", "Rate error", "Backlog"]
     markdown("Figure 3, at the end of each run", header, rows)
 
 
 def _accurate_enough(size: Size, policy: str) -> tuple[Trace, float]:
-    """A run at the smallest table's parameters, with K or μ doubled up to 4 times for the gap."""
-    parameters, utility = ROWS[0].parameters[policy], jcrs.extract(instance(size, 0)).utility
-    best, spending = utility.totals(optimum(size, 0))
-    for _ in range(5):
-        trace = traced(size, policy, _SLOW_SLOTS if policy in SLOW else _FAST_SLOTS, parameters)
-        gap = abs(best - utility(trace.rates[-len(trace.slots) // 10 :].mean(axis=0))) / spending
-        if gap < _GAP or policy not in SLOW:
-            break
+    """A run at the smallest table's parameters, with K or μ doubled while that helps the gap."""
+    parameters = ROWS[0].parameters[policy]
+    trace, gap = _with_gap(size, policy, parameters)
+    while policy in SLOW and gap >= _GAP:
         parameters = {k: 2 * v if k in ("K", "mu") else v for k, v in parameters.items()}
+        other, its_gap = _with_gap(size, policy, parameters)
+        if its_gap >= gap:
+            break
+        trace, gap = other, its_gap
     return trace, gap
+
+
+def _with_gap(size: Size, policy: str, parameters: Parameters) -> tuple[Trace, float]:
+    """A run, and the utility gap of its mean rates over the last tenth."""
+    utility = jcrs.extract(instance(size, 0)).utility
+    best, spending = utility.totals(optimum(size, 0))
+    trace = traced(size, policy, _SLOW_SLOTS if policy in SLOW else _FAST_SLOTS, parameters)
+    return trace, abs(
+        best - utility(trace.rates[-len(trace.slots) // 10 :].mean(axis=0))
+    ) / spending
 
 
 def tau(images: Path) -> None:

@@ -46,6 +46,8 @@ def _mean(slots: list[int], capped: int) -> str:
 
 def _slots(runs: list[Outcome]) -> str:
     slots, capped = [run.slots for run in runs], sum(not run.met for run in runs)
+    if capped == len(runs):
+        return f"{_mean(slots, capped)} [error {np.mean([run.error for run in runs]):.1%}]"
     known = len(runs) > 2 and 2 * capped < len(runs)
     return _mean(slots, capped) + (f" ({np.median(slots):,.0f})" if known else "")
 

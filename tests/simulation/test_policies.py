@@ -201,3 +201,9 @@ def test_a_radio_with_a_capacity_of_its_own():
     np.testing.assert_allclose(jcrs.simulate(problem, slots=200).rates[-1], [0.2, 0.8], rtol=1e-6)
     with pytest.raises(ValueError, match=r"MaxWeight cannot keep radio link \('a', 'b'\)"):
         jcrs.simulate(problem, "backpressure")
+
+
+def test_second_order_refuses_a_system_that_it_could_not_factor():
+    net = jcrs.Network(nx.path_graph(200), [(0, end) for end in range(1, 100)], capacity=1)
+    with pytest.raises(jcrs.ModelTooLargeError, match="19,800 unknowns"):
+        jcrs.simulate(net.problem(), "second-order")

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import splu
 from cvx_jcrs.admm.driver import Stalled
 from cvx_jcrs.admm.uzawa import positive
 from cvx_jcrs.core.arrays import Bools, Floats, Ints
+from cvx_jcrs.core.errors import ModelTooLargeError
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.simulation.checks import whole
@@ -17,6 +18,8 @@ from cvx_jcrs.simulation.policies.scales import typical
 from cvx_jcrs.simulation.slot import Decision, Slot
 
 _TO_BOUNDARY = 0.99
+# The factors of a system this size can take gigabytes.
+_MOST_UNKNOWNS = 15_000
 # The barrier costs at most 1/μ of utility per term. The default μ makes that this relative gap.
 _DEFAULT_GAP = 1e-3
 
@@ -32,6 +35,11 @@ class SecondOrder:
         if model.region.wireless:
             raise ValueError("Policy 'second-order' needs a wireline network, and this has radios.")
         net = model.topology
+        if (unknowns := net.n_nodes * net.n_destinations) > _MOST_UNKNOWNS:
+            raise ModelTooLargeError(
+                f"Policy 'second-order' factors a nearly dense system of nodes × destinations = "
+                f"{unknowns:,} unknowns at every step, and takes at most {_MOST_UNKNOWNS:,}."
+            )
         if mu is None:
             terms = (net.n_links + net.n_nodes) * net.n_destinations + net.n_links + net.n_flows
             rate, price = typical(model)
