@@ -4,7 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from cvx_jcrs.admm.path_step import LOG_WEIGHT, OUTPUT, RATE, STEP, USED, iterate, step_prices, step_rates
+from cvx_jcrs.admm.path_step import (
+    LOG_WEIGHT,
+    OUTPUT,
+    RATE,
+    STEP,
+    USED,
+    iterate,
+    step_prices,
+    step_rates,
+)
 from cvx_jcrs.admm.restart import Variables
 from cvx_jcrs.core.arrays import Floats
 from cvx_jcrs.core.columns import Columns

@@ -19,6 +19,8 @@ from cvx_jcrs.core.utility import Utility
 
 # A round's iterations cost about as much as the certifying and pricing that follow them.
 _ROUND, _LONGEST_ROUND = 20, 5_120
+# A warm start needs a few restarts more than it needs iterations, so its first rounds are halved.
+_BRIEF_WHEN_WARM = 8
 # Rounds without a fifth off the gap, after which rounds double in length.
 _STALLED = 40
 # Rounds for which an idle path, and an idle schedule, stays.
@@ -48,7 +50,8 @@ class PathSplitting:
 
     @property
     def due(self) -> int:
-        return self._length - self._round.count
+        brief = self.columns.warm and self._rounds < _BRIEF_WHEN_WARM
+        return (self._length // 2 if brief else self._length) - self._round.count
 
     def advance(self, most: int) -> int:
         return self._round.advance(most)

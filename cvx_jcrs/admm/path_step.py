@@ -13,13 +13,9 @@ from cvx_jcrs.core.arrays import Floats, Ints
 from cvx_jcrs.core.compiled import kernel
 from cvx_jcrs.core.path_kernels import PathArrays, push_up, sum_down
 from cvx_jcrs.core.utility_kernels import (
-    LINEAR,
     LOWER,
-    QUADRATIC,
-    TERMS,
     UPPER,
     best_rate,
-    log_rate,
 )
 
 # The Halpern iterate, the restart point, the step's own (nonnegative) output, and the step size.
@@ -57,7 +53,9 @@ def _settle(table: Floats, flows: Floats, low: int, high: int) -> None:
     for f in range(low, high):
         base, width = flows[f, BASE], flows[f, WIDTH]
         if flows[f, LOG_WEIGHT] > 0.0:
-            rate = min(max(_log_rate(flows[f, LOG_WEIGHT], base, width), table[f, LOWER]), table[f, UPPER])
+            rate = min(
+                max(_log_rate(flows[f, LOG_WEIGHT], base, width), table[f, LOWER]), table[f, UPPER]
+            )
             flows[f, MARGINAL] = (rate - base) / width
         else:
             rate = best_rate(table, np.int64(f), -base / width, 1.0 / width, flows[f, RATE])
@@ -96,16 +94,16 @@ def step_rates(
         for f in range(low, high):
             flows[f, BASE], flows[f, WIDTH], flows[f, USED] = 0.0, _NO_WIDTH, 0.0
         for p in range(begin, end):
-            f, step = np.uint64(owners[p]), rates[STEP, p]
+            flow, step = np.uint64(owners[p]), rates[STEP, p]
             rates[OUTPUT, p] = base = rates[ITERATE, p] - step * costs[first_hops[p]]
-            used = np.float64(base + step * flows[f, MARGINAL] > 0.0)
-            flows[f, BASE] += used * base
-            flows[f, WIDTH] += used * step
-            flows[f, USED] += used
+            used = np.float64(base + step * flows[flow, MARGINAL] > 0.0)
+            flows[flow, BASE] += used * base
+            flows[flow, WIDTH] += used * step
+            flows[flow, USED] += used
         _settle(table, flows, low, high)
         for p in range(begin, end):
-            f = np.uint64(owners[p])
-            flows[f, USED] -= rates[OUTPUT, p] + rates[STEP, p] * flows[f, MARGINAL] > 0.0
+            flow = np.uint64(owners[p])
+            flows[flow, USED] -= rates[OUTPUT, p] + rates[STEP, p] * flows[flow, MARGINAL] > 0.0
         for f in range(low, high):
             if flows[f, USED] == 0.0:
                 continue

@@ -24,6 +24,7 @@ class Columns:
     origins : each path's index before the last `generate`, or −1 if it is new.
     pool : the schedules in play and their time shares.
     prices : one for each row of the region.
+    warm : whether they came from an earlier run.
     fair_rates : (F,) a first guess at each flow's rate, inside its box.
     """
 
@@ -51,7 +52,8 @@ class Columns:
         self.prices = np.zeros(region.n_rows)
         self.pool = SchedulePool(region)
         self._idle: Ints = np.zeros(len(self.paths), dtype=np.int8)
-        if previous is not None and previous._fits(scaled, self):
+        self.warm: bool = previous is not None and previous._fits(scaled, self)
+        if previous is not None and self.warm:
             old = previous._scaled
             self.paths, self._idle = previous.paths, previous._idle
             self.rates = coarse(previous.rates * (old.rate_unit / scaled.rate_unit))

@@ -83,7 +83,9 @@ class SchedulePool:
 
     def adopt(self, other: SchedulePool) -> None:
         """Start with the schedules and shares of a pool on the same channels."""
-        for channel, member, share in zip(other.channels, other._members, other.shares, strict=True):
+        for channel, member, share in zip(
+            other.channels, other._members, other.shares, strict=True
+        ):
             self._insert(channel, [member.answer], share)
         self._select(np.arange(len(self)))
 

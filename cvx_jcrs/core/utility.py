@@ -92,7 +92,9 @@ class Utility:
     @cached_property
     def log_weights(self) -> Floats:
         """w for each flow whose utility is just w·log(x), and 0 for any other."""
-        plain = (self.alphas[:, 0] == 1) & (self.shifts[:, 0] == 0) & ~self.weights[:, 1:].any(axis=1)
+        plain = (
+            (self.alphas[:, 0] == 1) & (self.shifts[:, 0] == 0) & ~self.weights[:, 1:].any(axis=1)
+        )
         return self.weights[:, 0] * (plain & (self.linear == 0) & (self.quadratic == 0))
 
     def __call__(self, rates: ArrayLike) -> float:

@@ -1,0 +1,1 @@
+"""Speed beside Clarabel and SCS. Run it with ``python -m benchmarks.speed``."""

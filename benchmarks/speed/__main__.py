@@ -1,0 +1,47 @@
+"""Run the benchmarks, and rewrite their tables in the docs."""
+
+import argparse
+import os
+import platform
+from importlib.metadata import version
+from pathlib import Path
+
+from benchmarks.speed import page, studies
+from benchmarks.speed.races import race
+
+_ROOT = Path(__file__).resolve().parents[2]
+_STUDIES = {
+    f.__name__: f for f in (studies.iteration, studies.warm, studies.sweep, studies.compiling)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
+    parts = ["solves", *_STUDIES]
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--limit", type=float, default=60, help="seconds for Clarabel and SCS")
+    parser.add_argument(
+        "--networks",
+        type=Path,
+        default=_ROOT.parent / "shared" / "networks",
+        help="folder with Rediris, Kdl and Leipzig, which are skipped if absent",
+    )
+    parser.add_argument("--page", type=Path, default=_ROOT / "docs" / "benchmarks.md")
+    options = parser.parse_args()
+
+    packages = ["cvxpy", "clarabel", "scs", "numba", "numpy"]
+    machine = [f"{os.cpu_count()} × {platform.machine()}", platform.python_version()]
+    machine += [*map(version, packages), str(options.seeds), f"{options.limit:g} s"]
+    page.write(options.page, "machine", [["Cores", "Python", *packages, "Seeds", "Limit"], machine])
+    for part in options.only:
+        if part == "solves":
+            tables = race(options.seeds, options.limit, options.networks)
+        else:
+            tables = {part: _STUDIES[part](options.seeds)}
+        for name, table in tables.items():
+            page.write(options.page, name, table)
+
+
+if __name__ == "__main__":
+    main()

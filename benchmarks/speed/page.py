@@ -1,0 +1,33 @@
+"""Writing tables into the marked places of docs/benchmarks.md."""
+
+import math
+import re
+from pathlib import Path
+
+from cvx_jcrs.output.files import write_atomically
+
+Table = list[list[str]]
+
+
+def figure(value: float) -> str:
+    """A number to the two or three digits that a timing can support."""
+    if not math.isfinite(value):
+        return "–"
+    if value >= 100:
+        return f"{value:,.0f}"
+    if value >= 0.005 or value == 0:
+        return f"{float(f'{value:.{3 if value >= 10 else 2}g}'):g}"
+    return f"{value:.1e}".replace("e-0", "e-")
+
+
+def verdict(met: bool) -> str:
+    return "yes" if met else "**no**"
+
+
+def write(page: Path, name: str, table: Table) -> None:
+    """Print a table, and put it between ``<!-- name -->`` and ``<!-- end -->``."""
+    header, *rows = table
+    text = "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
+    print(text, end="\n\n", flush=True)
+    marked = re.compile(f"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
+    write_atomically(page, marked.sub(lambda _: text + "\n", page.read_text(encoding="utf-8"), 1))

@@ -1,0 +1,81 @@
+"""Whole solves, side by side, and how they stand against the targets."""
+
+import math
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.speed.cases import CASES
+from benchmarks.speed.measure import Measurement, measure
+from benchmarks.speed.page import Table, figure, verdict
+from benchmarks.speed.rivals import RIVALS
+
+# How many times faster than the faster rival each case should be.
+_SPEED_UPS = {
+    "ER(50, 150, 10)": 1,
+    "Rediris": 1,
+    "ER(100, 300, 20)": 10,
+    "ER(200, 600, 40)": 50,
+    "KNN(100)": 50,
+}
+_RADIO, _LARGE, _HUGE = "ER(50, 150, 10), 1 hop", "ER(1000, 3000, 200)", ("Kdl", "KNN(1000)")
+
+
+def race(seeds: int, limit: float, folder: Path) -> dict[str, Table]:
+    rows, medians = [], {}
+    for name, case in CASES.items():
+        if not all((folder / file).exists() for file in case.files):
+            print(f"Skipping {name}: {', '.join(case.files)} not in {folder}")
+            continue
+        solvers = ["jcrs", *RIVALS * (name in _SPEED_UPS), *["jcrs_exact"] * (name == _RADIO)]
+        solvers += ["jcrs_exact at 1e-8"] * (name == "ER(200, 600, 40)")
+        for solver in solvers:
+            runs = [measure(name, seed, solver, folder, limit) for seed in range(seeds)]
+            medians[name, solver] = middle = _median(runs)
+            label = f"{name} to {case.tol:.0e}".replace("e-0", "e-") if solver == "jcrs" else ""
+            numbers = middle.seconds, middle.iterations, middle.gap, middle.megabytes
+            rows.append([label, solver, *map(figure, numbers), middle.status])
+            print(*rows[-1], sep="  ", flush=True)
+    header = ["Network", "Solver", "Seconds", "Iterations", "Gap", "Peak MB", "Status"]
+    return {"solves": [header, *rows], "targets": _targets(medians)}
+
+
+def _median(runs: list[Measurement]) -> Measurement:
+    def middle(field: str) -> float:
+        values = [value for run in runs if not math.isnan(value := getattr(run, field))]
+        return float(np.median(values)) if values else math.nan
+
+    counts = Counter(run.status for run in runs)
+    status = ", ".join(f"{n} {s}" if len(counts) > 1 else s for s, n in counts.items())
+    numbers = {field: middle(field) for field in Measurement._fields if field != "status"}
+    return Measurement(status=status, **numbers)
+
+
+def _targets(medians: dict[tuple[str, str], Measurement]) -> Table:
+    rows = [["Network", "Measure", "Target", "Measured", "Met"]]
+
+    def add(name: str, what: str, value: float, relation: str, target: float) -> None:
+        met = value >= target if relation == "≥" else value < target
+        met &= medians[name, "jcrs"].status == "optimal"
+        rows.append([name, what, f"{relation} {figure(target)}", figure(value), verdict(met)])
+
+    ours = {name: median for (name, solver), median in medians.items() if solver == "jcrs"}
+    for name in filter(ours.__contains__, _SPEED_UPS):
+        fastest = min(medians[name, rival].seconds for rival in RIVALS)
+        add(
+            name,
+            "times faster than the faster rival",
+            fastest / ours[name].seconds,
+            "≥",
+            _SPEED_UPS[name],
+        )
+    share = ours[_LARGE].seconds / medians["ER(200, 600, 40)", "SCS"].seconds
+    add(_LARGE, "time, as a share of SCS's on ER(200, 600, 40)", share, "<", 0.5)
+    add(_LARGE, "peak MB", ours[_LARGE].megabytes, "<", 1000)
+    for name in filter(ours.__contains__, _HUGE):
+        add(name, "peak MB", ours[name].megabytes, "<", 3000)
+        add(name, "share of the time spent stating and extracting", ours[name].modelling, "<", 0.2)
+    ratio = medians[_RADIO, "jcrs_exact"].seconds / ours[_RADIO].seconds
+    add(_RADIO, "times faster than `jcrs_exact` to the same gap", ratio, "≥", 10)
+    return rows

@@ -1,0 +1,60 @@
+"""General solvers on the arc form through CVXPY, rescaled so that they get a fair chance."""
+
+import math
+import time
+import warnings
+
+import cvxpy as cp
+import numpy as np
+
+import cvx_jcrs as jcrs
+from cvx_jcrs.core.decomposition import cancel_cycles, strip_paths
+from cvx_jcrs.core.repair import repair
+from cvx_jcrs.core.scaling import Scaled
+
+_TIME_LIMITS = {"Clarabel": "time_limit", "SCS": "time_limit_secs"}
+RIVALS = tuple(_TIME_LIMITS)
+
+
+class Rival:
+    """The weighted log problem, with capacities of geometric mean 1 and weights of mean 1."""
+
+    def __init__(self, net: jcrs.Network) -> None:
+        self._net, self._model = net, jcrs.extract(net.problem())
+        self._unit = np.exp(np.log(net.capacities).mean())
+        self._x, self._r = x, r = net.variables()
+        conservation = self._model.B @ x + self._model.A @ cp.vec(r, order="F") == 0
+        self.problem = cp.Problem(
+            cp.Maximize(net.weights / net.weights.mean() @ cp.log(x)),
+            [conservation, net.capacity(r, net.capacities / self._unit)],
+        )
+
+    def solve(self, name: str, limit: float) -> tuple[float, str, float]:
+        """The seconds, status and iterations of a solve at the solver's default tolerances."""
+        start = time.perf_counter()
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                self.problem.solve(solver=name.upper(), **{_TIME_LIMITS[name]: limit})
+        except cp.SolverError:
+            return time.perf_counter() - start, "failed", math.nan
+        seconds = time.perf_counter() - start
+        status = "time limit" if seconds >= limit else self.problem.status
+        return seconds, status.replace("optimal_", ""), self.problem.solver_stats.num_iters
+
+    def gap(self) -> float:
+        """The answer's gap once it is made feasible, against a tight bound of ours."""
+        if self._x.value is None:
+            return math.inf
+        scaled = Scaled.of(self._model)
+        model, unit = scaled.model, self._unit / scaled.rate_unit
+        routing = np.ascontiguousarray(np.maximum(self._r.value.T, 0.0) * unit)
+        cancel_cycles(model.topology, routing)
+        paths, rates = strip_paths(model.topology, routing, self._x.value[scaled.order] * unit)
+        rates = repair(paths, rates, model.region.capacities, model.utility)
+        utility, spending = self._model.utility.totals(scaled.user_rates(paths.flow_sums(rates)))
+        reference = self._net.problem()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", jcrs.JCRSWarning)
+            reference.solve(method="jcrs", tol=1e-8, time_limit=5)
+        return (jcrs.result(reference).bound - utility) / spending
