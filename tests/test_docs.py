@@ -20,13 +20,12 @@ def empty_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
 
 
-@pytest.mark.filterwarnings("error::cvx_jcrs.JCRSWarning")
-@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.name)
-def test_a_pages_code_runs_without_a_warning(page):
+@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
+def test_a_pages_code_runs_without_a_warning(page, recwarn):
     namespace = {}
     for block in blocks(page):
         exec(compile(block, page.name, "exec"), namespace)
-    assert "jcrs" in namespace or "jcrs_oracles" in "".join(blocks(page))
+    assert [str(warning.message) for warning in recwarn] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -36,11 +36,17 @@ class Progress(NamedTuple):
     gap: float
 
 
-class Path(NamedTuple):
-    """A loop-free path: its nodes, from source to destination, and the rate that it carries."""
-
+class _Route(NamedTuple):
     nodes: tuple[Hashable, ...]
     rate: float
+
+
+class Path(_Route):
+    """The pair of a loop-free path's nodes, from source to destination, and its rate.
+
+    ``links`` has the indices of its links, which tell parallel ones apart.
+    """
+
     links: tuple[int, ...]
 
 
@@ -114,7 +120,8 @@ class Result:
             if rates[path] > 1e-13 * self.rates[index]:
                 links = paths.links_of(path)
                 nodes = [net.nodes[n] for n in (net.tails[links[0]], *net.heads[links])]
-                found.append(Path(tuple(nodes), float(rates[path]), tuple(links)))
+                found.append(Path(tuple(nodes), float(rates[path])))
+                found[-1].links = tuple(links)
         return sorted(found, key=lambda path: -path.rate)
 
     def _flow_index(self, flow: int | tuple[Hashable, Hashable]) -> int:

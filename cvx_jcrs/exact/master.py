@@ -51,7 +51,9 @@ class Master:
         self._excess -= region.fixed[rows] / self._units
         self._constraints = [self._x == _membership(paths.flows, len(sizes)) @ self._rates]
         if self._shares is not None:
-            offers = sp.csr_array((pool.rates, (pool.rows, pool.owners)), (region.n_rows, len(pool)))
+            offers = sp.csr_array(
+                (pool.rates, (pool.rows, pool.owners)), (region.n_rows, len(pool))
+            )
             self._excess -= sp.diags_array(1 / self._units) @ offers[rows] @ self._shares
             channels = _membership(pool.channels, len(region.channels))
             self._constraints.append(channels @ self._shares == 1)

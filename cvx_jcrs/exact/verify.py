@@ -140,7 +140,6 @@ def _iterate_errors(model: Model, settings: Settings, iterations: int, optimum: 
         max_iter=iterations,
         time_limit=math.inf,
         verbose=False,
-        progress=None,
         callback=lambda iterate: errors.append(relative(iterate.rates - optimum, optimum)),
     )
     with warnings.catch_warnings():

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -51,7 +52,8 @@ def _solve(
     found = Extraction(problem)
     extracted = time.perf_counter()
     run = method(found.model)
-    LAST_RUNS[problem] = run, settings
+    # A callback that refers to the problem would keep it alive for ever.
+    LAST_RUNS[problem] = run, replace(settings, callback=None, progress=None)
     stats = {
         "solver_name": name,
         "setup_time": extracted - start,

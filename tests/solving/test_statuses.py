@@ -119,7 +119,7 @@ def test_paths_by_index_or_by_ends():
     problem.solve(method="jcrs_exact")
     result = jcrs.result(problem)
     assert [path.nodes for path in result.paths(("a", "b"))] == [("a", "c", "b"), ("a", "b")]
-    assert [path.rate for path in result.paths(0)] == pytest.approx([2, 1])
+    assert [rate for _, rate in result.paths(0)] == pytest.approx([2, 1])
     with pytest.raises(IndexError, match="no flow 1"):
         result.paths(1)
     with pytest.raises(ValueError, match="no flow"):

@@ -1,6 +1,7 @@
 """Properties of solves on random wired networks."""
 
 import os
+import pickle
 import subprocess
 import sys
 from itertools import permutations
@@ -138,3 +139,12 @@ def test_parameters_resolve_from_a_warm_start(route):
     )
     problem.solve(**ROUTES[route])
     audit(net, problem)
+
+
+def test_a_solved_problem_can_be_pickled_and_solved_again():
+    problem = random_network(0).problem()
+    value = problem.solve(method="jcrs")
+    path = jcrs.result(problem).paths(0)[0]
+    copy, path_copy = pickle.loads(pickle.dumps((problem, path)))
+    assert (path_copy, path_copy.links) == (path, path.links)
+    assert copy.solve(method="jcrs") == pytest.approx(value, abs=1e-3)
