@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from cvx_jcrs.admm.driver import Stalled
 from cvx_jcrs.admm.settings import Settings
 from cvx_jcrs.admm.uzawa import Uzawa, positive
 from cvx_jcrs.core.arrays import Floats, relative
@@ -15,6 +16,7 @@ from cvx_jcrs.core.scaling import Scaled
 # A check costs tens of slots, so checks grow apart: at most this share of a run is overshoot.
 _CHECK_GROWTH = 0.05
 _LEAST_BETWEEN_CHECKS = 10
+_DIVERGED = 1e100
 
 
 class UzawaMethod:
@@ -55,8 +57,10 @@ class UzawaMethod:
     def check(self, last: bool) -> tuple[float, float]:
         self.due = max(_LEAST_BETWEEN_CHECKS, int(_CHECK_GROWTH * self._slots))
         state, certifier = self._state, self._certifier
-        if not (self._slots and np.isfinite(state.weights).all()):
+        if not self._slots:
             return np.nan, np.nan
+        if not abs(state.weights).max() < _DIVERGED:
+            raise Stalled("The iterates diverged")
         net, region = certifier.model.topology, certifier.model.region
         before, self._prices = self._prices, np.maximum(state.row_prices, 0.0)
         trees, costs = certifier.trees(self._prices)
