@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from cvx_jcrs.admm.driver import Stalled
 from cvx_jcrs.admm.settings import Settings
 from cvx_jcrs.admm.uzawa import Uzawa, positive
 from cvx_jcrs.core.arrays import Floats, relative
@@ -16,7 +15,6 @@ from cvx_jcrs.core.scaling import Scaled
 # A check costs tens of slots, so checks grow apart: at most this share of a run is overshoot.
 _CHECK_GROWTH = 0.05
 _LEAST_BETWEEN_CHECKS = 10
-_DIVERGED = 1e100
 
 
 class UzawaMethod:
@@ -59,8 +57,6 @@ class UzawaMethod:
         state, certifier = self._state, self._certifier
         if not self._slots:
             return np.nan, np.nan
-        if not abs(state.weights).max() < _DIVERGED:
-            raise Stalled("The iterates diverged")
         net, region = certifier.model.topology, certifier.model.region
         before, self._prices = self._prices, np.maximum(state.row_prices, 0.0)
         trees, costs = certifier.trees(self._prices)

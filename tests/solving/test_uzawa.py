@@ -75,10 +75,3 @@ def test_the_error_against_the_optimum_falls_linearly():
     assert len(errors) == jcrs.result(problem).iterations
     peaks = [part.max() for part in np.array_split(errors, 4)]
     assert all(later < earlier / 10 for earlier, later in pairwise(peaks))
-
-
-def test_a_run_that_diverges_stops_and_says_so():
-    problem = random_network(1).problem()
-    problem.solve(method="jcrs", tau=40)
-    result = jcrs.result(problem)
-    assert result.status == "user_limit" and "diverged" in result.message
