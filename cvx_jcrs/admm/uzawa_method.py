@@ -29,19 +29,18 @@ class UzawaMethod:
         previous: UzawaMethod | None = None,
     ) -> None:
         """``rho`` is in the user's units."""
-        self._scaled, self._certifier = scaled, certifier
+        self._certifier = certifier
         rho = positive("rho", rho) * scaled.rate_unit / scaled.price_unit
         osqp = settings.subproblems == "osqp"
         self._state = Uzawa(scaled.model, rho, settings.tau, settings.beta, osqp)
         self._slots, self.due = 0, _LEAST_BETWEEN_CHECKS
         self._prices = np.zeros(scaled.model.region.n_rows)
-        if previous and previous._scaled.model.topology.same_as(scaled.model.topology):
+        if previous and previous._state.model.topology.same_as(scaled.model.topology):
+            # Scaled units follow the data, so this also serves if all of it was rescaled.
             old, state = previous._state, self._state
-            rate = previous._scaled.rate_unit / scaled.rate_unit
-            price = previous._scaled.price_unit / scaled.price_unit
-            state.rates[:], state.routing[:] = rate * old.rates, rate * old.routing
-            state.virtual_queues[:] = price * old.virtual_queues
-            state.weights[:] = state.virtual_queues + rho * rate * old.imbalance
+            state.rates[:], state.routing[:] = old.rates, old.routing
+            state.virtual_queues[:] = old.virtual_queues
+            state.weights[:] = old.virtual_queues + rho * old.imbalance
 
     @property
     def rates(self) -> Floats:

@@ -52,6 +52,7 @@ class Columns:
         self.prices = np.zeros(region.n_rows)
         self.pool = SchedulePool(region)
         self._idle: Ints = np.zeros(len(self.paths), dtype=np.int8)
+        self._fading, self._last_point = 1.0, certifier.point
         self.warm: bool = previous is not None and previous._fits(scaled, self)
         if previous is not None and self.warm:
             old = previous._scaled
@@ -101,9 +102,16 @@ class Columns:
         capacities = self.pool.region.capacities[self.pool.region.row_links]
         room = np.maximum(supply - loads, 0.0) + capacities / 2
         shape = 1 / np.where(capacities > 0, room, np.inf)
-        point, gap = self._certifier.point, self._certifier.gap
-        spending = max(point.spending if point else 0.0, dot(self.prices, supply)) or 1.0
-        budget = _PADDING * max(tol, min(gap, 1.0), 1e-13) * spending
+        point, level = self._certifier.point, min(self._certifier.gap, 1.0)
+        spending, earned = point.spending if point else 0.0, dot(self.prices, supply)
+        if self._certifier.utility.lower.any():
+            # Floors can earn links far more than the gap's divisor. And while they do not fit, the
+            # gap cannot fall, so the padding must fade or it would hide the paths that they need.
+            self._fading = self._fading / 2 if point is self._last_point else 1.0
+            self._last_point, level, spending = point, level * self._fading, spending or earned
+        else:
+            spending = max(spending, earned)
+        budget = _PADDING * max(tol if point else 0.0, level, 1e-13) * (spending or 1.0)
         # A power of two, so that the last bits of the gap do not reach the iterates.
         return shape * 2.0 ** np.floor(np.log2(budget / (dot(shape, capacities) or 1.0)) - 1e-3)
 

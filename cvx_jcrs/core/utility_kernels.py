@@ -166,10 +166,15 @@ def totals(table: Floats, rates: Floats) -> tuple[float, float]:
     for f in range(len(rates)):
         x = rates[f]
         utility += value(table, f, x)
-        if x > 0.0:
+        edge = 0.0  # U′ is infinite where the domain starts, so rates count from there
+        for j in range(TERMS, table.shape[1], 3):
+            edge = max(edge, -table[f, j + 2]) if table[f, j + 1] > 0.0 else edge
+        if x > edge:
             # U′ vanishes at the peak of a quadratic; a sliver of its size keeps the divisor > 0.
             slope = abs(derivatives(table, f, x)[0])
-            spending += x * max(slope if slope < math.inf else 0.0, 1e-6 * table[f, QUADRATIC] * x)
+            spending += (x - edge) * max(
+                slope if slope < math.inf else 0.0, 1e-6 * table[f, QUADRATIC] * x
+            )
     return utility, spending
 
 

@@ -20,7 +20,7 @@ from cvx_jcrs.core.utility_kernels import CAPPED
 _OPTIONS: dict[str, dict[str, Any]] = {
     cp.CLARABEL: {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-12, "tol_feas": 1e-12, "max_threads": 1},
     cp.HIGHS: {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
-    | {"qp_iteration_limit": 50_000},
+    | {"qp_iteration_limit": 10_000},
     cp.OSQP: {"eps_abs": 1e-10, "eps_rel": 1e-10, "polishing": True, "adaptive_rho_interval": 50},
     cp.SCS: {"eps_abs": 1e-10, "eps_rel": 1e-10, "max_iters": 20_000},
 }
@@ -43,9 +43,9 @@ class Master:
         self._rows = rows = np.flatnonzero((np.diff(uses.indptr) > 0) | (columns.prices > 0))
         self._n_rows, self._units = region.n_rows, region.capacities[region.row_links[rows]]
         loads = sp.diags_array(1 / self._units) @ uses[rows]
-        self._old_loads, self._old_prices = (
-            loads @ columns.rates,
-            columns.prices[rows] * self._units,
+        self._old_prices = columns.prices[rows] * self._units
+        self._old_loads = (
+            loads @ sp.diags_array(columns.rates) @ _membership(paths.flows, len(sizes)).T
         )
         self._excess = loads @ sp.diags_array(self._path_sizes) @ self._rates
         self._excess -= region.fixed[rows] / self._units
@@ -79,9 +79,11 @@ class Master:
         if len(flows):
             gain += weights * sizes[flows] / unit @ cp.minimum(x[flows], knees / sizes[flows])
         overload: Any = 0.0
-        if stiffness < math.inf and self._old_prices.any() and self._old_loads.any():
+        # An overload comes out of what the flows send beyond their floors.
+        elastic = self._old_loads @ (1 - utility.lower / np.maximum(rates, 1e-300)).clip(1e-6, 1)
+        if stiffness < math.inf and self._old_prices.any() and elastic.any():
             overload, prices = cp.Variable(len(self._rows)), self._old_prices / unit
-            scales = (prices + prices.mean()) / (self._old_loads + self._old_loads.mean())
+            scales = (prices + prices.mean()) / (elastic + elastic.mean())
             gain -= prices @ overload + _half_squares(overload, stiffness * scales)
 
         floored, capped = np.flatnonzero(lower > 0), np.flatnonzero(utility.upper < 1e9 * sizes)

@@ -110,7 +110,7 @@ class Centralized:
         master = self._master(np.where(telling, rates, np.maximum(rates, columns.fair_rates)))
         stiffness = _STIFFNESS / min(gap, 1.0) ** 0.25 if gap > self._tol else np.inf
         if not master.newton_step(
-            utility, rates, stiffness * 10 ** (self._fruitless % _FRUITLESS), solver
+            utility, rates, stiffness * 100 ** (self._fruitless % _FRUITLESS), solver
         ):
             return False
         columns.rates, columns.pool.shares, columns.prices = master.solution()

@@ -14,7 +14,7 @@ from cvx_jcrs.admm.solve import solve
 from cvx_jcrs.core.arrays import Floats, relative
 from cvx_jcrs.core.errors import JCRSWarning
 from cvx_jcrs.core.model import Model
-from cvx_jcrs.core.result import INFEASIBLE, Result
+from cvx_jcrs.core.result import INFEASIBLE, USER_LIMIT, Result
 from cvx_jcrs.exact.solve import exact_settings, solve_centrally
 from cvx_jcrs.modeling import internals
 from cvx_jcrs.modeling.extraction import Extraction
@@ -51,6 +51,8 @@ class Verification:
 
     def __repr__(self) -> str:
         verdict = "ok" if self.ok else "NOT ok"
+        if not self.ok and self.exact.status == USER_LIMIT:
+            verdict = "NOT confirmed, and the centralized solve itself fell short"
         lines = [f"Verification against the centralized optimum: {verdict}"]
         if self.residuals:
             figures = {"rate error": self.rate_error, "utility gap": self.utility_gap}

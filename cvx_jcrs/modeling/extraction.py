@@ -31,16 +31,15 @@ class Extraction:
         helper = layout.helper if layout else None
         self.rows = rows = Rows([c for c in constraints if c is not helper], variables)
         self.bounds = bounds = Bounds(rows)
-        self.roles = roles = assign_roles(
-            rows, bounds, self.objective.valued, layout.x if layout else None
-        )
+        valued = self.objective.valued
+        self.roles = roles = assign_roles(rows, bounds, valued, layout.x if layout else None)
         if layout:
             routed = roles.injections | roles.shares
             routed[layout.r] = True
             strangers = rows.touching(~routed) & (roles.capacity | roles.silencing)
             rows.refuse(strangers, f"has a variable that is not part of the network. {ADVICE}")
         self.layout = (
-            layout.without(roles.silenced) if layout else infer_layout(rows, roles, bounds)
+            layout.without(roles.silenced) if layout else infer_layout(rows, roles, bounds, valued)
         )
         self._check_floors()
         self.capacity = read_capacity(rows, roles, bounds, self.layout)

@@ -24,12 +24,15 @@ _TWO_GRAPHS = (
 )
 
 
-def infer_layout(rows: Rows, roles: Roles, bounds: Bounds) -> Layout:
+def infer_layout(rows: Rows, roles: Roles, bounds: Bounds, valued: Ints) -> Layout:
     x = np.flatnonzero(roles.injections)
     if not len(x):
         raise NotJCRSError("The objective rewards no variable: maximize the utility of some flow.")
     # A flow that is held at zero may be all that is left of an isolated source's row.
-    live = x[bounds.upper[x] != 0]
+    # One that nothing mentions, like a traffic matrix's diagonal, stays at zero too.
+    wanted = rows.held_by(roles.conservation) | (bounds.lower > 0)
+    wanted[valued] = True
+    live = x[(bounds.upper[x] != 0) & wanted[x]]
     if len(live) and not roles.conservation.any():
         raise NotJCRSError(
             "The problem has no flow conservation constraint. Add net.conservation(x, r), or your "

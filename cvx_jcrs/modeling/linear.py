@@ -96,7 +96,9 @@ class Linearizer:
             self._found.append((rows, entries + self.variables.offsets[atom.id], weights))
         elif not len(rows):
             return
-        elif atom.is_constant():
+        elif kind == "power" and internals.exponent(atom) == 0:
+            np.add.at(self.constants, rows, weights)
+        elif atom.is_constant() and not atom.variables():
             values = np.ravel(dense_value(atom), order="F")[entries]
             np.add.at(self.constants, rows, np.where(weights == 0, 0.0, weights * values))
         elif kind == "add":

@@ -27,7 +27,12 @@ def result(problem: cp.Problem) -> Result:
     """Everything about the problem's last solve by ``method="jcrs"`` or ``"jcrs_exact"``."""
     if problem not in LAST_RUNS:
         raise ValueError('The problem has no result yet: call problem.solve(method="jcrs") first.')
-    return LAST_RUNS[problem][0].result
+    found = LAST_RUNS[problem][0].result
+    if problem.solver_stats.extra_stats is not found:
+        raise ValueError(
+            'The problem was last solved by another method than "jcrs" or "jcrs_exact".'
+        )
+    return found
 
 
 def solve_by_admm(problem: cp.Problem, **options: Any) -> float:

@@ -1,6 +1,6 @@
 """The wireless constraint: load in Conv(Γ)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import cvxpy as cp
@@ -10,7 +10,9 @@ from cvx_jcrs.modeling.internals import ScheduledCapacity
 from jcrs_oracles import as_oracle
 
 
-def schedulable(load: cp.Expression, oracle: Callable[[Floats], Any]) -> cp.Constraint:
+def schedulable(
+    load: cp.Expression | Sequence[cp.Expression], oracle: Callable[[Floats], Any]
+) -> cp.Constraint:
     """Constrain ``load``, one entry per link, to what the oracle's schedules can carry in turns.
 
     A link may idle, so the load may be less than the schedule offers. Links left out of ``load``
@@ -18,6 +20,10 @@ def schedulable(load: cp.Expression, oracle: Callable[[Floats], Any]) -> cp.Cons
 
     A plain ``problem.solve()`` raises an error: use ``method="jcrs"`` or ``method="jcrs_exact"``.
     """
+    if isinstance(load, Sequence) and load:
+        load = cp.hstack(list(load))
+    if isinstance(load, cp.Expression) and load.ndim == 2 and 1 in load.shape:
+        load = cp.vec(load, order="F")
     if not isinstance(load, cp.Expression) or load.ndim != 1 or load.is_constant():
         raise ValueError(
             "load must be a CVXPY vector with one entry per link, such as cp.sum(r, axis=1)."

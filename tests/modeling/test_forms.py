@@ -1,5 +1,7 @@
 """However a model is written, it gets CVXPY's optimum and duals that satisfy its KKT conditions."""
 
+from itertools import permutations
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -107,6 +109,14 @@ def test_one_variable_for_each_rate_and_one_for_everything():
     loads = sum(y[3 + k * L : 3 + (k + 1) * L] for k in range(len(net.destinations)))
     constraints = [np.hstack([B.toarray(), A.toarray()]) @ y == 0, loads <= net.capacities]
     assert_solved(cp.Problem(cp.Maximize(cp.sum(cp.log(y[:3]))), constraints))
+
+
+def test_a_traffic_matrix_whose_diagonal_is_never_used():
+    pairs = list(permutations(range(3), 2))
+    net = network([(a, b, 1 + a + b) for a, b in pairs[:-1]], pairs)
+    X = cp.Variable((3, 3), nonneg=True)
+    rates = [X[pair] for pair in pairs]
+    assert_solved(cp.Problem(cp.Maximize(sum(map(cp.log, rates))), FORMS["loops"](net, rates)))
 
 
 def test_a_destination_can_be_kept_off_a_link():

@@ -6,7 +6,7 @@ import pytest
 
 import cvx_jcrs as jcrs
 from tests.audit import audit_point, numeric_bound
-from tests.cases import ROUTES, add_box, plain_optimum, random_network
+from tests.cases import ROUTES, add_box, line, plain_optimum, random_network
 
 # Each kind in CVXPY, and as a plain function.
 KINDS = {
@@ -79,6 +79,15 @@ def test_ways_to_write_a_quadratic(squares):
     net = random_network(0)
     functions = [lambda x: 3 * x - x * x] * 5
     check(net, lambda x: 3 * net.weights @ x - squares(x, net.weights), functions, "default")
+
+
+@pytest.mark.parametrize("route", ["default", "uzawa", "exact"])
+def test_the_gap_is_not_fooled_at_the_edge_of_a_shifted_domain(route):
+    net = line()
+    x, r = net.variables()
+    utility = cp.sum(cp.sqrt(x - 0.3) + x**0)
+    problem = cp.Problem(cp.Maximize(utility), [net.conservation(x, r), net.capacity(r)])
+    assert problem.solve(**ROUTES[route]) == pytest.approx(2**0.5 + 3, abs=2e-4)
 
 
 def test_the_extracted_utility_is_the_objective():

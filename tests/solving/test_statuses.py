@@ -97,6 +97,30 @@ def test_floors_are_feasible_up_to_the_max_flow_and_no_further(seed, route):
     assert jcrs.verify(problem).ok
 
 
+@pytest.mark.parametrize("route", ["default", "exact"])
+@pytest.mark.parametrize("floor", [0.97, 0.999, 1 - 1e-5])
+@pytest.mark.parametrize("alpha", [0.5, 1, 2])
+def test_a_floor_that_leaves_the_others_very_little(alpha, floor, route):
+    net = jcrs.Network(nx.path_graph(3), [(0, 2), (1, 2), (0, 1)], capacity=1)
+    net.floors[0] = floor
+    problem = net.problem(alpha)
+    problem.solve(**ROUTES[route], tol=1e-4)
+    assert audit(net, problem, alpha).rates[1:] == pytest.approx([1 - floor] * 2, rel=0.02)
+
+
+@pytest.mark.parametrize("route", ["default", "exact"])
+@pytest.mark.parametrize("seed", range(6))
+def test_floors_near_the_max_flow_on_very_uneven_links(seed, route):
+    net = random_network(seed, n=9, extra=20)
+    net.capacities *= 10 ** np.random.default_rng(seed).uniform(-3, 2, len(net.links))
+    net.floors[0] = 0.99 * max_flow(net, 0)
+    problem = net.problem()
+    problem.solve(**ROUTES[route])
+    audit(net, problem)
+    net.floors[0] *= 1.02
+    assert solve_and_warn(net.problem(), "floors", **ROUTES[route]).status == "infeasible"
+
+
 @pytest.mark.parametrize("route", ROUTES)
 def test_a_log_flow_with_no_path_is_named(route):
     net = network([("a", "b", 1), ("b", "c", 0)], [("a", "b"), ("a", "c")])
@@ -120,6 +144,9 @@ def test_paths_by_index_or_by_ends():
     result = jcrs.result(problem)
     assert [path.nodes for path in result.paths(("a", "b"))] == [("a", "c", "b"), ("a", "b")]
     assert [rate for _, rate in result.paths(0)] == pytest.approx([2, 1])
+    problem.solve()
+    with pytest.raises(ValueError, match="another method"):
+        jcrs.result(problem)
     with pytest.raises(IndexError, match="no flow 1"):
         result.paths(1)
     with pytest.raises(ValueError, match="no flow"):

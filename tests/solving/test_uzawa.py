@@ -75,3 +75,15 @@ def test_the_error_against_the_optimum_falls_linearly():
     assert len(errors) == jcrs.result(problem).iterations
     peaks = [part.max() for part in np.array_split(errors, 4)]
     assert all(later < earlier / 10 for earlier, later in pairwise(peaks))
+
+
+def test_a_warm_start_survives_a_change_of_units():
+    net = random_network(1)
+    (x, r), weights = net.variables(), cp.Parameter(5, nonneg=True, value=net.weights)
+    problem = cp.Problem(
+        cp.Maximize(weights @ cp.log(x)), [net.conservation(x, r), net.capacity(r)]
+    )
+    problem.solve(method="jcrs", algorithm="uzawa")
+    weights.value = 1e-6 * weights.value
+    problem.solve(method="jcrs", algorithm="uzawa", max_iter=problem.solver_stats.num_iters)
+    assert problem.status == "optimal"

@@ -56,7 +56,7 @@ def test_a_plain_function_fading_and_wires_in_one_network(route):
     constraints = [
         net.conservation(x, r),
         jcrs.schedulable(load[radios], lambda w: table[(table @ w).argmax()]),
-        jcrs.schedulable(load[faded], fading),
+        jcrs.schedulable([load[link] for link in faded], fading),
         load[wires] <= net.capacities[wires],
         load[0] <= 0.3,
     ]
