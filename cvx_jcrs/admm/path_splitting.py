@@ -13,7 +13,7 @@ from cvx_jcrs.admm.restart import Restarts, Variables
 from cvx_jcrs.admm.step_sizes import step_sizes
 from cvx_jcrs.core.arrays import Floats
 from cvx_jcrs.core.certificate import Certifier
-from cvx_jcrs.core.columns import Columns
+from cvx_jcrs.core.columns import LONGEST_PATIENCE, Columns
 from cvx_jcrs.core.scaling import Scaled, coarse
 from cvx_jcrs.core.utility import Utility
 
@@ -65,7 +65,10 @@ class PathSplitting:
         if self._rounds % 4 == 0 or last:
             certifier.offer_direction(end.prices - earlier.prices)
         residuals = columns.residuals(earlier.prices)
-        columns.generate(self._tol, last or self._rounds % _EXACT_EVERY == 0, *_PATIENCE)
+        # With no feasible point in sight, prices rise fast and dropped columns return in a cycle.
+        stuck = self._length > _ROUND and certifier.point is None
+        patience = (LONGEST_PATIENCE, LONGEST_PATIENCE) if stuck else _PATIENCE
+        columns.generate(self._tol, last or self._rounds % _EXACT_EVERY == 0, *patience)
         if not certifier.within(self._tol):
             rebalance = certifier.gap < _REBALANCED_BELOW or self._length > _ROUND
             self._restarts.observe(earlier, self._start, end, self._steps, rebalance)

@@ -64,10 +64,10 @@ def _shares(
     earnings = pool.earnings(price_sizes)
     # A schedule of fast links that carry little can only ever want a sliver of time.
     wanted = _over(group_sums(pool.owners, (price_sizes * demand)[pool.rows], len(pool)), earnings)
-    sizes = shares + _SHARE_ROOM * np.minimum(wanted, 1 / np.diff(pool.starts)[pool.channels])
+    sizes = shares + _SHARE_ROOM * np.clip(wanted, 1e-30, 1 / np.diff(pool.starts)[pool.channels])
     best = np.maximum.reduceat(earnings, pool.starts[:-1])
     earnings = np.maximum(earnings, np.where(best > 0, 1e-3 * best, 1.0)[pool.channels])
-    return sizes, np.maximum(sizes, 1e-30) / earnings
+    return sizes, sizes / earnings
 
 
 def _over(top: Floats, bottom: Floats) -> Floats:

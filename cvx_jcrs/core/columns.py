@@ -13,6 +13,8 @@ from cvx_jcrs.core.schedules import SchedulePool
 
 # The share of the gap that the bound may lose to `Columns._padding`.
 _PADDING = 0.4
+# Idle rounds are counted in one byte per path.
+LONGEST_PATIENCE = 100
 
 
 class Columns:

@@ -113,7 +113,7 @@ class Master:
             warnings.simplefilter("ignore", UserWarning)  # "Solution may be inaccurate"
             try:
                 problem.solve(solver=solver, **_OPTIONS.get(solver, {}))
-            except cp.SolverError:
+            except (cp.SolverError, ValueError):  # the latter for a status that CVXPY does not know
                 return None
         usable = problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
         return float(problem.value) if usable and np.isfinite(problem.value) else None

@@ -16,7 +16,7 @@ from cvx_jcrs.admm.driver import Run, Stalled, run
 from cvx_jcrs.admm.settings import Settings
 from cvx_jcrs.core.arrays import Floats
 from cvx_jcrs.core.certificate import Certifier
-from cvx_jcrs.core.columns import Columns
+from cvx_jcrs.core.columns import LONGEST_PATIENCE, Columns
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.scaling import Scaled
 from cvx_jcrs.exact.master import SOLVERS, Master
@@ -75,7 +75,9 @@ class Centralized:
         self._offer_rates()
         certifier.offer_direction(columns.prices)
         residuals = columns.residuals(self._earlier_prices)
-        grew = columns.generate(self._tol, True, *_PATIENCE)
+        # Fitting floors has hard rows, on which dropped columns would come back in a cycle.
+        patience = _PATIENCE if certifier.point else (LONGEST_PATIENCE, LONGEST_PATIENCE)
+        grew = columns.generate(self._tol, True, *patience)
         if certifier.within(self._tol):
             self._polish()
         elif certifier.gap < 0.9 * self._record or (grew and certifier.gap > 1e-6):

@@ -91,6 +91,22 @@ def test_floors_that_only_interference_rules_out(route):
     )
 
 
+@pytest.mark.parametrize("route", ["default", "exact"])
+@pytest.mark.parametrize("seed", range(3))
+def test_floors_just_inside_and_just_outside_the_region(seed, route):
+    net = erdos_renyi(12, 30, 2, seed)
+    oracle = jcrs.KHop(net, 2)
+    problem = net.problem(oracle=oracle)
+    problem.solve(method="jcrs", tol=1e-6)
+    net.floors = 0.99 * jcrs.result(problem).rates
+    problem = net.problem(2, oracle)
+    problem.solve(**ROUTES[route])
+    audit(net, problem, 2, hops=2, oracle=oracle)
+    net.floors *= 1.02
+    with pytest.warns(jcrs.JCRSWarning, match="Infeasible"):
+        net.problem(2, oracle).solve(**ROUTES[route])
+
+
 def test_units_change_nothing():
     rates = []
     for unit in (1, 54e6):
