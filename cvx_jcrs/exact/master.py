@@ -83,7 +83,9 @@ class Master:
         elastic = self._old_loads @ (1 - utility.lower / np.maximum(rates, 1e-300)).clip(1e-6, 1)
         if stiffness < math.inf and self._old_prices.any() and elastic.any():
             overload, prices = cp.Variable(len(self._rows)), self._old_prices / unit
-            scales = (prices + prices.mean()) / (elastic + elastic.mean())
+            # At the optimum, rows earn about one unit a flow. Until one binds, prices are dust.
+            typical = max(prices.mean(), 0.1 * len(sizes) / elastic.sum())
+            scales = (prices + typical) / (elastic + elastic.mean())
             gain -= prices @ overload + _half_squares(overload, stiffness * scales)
 
         floored, capped = np.flatnonzero(lower > 0), np.flatnonzero(utility.upper < 1e9 * sizes)

@@ -111,9 +111,9 @@ class Centralized:
         telling = utility.steep & (rates > utility.lower)
         master = self._master(np.where(telling, rates, np.maximum(rates, columns.fair_rates)))
         stiffness = _STIFFNESS / min(gap, 1.0) ** 0.25 if gap > self._tol else np.inf
-        if not master.newton_step(
-            utility, rates, stiffness * 100 ** (self._fruitless % _FRUITLESS), solver
-        ):
+        # A row of negligible price yields only to a far stiffer penalty, on which solvers may fail.
+        boosts = dict.fromkeys([100 ** (self._fruitless % _FRUITLESS), 1])
+        if not any(master.newton_step(utility, rates, stiffness * b, solver) for b in boosts):
             return False
         columns.rates, columns.pool.shares, columns.prices = master.solution()
         return True
