@@ -1,4 +1,4 @@
-"""Algorithm 1 as a solver: its choice of rho, and its iterates handed to the certifier."""
+"""Algorithm 1 as a solver: its warm start, and its iterates handed to the certifier."""
 
 from __future__ import annotations
 
@@ -75,6 +75,6 @@ class UzawaMethod:
             prices = np.zeros(region.n_rows)
             prices[: net.n_links] = drops.max(axis=1, initial=0.0)
             certifier.offer_quote(certifier.quote(prices))
-        certifier.offer_direction(self._prices - before)
         change = self._prices - before
+        certifier.offer_direction(change)
         return relative(state.imbalance, state.rates), relative(change, self._prices)

@@ -16,7 +16,6 @@ from cvx_jcrs.core.errors import JCRSWarning
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.result import INFEASIBLE, USER_LIMIT, Result
 from cvx_jcrs.exact.solve import exact_settings, solve_centrally
-from cvx_jcrs.modeling import internals
 from cvx_jcrs.modeling.extraction import Extraction
 from cvx_jcrs.modeling.methods import LAST_RUNS
 
@@ -112,9 +111,8 @@ def _residuals(found: Extraction, values: Floats, unit: float) -> dict[str, floa
     """Violations of the user's own rows: of a link's capacity, or of the largest rate ``unit``."""
     rows, roles, layout, bounds = found.rows, found.roles, found.layout, found.bounds
     excess = rows.matrix @ values - rows.limits
-    for owner in np.unique(rows.owners[rows.scheduled]):
-        supply = internals.scheduled_capacity(rows.constraints[owner]).supply
-        excess[rows.owners == owner] -= 0.0 if supply is None else supply
+    for here, atom in rows.schedulables():
+        excess[here] -= 0.0 if atom.supply is None else atom.supply
     sizes = rows.reduce(np.maximum, abs(rows.values) * ~roles.shares[rows.columns], 1.0) * unit
     stated, region = found.capacity, found.model.region
     sized = (stated.rows >= 0) & (region.capacities[region.row_links] > 0)

@@ -10,7 +10,6 @@ import numpy as np
 from cvx_jcrs.core.arrays import Floats, Ints
 from cvx_jcrs.core.errors import NotJCRSError
 from cvx_jcrs.core.region import Channel, Draws, Region
-from cvx_jcrs.modeling import internals
 from cvx_jcrs.modeling.layout import Layout
 from cvx_jcrs.modeling.links import SHARED_CAPACITY
 from cvx_jcrs.modeling.roles import Roles
@@ -140,10 +139,9 @@ def _scheduled_channels(rows: Rows, links: Ints, scales: Floats) -> tuple[list[C
     """One channel for each oracle, or for each fading state, so that their schedules mix freely."""
     channels: list[Channel] = []
     draws = []
-    for owner in np.unique(rows.owners[rows.scheduled]):
-        here = np.arange(rows.starts[owner], rows.starts[owner + 1])
+    for here, atom in rows.schedulables():
         rows.refuse(here[scales[here] != scales[here[0]]], "scales its links' loads unequally.")
-        states = _states(internals.scheduled_capacity(rows.constraints[owner]).oracle)
+        states = _states(atom.oracle)
         if len(states) > 1:
             draws.append(tuple((p, len(channels) + k) for k, (p, _) in enumerate(states)))
         channels += [Channel(links[here], oracle, p / scales[here[0]]) for p, oracle in states]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -83,6 +84,12 @@ class Rows:
     @cached_property
     def one_signed(self) -> Bools:
         return self.positive | ((self.sizes > 0) & ~self.any(self.values > 0))
+
+    def schedulables(self) -> Iterator[tuple[Ints, internals.ScheduledCapacity]]:
+        """The rows of each schedulable constraint, and the atom that holds its oracle."""
+        for owner in np.unique(self.owners[self.scheduled]):
+            here = np.arange(self.starts[owner], self.starts[owner + 1])
+            yield here, internals.scheduled_capacity(self.constraints[owner])
 
     def refuse(self, faulty: Bools | Ints, fault: str) -> None:
         """If any row is faulty (a mask, or a list of rows), raise an error quoting the first."""

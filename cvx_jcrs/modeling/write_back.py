@@ -29,9 +29,7 @@ def write_back(problem: cp.Problem, found: Extraction, run: Run, stats: dict[str
             dual[found.layout.helper.id] = result.node_prices.copy()
         supply, stated = np.zeros(len(duals) + 1), found.capacity
         supply[stated.rows] = stated.region.supply(run.usage) * stated.scales
-    for owner in np.unique(rows.owners[rows.scheduled]):
-        here = slice(rows.starts[owner], rows.starts[owner + 1])
-        atom = internals.scheduled_capacity(rows.constraints[owner])
+    for here, atom in rows.schedulables():
         atom.supply = None if supply is None else supply[here]
     value = found.objective.sign * result.utility
     internals.store_solution(problem, result.status, value, primal, dual, stats)
