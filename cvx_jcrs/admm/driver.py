@@ -45,11 +45,15 @@ class Stalled(Exception):
 
 
 class Run(NamedTuple):
-    """A finished run. ``method`` holds its last iterate, unless there is none to go on from."""
+    """A finished run. ``method`` holds its last iterate, unless there is none to go on from.
+
+    ``row_prices`` prove its result, and ``support`` bounds what any load can earn at them.
+    """
 
     result: Result
     method: Method | None
     row_prices: Floats
+    support: float
     usage: tuple[TimeShares, ...]
 
 
@@ -87,7 +91,9 @@ def run(
     printer.finish(result)
     usage = certifier.point.usage if certifier.point else ()
     method = None if certifier.infeasible else method
-    return Run(result, method, certifier.prices * scaled.price_unit, usage)
+    prices, support = certifier.proof
+    unit = 1.0 if certifier.infeasible else scaled.price_unit
+    return Run(result, method, prices * unit, support * unit * scaled.rate_unit, usage)
 
 
 def _limit(settings: Settings, iteration: int, deadline: float) -> str:

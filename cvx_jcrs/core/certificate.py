@@ -48,6 +48,7 @@ class Certifier:
     ----------
     point : the best feasible point, if there is one.
     bound, prices : the least upper bound on the utility, and the row prices that prove it.
+    support : the most that a load can earn at those prices.
     obstacle : prices at which the floors cost more than any load can earn, if such were met.
     stranded : (F,) the flows that have no path.
     """
@@ -62,7 +63,7 @@ class Certifier:
             self.utility = replace(self.utility, table=self.utility.table.copy())
             self.utility.upper[self.stranded] = self.utility.lower[self.stranded]
         self.point: Point | None = None
-        self.bound = math.inf
+        self.bound, self.support = math.inf, 0.0
         self.prices = np.zeros(model.region.n_rows)
         self.obstacle: Quote | None = None
 
@@ -79,6 +80,13 @@ class Certifier:
     @property
     def infeasible(self) -> bool:
         return self.obstacle is not None or bool(self.hopeless.any())
+
+    @property
+    def proof(self) -> tuple[Floats, float]:
+        """The row prices that prove the bound, or that the floors do not fit, and their support."""
+        if self.obstacle is not None:
+            return self.obstacle.prices, self.obstacle.support
+        return (0 * self.prices, 0.0) if self.infeasible else (self.prices, self.support)
 
     @property
     def gap(self) -> float:
@@ -126,6 +134,7 @@ class Certifier:
         bound, scale = dual_bound(self.utility, quote.costs, quote.support)
         if bound < self.bound or self.gap_to(bound) <= preferred_within:
             self.bound, self.prices = bound, scale * quote.prices
+            self.support = scale * quote.support
 
     def offer_direction(self, direction: Floats) -> None:
         """Look for a proof that the floors do not fit, along a direction in which prices rise.

@@ -40,7 +40,7 @@ def conclude(
     )
     if certifier.infeasible:
         return _infeasible(scaled, certifier, build)
-    link_prices, node_prices = _prices(certifier, certifier.prices)
+    link_prices, node_prices = _prices(certifier)
     build = partial(
         build,
         link_prices=link_prices * scaled.price_unit,
@@ -80,16 +80,18 @@ def conclude(
     )
 
 
-def _prices(certifier: Certifier, row_prices: Floats) -> tuple[Floats, Floats]:
+def _prices(certifier: Certifier) -> tuple[Floats, Floats]:
     """Link and node prices. A link with no capacity is priced so that no cheapest path needs it."""
     net, region = certifier.model.topology, certifier.model.region
-    link_prices = region.link_prices(row_prices)
+    link_prices = region.link_prices(certifier.proof[0])
     node_prices = certifier.router.trees(link_prices).costs.T
     if (cut_off := np.isinf(node_prices)).any():
         # Cut-off nodes get a price at which their flows want nothing worth counting.
         highest = np.where(cut_off, 0.0, node_prices).max(axis=0)
-        stranded = certifier.stranded & ~certifier.hopeless
-        slopes = certifier.utility.derivatives(1e-30)[0]
+        if certifier.infeasible:  # any price proves that a flow with no path cannot send
+            stranded, slopes = certifier.stranded & certifier.hopeless, np.ones(net.n_flows)
+        else:
+            stranded, slopes = certifier.stranded, certifier.utility.derivatives(1e-30)[0]
         np.maximum.at(highest, net.columns[stranded], slopes[stranded] * (1 + 1e-9))
         node_prices = np.where(cut_off, highest, node_prices)
     dead = np.flatnonzero(region.capacities == 0)
@@ -100,8 +102,7 @@ def _prices(certifier: Certifier, row_prices: Floats) -> tuple[Floats, Floats]:
 
 def _infeasible(scaled: Scaled, certifier: Certifier, build: Callable[..., Result]) -> Result:
     net, utility, quote = scaled.original.topology, certifier.utility, certifier.obstacle
-    row_prices = np.zeros(scaled.model.region.n_rows) if quote is None else quote.prices
-    link_prices, node_prices = _prices(certifier, row_prices)
+    link_prices, node_prices = _prices(certifier)
     links = np.flatnonzero(link_prices > 0)
     if quote is None:
         stranded = certifier.hopeless & certifier.stranded

@@ -17,7 +17,7 @@ from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.result import INFEASIBLE, USER_LIMIT, Result
 from cvx_jcrs.exact.solve import exact_settings, solve_centrally
 from cvx_jcrs.modeling.extraction import Extraction
-from cvx_jcrs.modeling.methods import LAST_RUNS
+from cvx_jcrs.modeling.methods import last_solve
 
 # The relative violation that passes as feasible. Our own answers stay far below it.
 _FEASIBLE = 1e-6
@@ -81,7 +81,8 @@ def verify(
     known = all(variable.value is not None for variable in found.variables.all)
     if problem.status is None and not known:
         raise ValueError('There is nothing to verify yet: call problem.solve(method="jcrs") first.')
-    last, settings = LAST_RUNS.get(problem, (None, Settings()))
+    solved = last_solve(problem)
+    last, settings = (solved.run, solved.settings) if solved else (None, Settings())
     if iterates and (last is None or last.result.algorithm == "exact"):
         raise ValueError('iterates=True needs a last solve by method="jcrs".')
     tol = settings.tol if tol is None else Settings(tol=tol).tol

@@ -14,13 +14,15 @@ from cvx_jcrs.modeling.rows import ADVICE, Rows
 class Balances:
     """The conservation rows, with signs that agree within each connected piece.
 
-    Row k is ``scales[k]·(injection + inflow − outflow)``, unless its whole piece is reversed.
+    Row k is ``scales[k]·(injection + inflow − outflow)``, unless its whole piece is reversed. A
+    piece's rows imply one more, the negative of their sum, which balances every column that only
+    one of them holds. It is the piece's *ground*: the node whose row the user left out.
 
     Attributes
     ----------
-    rows : (K,) each one's number among all rows.
-    pieces : (K,) the connected piece that it is in.
-    enters, leaves : for each column, the row k where it counts as coming in and going out, or −1.
+    rows : (K,) each one's number among all rows. They are vertices 0 to K − 1; grounds follow.
+    pieces : the connected piece that each vertex is in.
+    enters, leaves : for each column, the vertex where it counts as coming in and going out, or −1.
     """
 
     def __init__(self, rows: Rows, roles: Roles) -> None:
@@ -44,8 +46,10 @@ class Balances:
         alike = matrix.data[first] * matrix.data[first + 1] > 0
         labels = components(2 * n, np.r_[a, a + n], np.r_[b + n * alike, b + n * ~alike])
         rows.refuse(self.rows[labels[:n] == labels[n:]], _SIGNS)
-        self.pieces: Ints = np.unique(np.minimum(labels[:n], labels[n:]), return_inverse=True)[1]
-        self.n_pieces = int(self.pieces.max(initial=-1)) + 1
+        pieces = np.unique(np.minimum(labels[:n], labels[n:]), return_inverse=True)[1]
+        self.n_pieces = int(pieces.max(initial=-1)) + 1
+        self.pieces: Ints = np.r_[pieces, np.arange(self.n_pieces)]
+        self.grounds: Ints = n + np.arange(self.n_pieces)
         # Until more is known, take the paper's signs for the first row: outflow counts as positive.
         self.scales: Floats = np.where(labels[:n] < labels[n:], -1.0, 1.0) * scales[self.rows]
 
@@ -54,14 +58,14 @@ class Balances:
         self.enters, self.leaves = np.full((2, len(counts)), -1)
         self.enters[columns[incoming]] = matrix.indices[incoming]
         self.leaves[columns[~incoming]] = matrix.indices[~incoming]
-
-    @property
-    def column_pieces(self) -> Ints:
-        """The piece that each column is in, or −1."""
-        return np.append(self.pieces, -1)[np.maximum(self.enters, self.leaves)]
+        # The piece that each column is in, or −1.
+        self.column_pieces: Ints = np.append(pieces, -1)[np.maximum(self.enters, self.leaves)]
+        for ends in (self.enters, self.leaves):
+            loose = (ends < 0) & (counts == 1)
+            ends[loose] = self.grounds[self.column_pieces[loose]]
 
     def reverse(self, pieces: Bools) -> None:
-        self.scales = np.where(pieces[self.pieces], -self.scales, self.scales)
+        self.scales = np.where(pieces[self.pieces[: len(self.rows)]], -self.scales, self.scales)
         turned = np.append(pieces, False)[self.column_pieces]
         self.enters[turned], self.leaves[turned] = self.leaves[turned], self.enters[turned]
 

@@ -69,9 +69,11 @@ def read_capacity(rows: Rows, roles: Roles, bounds: Bounds, layout: Layout) -> C
     stating = stating[np.isin(bounds.columns[stating], tighter)]
     stated[link_of[bounds.columns[stating]]] = bounds.rows[stating]
     scales[bounds.rows[stating]] = bounds.values[stating]
-    capacities[(counts == 0) & (capacities == np.inf)] = 0.0
-
     radios = np.flatnonzero(radio)
+    unused = (counts == 0) & (capacities == np.inf)
+    unused[links[radios]] = False
+    capacities[unused] = 0.0
+
     fixed, primary = capacities.copy(), stated.copy()
     fixed[links[radios]], primary[links[radios]] = levels[radios], radios
     if (unlimited := np.flatnonzero(fixed == np.inf)).size:

@@ -1,7 +1,9 @@
 """Working out the graph from conservation rows that users wrote themselves.
 
 Capacity rows say which variables share a link. Conservation rows say which link ends meet, one
-destination at a time. Nodes are what is left after joining the ends that meet in any row.
+destination at a time. Nodes are what is left after joining the ends that meet at any vertex. The
+graph is accepted only if each destination's vertices are then all different nodes, which makes its
+rows exactly the model's.
 """
 
 from __future__ import annotations
@@ -20,7 +22,8 @@ from cvx_jcrs.modeling.rows import Bounds, Rows
 
 _TWO_GRAPHS = (
     "does not describe the same graph as the conservation rows of the other destinations. Check "
-    "that each link joins the same two nodes, and that only the destination's row is left out."
+    "that each link joins the same two nodes, that a node's row has both its inflow and its "
+    "outflow, and that at most one row is left out for each destination."
 )
 
 
@@ -40,70 +43,113 @@ def infer_layout(rows: Rows, roles: Roles, bounds: Bounds, valued: Ints) -> Layo
         )
     balances = Balances(rows, roles)
     link_of = group_into_links(rows, roles, bounds, balances)
-    orient(balances, rows, live, link_of)
-    r, piece_columns = place_in_columns(rows, roles, balances, link_of, live)
-    (n_links, n_columns), n_rows = r.shape, len(balances.rows)
-    row_columns = piece_columns[balances.pieces]
-
-    # Vertices: the rows, then each column's destination, then each link's tail and head.
-    links, columns = np.nonzero(r >= 0)
-    rates = r[links, columns]
-    # A piece that no flow enters carries nothing, and which way it runs cannot be told.
-    carrying = np.append(piece_columns, -1)[balances.column_pieces[rates]] >= 0
-    leaves, enters = (np.where(carrying, a[rates], -1) for a in (balances.leaves, balances.enters))
-    # A link rate that no row receives goes to the destination, whose row was left out.
-    delivers = (enters < 0) & (leaves >= 0) & ~roles.silenced[rates]
-    enters = np.where(delivers, n_rows + columns, enters)
-    first_end = n_rows + n_columns
-    ends = np.r_[first_end + links, first_end + n_links + links]
-    meets = np.r_[leaves, enters]
-    kept_sinks = balances.leaves[live][balances.leaves[live] >= 0]
-    a = np.r_[ends[meets >= 0], kept_sinks]
-    b = np.r_[meets[meets >= 0], n_rows + row_columns[kept_sinks]]
-    labels = components(first_end + 2 * n_links, a, b)
-    _join_orphan_tails(labels, first_end, n_rows, n_links)
-
-    flow_columns = np.append(piece_columns, -1)[balances.column_pieces[x]]
-    sources = np.where(flow_columns >= 0, balances.enters[x], -1)
-    sources[np.isin(sources, kept_sinks)], flow_columns = -1, np.maximum(flow_columns, 0)
-    if (lost := live[balances.enters[live] < 0]).size:
+    if (lost := live[balances.column_pieces[live] < 0]).size:
         raise NotJCRSError(
             f"The rate {rows.variables.name(lost[0])} enters the network nowhere: it must appear "
             "in the conservation row of its source."
         )
-    stated = np.flatnonzero(row_columns >= 0)
-    nodes, n_nodes = _number_nodes(labels, stated, row_columns, n_rows)
-    sinks, tails, heads = np.split(nodes[n_rows:], [n_columns, n_columns + n_links])
-    cells = nodes[stated] * n_columns + row_columns[stated]
-    _check_rows(rows, balances, stated, cells, sinks, kept_sinks, n_columns)
+    try:
+        sinks = orient(balances, rows, live, link_of, habit=True)
+        return _join(rows, roles, balances, link_of, live, sinks)
+    except NotJCRSError:
+        sinks = orient(balances, rows, live, link_of, habit=False)
+        return _join(rows, roles, balances, link_of, live, sinks)
+
+
+def _join(
+    rows: Rows, roles: Roles, balances: Balances, link_of: Ints, live: Ints, sinks: Ints
+) -> Layout:
+    """The one graph of which every piece that a flow enters is a part."""
+    x = np.flatnonzero(roles.injections)
+    r, piece_columns = place_in_columns(rows, roles, balances, link_of, sinks, len(x))
+    (n_links, n_columns), n_rows, n_vertices = r.shape, len(balances.rows), len(balances.pieces)
+    links, columns = np.nonzero(r >= 0)
+    rates = r[links, columns]
+    relays = _relaying_grounds(balances, rates[~roles.silenced[rates]], live, sinks)
+    _check_senses(rows, balances, sinks, relays)
+
+    # A piece that no flow enters carries nothing, and which way it runs cannot be told. A ground
+    # that passes nothing on may stand for several nodes, so it is placed only as a sink.
+    vertex_columns = piece_columns[balances.pieces]
+    at_sink = np.arange(n_vertices) == sinks[balances.pieces]
+    sends = np.r_[(vertex_columns >= 0) & np.r_[np.ones(n_rows, bool), relays], False]
+    receives = sends | np.r_[at_sink, False]
+    leaves, enters = balances.leaves[rates], balances.enters[rates]
+    known = np.r_[sends[leaves], np.where(roles.silenced[rates], sends[enters], receives[enters])]
+
+    # To be joined: the vertices, then each column's destination, then each link's tail and head.
+    first_end = n_vertices + n_columns
+    ends = np.r_[first_end + links, first_end + n_links + links]
+    a = np.r_[ends[known], np.flatnonzero(at_sink)]
+    b = np.r_[np.r_[leaves, enters][known], n_vertices + vertex_columns[at_sink]]
+    labels = components(first_end + 2 * n_links, a, b)
+    _join_orphan_tails(labels, first_end, n_vertices, n_links)
+    placed = np.flatnonzero(sends)
+    stated = placed[placed < n_rows]
+    nodes, n_nodes = _number_nodes(labels, stated, vertex_columns, n_vertices, placed)
+    sink_nodes, tails, heads = np.split(nodes[n_vertices:], [n_columns, n_columns + n_links])
+    cells = nodes[:n_vertices] * n_columns + vertex_columns
+    merged = np.bincount(cells[placed])[cells[placed]] > 1
+    merged |= (nodes[placed] == sink_nodes[vertex_columns[placed]]) & ~at_sink[placed]
+    first_rows = np.unique(balances.pieces, return_index=True)[1]
+    rows.refuse(balances.rows[np.r_[np.arange(n_rows), first_rows][placed[merged]]], _TWO_GRAPHS)
 
     # A flow whose source has no link at all gets a node of its own.
-    source_nodes = np.where(sources >= 0, nodes[sources], n_nodes)
-    n_nodes += int((sources < 0).any())
-    topology = Topology(range(n_nodes), tails, heads, sinks, source_nodes, flow_columns)
-    # Rates that only the paper's rows, not the user's, would tie to both their ends stay at zero.
-    loose = ((leaves < 0) & (tails[links] != sinks[columns])) | (
-        (enters < 0) & (heads[links] != sinks[columns])
-    )
+    sources = balances.enters[x]
+    sourced = sends[sources] & ~np.r_[at_sink, False][sources]
+    source_nodes = np.where(sourced, nodes[sources], n_nodes)
+    n_nodes += int((~sourced).any())
+    flow_columns = np.maximum(np.append(piece_columns, -1)[balances.column_pieces[x]], 0)
+    topology = Topology(range(n_nodes), tails, heads, sink_nodes, source_nodes, flow_columns)
+    # A rate with an end that is not placed stays at zero, unless the model would leave it there.
+    from_known, to_known = known.reshape(2, -1)
     unused = roles.silenced.copy()
-    unused[rates[loose | ~carrying]] = True
-    layout = Layout(topology, x, r, None, balances.rows[stated], cells, balances.scales[stated])
-    return layout.without(unused)
+    unused[rates[~to_known | (~from_known & (tails[links] != sink_nodes[columns]))]] = True
+    grounds = balances.grounds[balances.pieces[stated]]
+    ground_cells = np.where(sends[grounds], cells[grounds], -1)
+    equations = balances.rows[stated], cells[stated], ground_cells, balances.scales[stated]
+    return Layout(topology, x, r, None, *equations).without(unused)
 
 
-def _join_orphan_tails(labels: Ints, first_end: int, n_rows: int, n_links: int) -> None:
+def _relaying_grounds(balances: Balances, rates: Ints, live: Ints, sinks: Ints) -> Bools:
+    """The pieces whose ground is a source or can be reached from one, and is not their sink."""
+    rates = rates[balances.column_pieces[rates] >= 0]
+    useful = rates[balances.leaves[rates] != sinks[balances.column_pieces[rates]]]
+    reached = np.isin(balances.grounds, balances.enters[np.r_[useful, live]])
+    return reached & (sinks >= 0) & (sinks != balances.grounds)
+
+
+def _check_senses(rows: Rows, balances: Balances, sinks: Ints, relays: Bools) -> None:
+    """The slack of an inequality is a link to or from the ground, which must be of no use."""
+    vertices = np.flatnonzero(~rows.equal[balances.rows])
+    vertices = vertices[sinks[balances.pieces[vertices]] >= 0]
+    pieces, drops = balances.pieces[vertices], balances.scales[vertices] < 0
+    rows.refuse(
+        balances.rows[vertices[drops & (vertices != sinks[pieces])]],
+        "lets a node drop data. As an inequality, conservation is injection + inflow <= outflow.",
+    )
+    rows.refuse(
+        balances.rows[vertices[~drops & relays[pieces]]],
+        "is an inequality, but a node other than the destination has no row, so data can vanish "
+        "there and appear here. State conservation at every node but the destination.",
+    )
+
+
+def _join_orphan_tails(labels: Ints, first_end: int, n_vertices: int, n_links: int) -> None:
     """If there is one destination, a link that leaves no row leaves that destination."""
-    sinks = labels[n_rows:first_end]
+    sinks = labels[n_vertices:first_end]
     if (sinks == sinks[0]).all():
         tails = labels[first_end : first_end + n_links]
         tails[np.bincount(labels)[tails] == 1] = sinks[0]
 
 
-def _number_nodes(labels: Ints, stated: Ints, row_columns: Ints, n_rows: int) -> tuple[Ints, int]:
+def _number_nodes(
+    labels: Ints, stated: Ints, columns: Ints, n_vertices: int, placed: Ints
+) -> tuple[Ints, int]:
     """Number the nodes in the order of the user's rows, as far as those reveal it."""
-    order = stated[np.argsort(row_columns[stated], kind="stable")]
-    ranks = np.arange(len(order)) - np.searchsorted(row_columns[order], row_columns[order])
-    used = np.unique(np.r_[labels[stated], labels[n_rows:]])
+    order = stated[np.argsort(columns[stated], kind="stable")]
+    ranks = np.arange(len(order)) - np.searchsorted(columns[order], columns[order])
+    used = np.unique(np.r_[labels[placed], labels[n_vertices:]])
     size = labels.max() + 1
     counts = np.bincount(labels[order], minlength=size)[used]
     totals = np.bincount(labels[order], ranks, size)[used]
@@ -111,23 +157,3 @@ def _number_nodes(labels: Ints, stated: Ints, row_columns: Ints, n_rows: int) ->
     numbers = np.full(size, -1)
     numbers[used[np.argsort(places, kind="stable")]] = np.arange(len(used))
     return numbers[labels], len(used)
-
-
-def _check_rows(
-    rows: Rows,
-    balances: Balances,
-    stated: Ints,
-    cells: Ints,
-    sinks: Ints,
-    kept_sinks: Ints,
-    n_columns: int,
-) -> None:
-    """Each node has one row per destination, and no inequality lets data vanish."""
-    numbers = balances.rows[stated]
-    at_sink: Bools = np.isin(stated, kept_sinks)
-    rows.refuse(
-        numbers[~rows.equal[numbers] & (balances.scales[stated] < 0) & ~at_sink],
-        "lets a node drop data. As an inequality, conservation is injection + inflow <= outflow.",
-    )
-    misplaced = (cells // n_columns == sinks[cells % n_columns]) & ~at_sink
-    rows.refuse(numbers[misplaced | (np.bincount(cells)[cells] > 1)], _TWO_GRAPHS)

@@ -73,6 +73,24 @@ def _matrix(gradient: Any) -> Any:
     return gradient if sp.issparse(gradient) else np.atleast_2d(gradient)
 
 
+def value_at(expression: Any, values: dict[int, Floats]) -> Any:
+    """CVXPY's own value of an expression, were its variables to have these values by id."""
+    if isinstance(expression, cp.Variable):
+        return values[expression.id]
+    if not expression.args:
+        return expression.value
+    return expression.numeric([value_at(argument, values) for argument in expression.args])
+
+
+def attach_note(item: Any, note: object) -> None:
+    """Keep a note on a problem or a constraint, where its pickles and copies will have it too."""
+    item._jcrs_note = note
+
+
+def note_on(item: Any) -> Any:
+    return getattr(item, "_jcrs_note", None)
+
+
 def exponent(power: Any) -> float:
     return float(power.p.value)
 

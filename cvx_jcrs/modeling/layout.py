@@ -9,8 +9,8 @@ import numpy as np
 
 from cvx_jcrs.core.arrays import Bools, Floats, Ints
 from cvx_jcrs.core.topology import Topology
+from cvx_jcrs.modeling import internals
 from cvx_jcrs.modeling.linear import Linearizer, Part, Variables
-from cvx_jcrs.modeling.network import CONSERVATION
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,7 @@ class Layout:
     helper : the `Network.conservation` constraint, if that is what states conservation.
     rows, cells, scales : otherwise, row ``rows[k]`` is ``scales[k]`` times the imbalance at
         ``cells[k]``, an index into an (N, D) array.
+    grounds : the cell of the row that was left out beside each, or −1 if it has no price.
     """
 
     topology: Topology
@@ -31,6 +32,7 @@ class Layout:
     helper: cp.Constraint | None = None
     rows: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     cells: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    grounds: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     scales: Floats = field(default_factory=lambda: np.zeros(0))
 
     def without(self, silenced: Bools) -> Layout:
@@ -43,10 +45,10 @@ class Layout:
 
 def declared_layout(constraints: list[cp.Constraint], variables: Variables) -> Layout | None:
     """The layout that a `Network.conservation` constraint on plain variables declares, if any."""
-    helpers = [constraint for constraint in constraints if constraint in CONSERVATION]
+    helpers = [constraint for constraint in constraints if internals.note_on(constraint)]
     if len(helpers) != 1:
         return None
-    stated = CONSERVATION[helpers[0]]
+    stated = internals.note_on(helpers[0])
     x, r = _columns_of(stated.x, variables), _columns_of(stated.r, variables)
     if x is None or r is None:
         return None

@@ -48,6 +48,13 @@ class Variables:
         index = np.unravel_index(column - self.offsets[variable.id], variable.shape, order="F")
         return variable.name() + (f"[{', '.join(map(str, index))}]" if index else "")
 
+    def by_id(self, values: Floats) -> dict[int, Floats]:
+        """A value per column, as an array for each variable."""
+        return {
+            variable.id: values[start : start + variable.size].reshape(variable.shape, order="F")
+            for variable, start in zip(self.all, self.starts, strict=False)
+        }
+
     def numbered(self, shape: tuple[int, ...], first: int = 0) -> Ints:
         """An array of this shape that holds its entries' numbers. Costs nothing the second time."""
         last = first + int(np.prod(shape, dtype=np.int64))

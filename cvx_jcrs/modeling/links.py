@@ -51,15 +51,14 @@ def group_into_links(rows: Rows, roles: Roles, bounds: Bounds, balances: Balance
 
 
 def place_in_columns(
-    rows: Rows, roles: Roles, balances: Balances, link_of: Ints, x: Ints
+    rows: Rows, roles: Roles, balances: Balances, link_of: Ints, sinks: Ints, n_flows: int
 ) -> tuple[Ints, Ints]:
     """The (L, D) columns of r, and the destination column of each piece: −1 if it has no flow."""
     members = np.flatnonzero(link_of >= 0)
     members = members[np.argsort(link_of[members], kind="stable")]
     links, pieces = link_of[members], balances.column_pieces[members]
     n_links, n_pieces = int(links[-1]) + 1, balances.n_pieces
-    flow_pieces = balances.column_pieces[x]
-    carrying = np.unique(flow_pieces[flow_pieces >= 0])
+    carrying = np.flatnonzero(sinks >= 0)
 
     # Usually every link lists its destinations in the same order. Keep that order if so.
     columns = np.arange(len(links)) - np.searchsorted(links, links)
@@ -70,7 +69,7 @@ def place_in_columns(
         len(members) == n_links * (columns.max() + 1)
         and ((pieces < 0) | (piece_columns[pieces] == columns)).all()
         and (piece_columns[carrying] >= 0).all()
-        and _one_sink_each(balances, piece_columns, carrying, x)
+        and _one_sink_each(balances, piece_columns, carrying, sinks)
     )
     if not regular:
         piece_columns[:] = -1
@@ -78,7 +77,7 @@ def place_in_columns(
         columns = piece_columns[pieces]
     placed = columns >= 0
     n_columns = max(int(piece_columns.max()), int(columns.max()), 0) + 1
-    require_memory(len(balances.rows) // n_columns, n_links, n_columns, len(x))
+    require_memory(len(balances.rows) // n_columns, n_links, n_columns, n_flows)
     cells = links[placed] * n_columns + columns[placed]
     crowded = np.zeros(rows.variables.size, dtype=bool)
     crowded[members[placed][np.bincount(cells)[cells] > 1]] = True
@@ -88,7 +87,7 @@ def place_in_columns(
     return r, np.where(np.isin(np.arange(n_pieces), carrying), piece_columns[:-1], -1)
 
 
-def _one_sink_each(balances: Balances, piece_columns: Ints, carrying: Ints, x: Ints) -> bool:
+def _one_sink_each(balances: Balances, piece_columns: Ints, carrying: Ints, sinks: Ints) -> bool:
     """False if a column would hold a kept destination row beside another piece with flows."""
-    kept = np.unique(balances.pieces[balances.leaves[x][balances.leaves[x] >= 0]])
+    kept = carrying[sinks[carrying] < len(balances.rows)]
     return bool((np.bincount(piece_columns[carrying])[piece_columns[kept]] == 1).all())

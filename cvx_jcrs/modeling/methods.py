@@ -5,9 +5,8 @@ from __future__ import annotations
 import time
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import cvxpy as cp
 
@@ -17,17 +16,31 @@ from cvx_jcrs.admm.solve import solve
 from cvx_jcrs.core.errors import JCRSWarning
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.result import OPTIMAL, Result
+from cvx_jcrs.modeling import internals
 from cvx_jcrs.modeling.extraction import Extraction
 from cvx_jcrs.modeling.write_back import write_back
 
-LAST_RUNS: WeakKeyDictionary[cp.Problem, tuple[Run, Settings]] = WeakKeyDictionary()
+
+@dataclass(frozen=True, eq=False)
+class LastSolve:
+    """What a problem remembers. Its copies get the result, but not the solver's working state."""
+
+    run: Run
+    settings: Settings
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LastSolve, (self.run._replace(method=None), self.settings)
+
+
+def last_solve(problem: cp.Problem) -> LastSolve | None:
+    return internals.note_on(problem)
 
 
 def result(problem: cp.Problem) -> Result:
     """Everything about the problem's last solve by ``method="jcrs"`` or ``"jcrs_exact"``."""
-    if problem not in LAST_RUNS:
+    if (last := last_solve(problem)) is None:
         raise ValueError('The problem has no result yet: call problem.solve(method="jcrs") first.')
-    found = LAST_RUNS[problem][0].result
+    found = last.run.result
     if problem.solver_stats.extra_stats is not found:
         raise ValueError(
             'The problem was last solved by another method than "jcrs" or "jcrs_exact".'
@@ -38,7 +51,7 @@ def result(problem: cp.Problem) -> Result:
 def solve_by_admm(problem: cp.Problem, **options: Any) -> float:
     """``problem.solve(method="jcrs")``. `Settings` lists the options."""
     settings = Settings.parse(options)
-    previous = LAST_RUNS[problem][0] if problem in LAST_RUNS else None
+    previous = last.run if (last := last_solve(problem)) else None
     return _solve(problem, "JCRS", settings, lambda model: solve(model, settings, previous))
 
 
@@ -57,8 +70,6 @@ def _solve(
     found = Extraction(problem)
     extracted = time.perf_counter()
     run = method(found.model)
-    # A callback that refers to the problem would keep it alive for ever.
-    LAST_RUNS[problem] = run, replace(settings, callback=None, progress=None)
     stats = {
         "solver_name": name,
         "setup_time": extracted - start,
@@ -67,6 +78,8 @@ def _solve(
         "extra_stats": run.result,
     }
     write_back(problem, found, run, stats)
+    # A callback need not be picklable, and may hold on to anything.
+    internals.attach_note(problem, LastSolve(run, replace(settings, callback=None, progress=None)))
     if run.result.status != OPTIMAL:
         warnings.warn(run.result.message, JCRSWarning, stacklevel=4)
     return problem.value

@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import cvxpy as cp
 import networkx as nx
@@ -17,6 +16,7 @@ from numpy.typing import ArrayLike
 from cvx_jcrs.core.arrays import Floats, Ints
 from cvx_jcrs.core.memory import require_memory
 from cvx_jcrs.core.topology import Topology
+from cvx_jcrs.modeling import internals
 from cvx_jcrs.modeling.schedulable import schedulable
 
 Pair = tuple[Hashable, Hashable]
@@ -29,9 +29,6 @@ class Conservation:
     topology: Topology
     x: cp.Expression
     r: cp.Expression
-
-
-CONSERVATION: WeakKeyDictionary[cp.Constraint, Conservation] = WeakKeyDictionary()
 
 
 class Network:
@@ -91,7 +88,7 @@ class Network:
 
         Its ``dual_value`` (N, D) is the price of sending from each node to each destination.
         """
-        net = self._topology
+        net, x = self._topology, x if isinstance(x, cp.Expression) else cp.Constant(x)
         _require_shape("x", x, (net.n_flows,), "one rate per flow")
         self._require_routing(r)
         shape = net.n_nodes, net.n_destinations
@@ -100,7 +97,7 @@ class Network:
         relays = np.arange(net.n_nodes)[:, None] != net.sinks
         outflow = cp.multiply(relays.astype(float), cp.Constant(net.incidence) @ r)
         constraint = cp.reshape(cp.Constant(inject) @ x, shape, order="F") == outflow
-        CONSERVATION[constraint] = Conservation(net, x, r)
+        internals.attach_note(constraint, Conservation(net, x, r))
         return constraint
 
     def capacity(

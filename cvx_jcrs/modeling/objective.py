@@ -49,6 +49,17 @@ class Objective:
         """The columns of which more is worth something, so that they must be flows' rates."""
         return np.concatenate([self._term_columns, self._columns[self._slopes > 0]])
 
+    @property
+    def size(self) -> float:
+        """The size of the terms that may cancel, whatever the rates."""
+        return abs(self._constant) + float(self._table[self._table[:, 1] == 1, 0].sum())
+
+    def evaluate(self, values: Floats) -> float:
+        """The utility at a value for each column, as CVXPY itself computes it."""
+        with np.errstate(all="ignore"):
+            value = internals.value_at(self._expression, self._variables.by_id(values))
+        return self.sign * np.asarray(value).item()
+
     def utility(self, flows: Ints, lower: Floats, upper: Floats) -> Utility:
         """The utility of the columns ``flows``, which must be all that the objective depends on."""
         order = np.argsort(flows)

@@ -13,39 +13,39 @@ from cvx_jcrs.modeling.balances import Balances
 from cvx_jcrs.modeling.rows import Rows
 
 
-def orient(balances: Balances, rows: Rows, x: Ints, link_of: Ints) -> None:
-    """Reverse the pieces of ``balances`` that run the wrong way."""
-    n_pieces = balances.n_pieces
-    pieces = balances.column_pieces
-    x = x[pieces[x] >= 0]
+def orient(balances: Balances, rows: Rows, x: Ints, link_of: Ints, habit: bool) -> Ints:
+    """Reverse the pieces that run the wrong way. Returns the vertex where each one's flows end.
+
+    With ``habit``, a flow that only one row holds is taken to start there, as it does when the row
+    left out is its destination's. Without, that only settles what the other pieces leave open.
+    """
+    n_pieces, n_rows = balances.n_pieces, len(balances.rows)
+    x = x[balances.column_pieces[x] >= 0]
+    pieces, enters, leaves = balances.column_pieces[x], balances.enters[x], balances.leaves[x]
+
+    def distinct(ends: Ints) -> Ints:
+        return np.bincount(balances.pieces[np.unique(ends)], minlength=n_pieces)
+
     # Positive keeps a piece as it is, and negative reverses it.
-    votes = _votes_of_flows(balances, x, pieces[x], n_pieces)
-    unequal = ~rows.equal[balances.rows]
+    shared_end = (distinct(leaves) == 1) * 1 - (distinct(enters) == 1)
+    one_row = np.sign(np.bincount(pieces, (leaves >= n_rows) * 1 - (enters >= n_rows), n_pieces))
+    unequal = np.flatnonzero(~rows.equal[balances.rows])
     senses = np.bincount(balances.pieces[unequal], np.sign(balances.scales[unequal]), n_pieces)
-    votes = np.where(abs(votes) > 1, votes, np.where(senses != 0, senses, votes))
+    votes = np.select([shared_end != 0, senses != 0], [shared_end, senses], one_row)
+    settled = (shared_end != 0) | (senses != 0) | (habit & (one_row != 0))
     balances.reverse(votes < 0)
-    if not votes[pieces[x]].all():
-        order = np.lexsort((-np.bincount(balances.pieces), votes == 0))
-        balances.reverse(_align(balances, order[np.isin(order, pieces[x])], votes != 0, link_of))
+    if not settled[pieces].all():
+        order = np.lexsort((-np.bincount(balances.pieces), votes == 0, ~settled))
+        balances.reverse(_align(balances, order[np.isin(order, pieces)], settled, link_of))
 
     enters, leaves = balances.enters[x], balances.leaves[x]
     sinks = np.full(n_pieces, -1)
-    sinks[pieces[x]] = leaves
+    sinks[pieces] = leaves
     rows.refuse(
-        balances.rows[np.maximum(enters, leaves)[sinks[pieces[x]] != leaves]],
+        balances.rows[np.minimum(enters, leaves)[sinks[pieces] != leaves]],
         "mixes flows that end at different nodes. Give each destination link rates of its own.",
     )
-
-
-def _votes_of_flows(balances: Balances, x: Ints, pieces: Ints, n_pieces: int) -> Ints:
-    """±2 where a flow appears only at its source; ±1 where several sources feed one row."""
-    enters, leaves = balances.enters[x], balances.leaves[x]
-
-    def distinct(ends: Ints) -> Ints:
-        return np.bincount(balances.pieces[np.unique(ends[ends >= 0])], minlength=n_pieces)
-
-    once = np.sign(np.bincount(pieces, (leaves < 0) * 1.0 - (enters < 0), n_pieces))
-    return np.where(once != 0, 2 * once, np.sign(distinct(enters) - distinct(leaves))).astype(int)
+    return sinks
 
 
 def _align(balances: Balances, order: Ints, settled: Bools, link_of: Ints) -> Bools:
@@ -57,7 +57,7 @@ def _align(balances: Balances, order: Ints, settled: Bools, link_of: Ints) -> Bo
         members[by_piece], np.searchsorted(pieces[by_piece], np.arange(1, len(settled)))
     )
     nodes = np.full((2, link_of.max() + 1), -1)  # at each link's tail and head, so far
-    row_nodes = np.arange(len(balances.rows))
+    row_nodes = np.arange(len(balances.pieces))
     turned = np.zeros(len(settled), dtype=bool)
     for piece in order:
         rates = groups[piece]
@@ -65,15 +65,15 @@ def _align(balances: Balances, order: Ints, settled: Bools, link_of: Ints) -> Bo
         known = nodes[:, links]
         if not settled[piece] and _clashes(ends[::-1], known) < _clashes(ends, known):
             ends, turned[piece] = ends[::-1], True
-        met = (ends >= 0) & (known >= 0)
+        met = known >= 0
         row_nodes[ends[met]] = known[met]
-        nodes[:, links] = np.where((known < 0) & (ends >= 0), row_nodes[ends], known)
+        nodes[:, links] = np.where(met, known, row_nodes[ends])
     return turned
 
 
 def _clashes(rows: Ints, nodes: Ints) -> int:
     """How far pairing these rows with these nodes is from one to one."""
-    met = (rows >= 0) & (nodes >= 0)
+    met = nodes >= 0
     rows, nodes = rows[met], nodes[met]
     pairs = len(np.unique(rows * (nodes.max(initial=0) + 1) + nodes))
     return 2 * pairs - len(np.unique(rows)) - len(np.unique(nodes))

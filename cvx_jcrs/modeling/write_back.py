@@ -8,35 +8,44 @@ import cvxpy as cp
 import numpy as np
 
 from cvx_jcrs.admm.driver import Run
-from cvx_jcrs.core.arrays import Floats
+from cvx_jcrs.core.arrays import Floats, dot
 from cvx_jcrs.modeling import internals
+from cvx_jcrs.modeling.check import Answer, check
 from cvx_jcrs.modeling.extraction import Extraction
 
 
 def write_back(problem: cp.Problem, found: Extraction, run: Run, stats: dict[str, Any]) -> None:
+    """Check the run on the user's problem and store it there. A failed check stores nothing."""
     result, variables, rows = run.result, found.variables, found.rows
+    answer = _answer(found, run)
+    check(found, answer)
     primal: dict[int, Any] = dict.fromkeys(variable.id for variable in variables.all)
     dual: dict[int, Any] = dict.fromkeys(constraint.id for constraint in problem.constraints)
-    supply = None
-    if result.rates is not None:
-        values = _values(found, run)
-        for variable, start in zip(variables.all, variables.starts, strict=False):
-            primal[variable.id] = _shaped(values[start : start + variable.size], variable.shape)
-        duals = _duals(found, run)
+    if answer.values is not None:
+        primal = variables.by_id(answer.values)
         for constraint, start in zip(rows.constraints, rows.starts, strict=False):
-            dual[constraint.id] = _shaped(duals[start : start + constraint.size], constraint.shape)
+            duals = answer.duals[start : start + constraint.size]
+            dual[constraint.id] = duals.reshape(constraint.shape, order="F")
         if found.layout.helper is not None:
             dual[found.layout.helper.id] = result.node_prices.copy()
-        supply, stated = np.zeros(len(duals) + 1), found.capacity
-        supply[stated.rows] = stated.region.supply(run.usage) * stated.scales
     for here, atom in rows.schedulables():
-        atom.supply = None if supply is None else supply[here]
+        atom.supply = None if answer.values is None else answer.supply[here]
     value = found.objective.sign * result.utility
     internals.store_solution(problem, result.status, value, primal, dual, stats)
 
 
-def _shaped(flat: Floats, shape: tuple[int, ...]) -> Floats:
-    return flat.reshape(shape, order="F")
+def _answer(found: Extraction, run: Run) -> Answer:
+    result, stated, region = run.result, found.capacity, run.result.model.region
+    values, supply = None, np.zeros(len(found.rows.sizes) + 1)
+    if result.rates is not None:
+        values = _values(found, run)[:-1]
+        supply[stated.rows] = region.supply(run.usage) * stated.scales
+    # A rate table's schedules are columns of the user's problem, so the check prices them itself.
+    earnings = run.support - dot(run.row_prices, region.fixed)
+    for table in stated.tables:
+        earnings -= dot(table.rates, run.row_prices[region.channels[table.channel].rows]).max()
+    supply, duals = supply[:-1] * found.rows.scheduled, _duals(found, run)
+    return Answer(values, supply, duals, result.node_prices, earnings, result.utility, result.bound)
 
 
 def _values(found: Extraction, run: Run) -> Floats:
@@ -55,9 +64,15 @@ def _duals(found: Extraction, run: Run) -> Floats:
     """A multiplier for every row: prices where there are any, and stationarity for the rest."""
     rows, layout, stated, result = found.rows, found.layout, found.capacity, run.result
     duals = np.zeros(len(rows.sizes) + 1)  # bounds that are attributes land in the last place
-    duals[layout.rows] = result.node_prices.ravel()[layout.cells] / layout.scales
+    if layout.helper is None:
+        potentials = np.append(result.node_prices, 0.0)
+        duals[layout.rows] = (potentials[layout.cells] - potentials[layout.grounds]) / layout.scales
     prices = run.row_prices.copy()
-    prices[: len(result.link_prices)] += result.link_prices - stated.region.link_prices(prices)
+    # A link with no capacity has a price that no row had, which goes to the row that closes it.
+    closing = np.arange(stated.region.n_links)
+    second = np.arange(stated.region.n_links, stated.region.n_rows)
+    closing[stated.region.row_links[second]] = second
+    prices[closing] += result.link_prices - stated.region.link_prices(prices)
     duals[stated.rows] = np.maximum(prices, 0.0) / stated.scales
     duals, bounds, roles = duals[:-1], found.bounds, found.roles
     sums = np.flatnonzero(roles.simplex | roles.silencing)
