@@ -13,6 +13,16 @@ from numpy.typing import ArrayLike
 from cvx_jcrs.core.arrays import Floats
 from cvx_jcrs.core.result import Progress
 
+# Arguments of CVXPY's own solve. These steer only its compiler and its log, so any value will do.
+_IDLE = "ignore_dpp", "enforce_dpp", "canon_backend", "qcp", "bibtex", "solver_verbose"
+# These must be off.
+_REFUSED = {
+    "solver": 'method="jcrs" is a solver itself. method="jcrs_exact" takes one of CVXPY\'s',
+    "gp": "a JCRS problem is not a geometric program",
+    "nlp": "a JCRS problem is not handed to a nonlinear solver",
+    "requires_grad": "a JCRS solve cannot be differentiated",
+}
+
 
 class Iterate(NamedTuple):
     """What a callback receives after each iteration.
@@ -59,6 +69,10 @@ class Settings:
     def parse(cls, options: dict[str, Any], known: tuple[str, ...] = ()) -> Settings:
         """Settings from keyword arguments, where None stands for the default."""
         known = known or tuple(field.name for field in fields(cls))
+        for name, reason in _REFUSED.items():
+            if options.get(name):
+                raise TypeError(f"{name}={options[name]!r} cannot be honoured: {reason}.")
+        options = {name: v for name, v in options.items() if name not in (*_IDLE, *_REFUSED)}
         if unknown := [name for name in options if name not in known]:
             raise TypeError(f"Unknown option {unknown[0]!r}. The options are: {', '.join(known)}.")
         return cls(**{name: value for name, value in options.items() if value is not None})

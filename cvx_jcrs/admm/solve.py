@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import time
+from dataclasses import replace
+
 import numpy as np
 
-from cvx_jcrs.admm.driver import Run, run
+from cvx_jcrs.admm.driver import Run, run, uninterrupted
 from cvx_jcrs.admm.path_splitting import PathSplitting
 from cvx_jcrs.admm.settings import Settings
 from cvx_jcrs.admm.uzawa_method import UzawaMethod
 from cvx_jcrs.core.model import Model
+from cvx_jcrs.core.result import Result
 from cvx_jcrs.core.scaling import Scaled
+
+_ROUGH = Settings(tol=0.03, max_iter=400)
 
 
 def solve(model: Model, settings: Settings, previous: Run | None = None) -> Run:
@@ -20,23 +26,36 @@ def solve(model: Model, settings: Settings, previous: Run | None = None) -> Run:
         warm = not model.same_as(previous.result.model)
     last = previous.method if warm and previous else None
     if settings.runs_uzawa:
-        rho = suggested_rho(model) if settings.rho is None else settings.rho
-        state = last if isinstance(last, UzawaMethod) else None
-        name = "uzawa-osqp" if settings.subproblems == "osqp" else "uzawa"
-        return run(model, settings, name, lambda s, c: UzawaMethod(s, c, settings, rho, state))
+        return _run_uzawa(model, settings, last if isinstance(last, UzawaMethod) else None)
     columns = last.columns if isinstance(last, PathSplitting) else None
     return run(
         model, settings, "path-halpern", lambda s, c: PathSplitting(s, c, settings.tol, columns)
     )
 
 
-def suggested_rho(model: Model) -> float:
-    """A rho for Algorithm 1, in the model's units.
+def _run_uzawa(model: Model, settings: Settings, state: UzawaMethod | None) -> Run:
+    rho, rough = settings.rho, None
+    if rho is None:
+        deadline = time.perf_counter() + settings.time_limit
+        rough = solve(model, replace(_ROUGH, time_limit=settings.time_limit))
+        rho = _balanced_rho(model, rough.result)
+        settings = replace(settings, time_limit=max(deadline - time.perf_counter(), 0.0))
+    name = "uzawa-osqp" if settings.subproblems == "osqp" else "uzawa"
+    return run(model, settings, name, lambda s, c: UzawaMethod(s, c, settings, rho, state), rough)
 
-    It balances the two halves of Lemma 1's function at the start, ‖λ*‖²/ρ and ρ·Σβr*² + ρ‖x*‖²,
-    with the optimum estimated by a few rounds of the default method.
-    """
-    rough = solve(model, Settings(tol=0.03, max_iter=400)).result
+
+def rough_optimum(model: Model) -> Result:
+    """An estimate of the optimum, by a few rounds of the default method."""
+    return uninterrupted(solve(model, _ROUGH))
+
+
+def suggested_rho(model: Model) -> float:
+    """A rho for Algorithm 1, in the model's units."""
+    return _balanced_rho(model, rough_optimum(model))
+
+
+def _balanced_rho(model: Model, rough: Result) -> float:
+    """Balances the halves of Lemma 1's function at the start, ‖λ*‖²/ρ and ρ·Σβr*² + ρ‖x*‖²."""
     net, scaled = model.topology, Scaled.of(model)
     rho = scaled.price_unit / scaled.rate_unit
     if rough.rates is not None and rough.routing is not None:

@@ -6,7 +6,7 @@ import os
 import time
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from enum import IntEnum
 from itertools import chain
 from typing import Any, NamedTuple
@@ -20,7 +20,9 @@ from cvx_jcrs.cli.terminal import emit, follow_gap, noticing_ctrl_c, progress_ba
 from cvx_jcrs.core.result import USER_LIMIT
 from cvx_jcrs.output.files import write_atomically
 from cvx_jcrs.report import render
+from cvx_jcrs.simulation.trace import Trace, forgo_optimum
 from jcrs_command import Simulate, Solve, Solving, Verify
+from jcrs_oracles._interrupts import holding_ctrl_c
 
 
 class Exit(IntEnum):
@@ -55,9 +57,13 @@ def _solve(problem: cp.Problem, options: Solving) -> _Solved:
             algorithm=options.algorithm,
             progress=follow_gap(bar, options.tol),
         )
-    result = jcrs.result(problem)
+        result, seconds = jcrs.result(problem), time.perf_counter() - start
+        if isinstance(options, Solve) and not options.no_paths and result.rates is not None:
+            # The first paths may need a compile. Ctrl-C then must not cut the output in two.
+            with suppress(KeyboardInterrupt), holding_ctrl_c():
+                result.paths(0)
     code = Exit.INTERRUPTED if pressed.is_set() else Exit[result.status.upper()]
-    return _Solved(result, time.perf_counter() - start, code)
+    return _Solved(result, seconds, code)
 
 
 def solve(options: Solve) -> Exit:
@@ -124,7 +130,7 @@ def simulate(options: Simulate) -> Exit:
                 raise
             raise ValueError(f"--set: {error}") from error
         bar(None, "solving for the optimum")
-        distance = trace.error[-1]
+        distance = _last_error(trace, pressed.is_set())
     lines: Iterable[str]
     if options.json:
         about = records.heading("simulate", net, options)
@@ -138,6 +144,14 @@ def simulate(options: Simulate) -> Exit:
     if pressed.is_set():
         return Exit.INTERRUPTED
     return Exit.OPTIMAL if trace.slots[-1] == options.slots else Exit.USER_LIMIT
+
+
+def _last_error(trace: Trace, interrupted: bool) -> float:
+    """The distance from the optimum. Ctrl-C, before or during the solve for it, leaves it NaN."""
+    if not interrupted:
+        with suppress(KeyboardInterrupt):
+            return trace.error[-1]
+    return forgo_optimum(trace)[-1]
 
 
 @contextmanager

@@ -71,7 +71,7 @@ class Summary:
             {
                 "Policy": ", ".join([trace.policy, *numbers]),
                 "Slots": f"{trace.slots[-1]:,}",
-                "Error": "unknown: no feasible point was found" if np.isnan(error) else distance,
+                "Error": "unknown: the optimum was not found" if np.isnan(error) else distance,
                 "Backlog": f"{backlog}; mean delay {trace.delay[-1]:.3g} slots",
             }
         )

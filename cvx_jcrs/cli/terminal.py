@@ -8,7 +8,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 
 from cvx_jcrs.core.result import Progress
 from cvx_jcrs.report._names import plain
@@ -82,6 +82,7 @@ def noticing_ctrl_c() -> Iterator[threading.Event]:
     previous = signal.getsignal(signal.SIGINT)
     signal.signal(signal.SIGINT, handle if previous is signal.default_int_handler else previous)
     try:
-        yield pressed
+        with redirect_stdout(sys.stderr):  # OSQP and SCS print a line when they are interrupted
+            yield pressed
     finally:
         signal.signal(signal.SIGINT, previous)

@@ -50,6 +50,7 @@ class Certifier:
     bound, prices : the least upper bound on the utility, and the row prices that prove it.
     obstacle : prices at which the floors cost more than any load can earn, if such were met.
     stranded : (F,) the flows that have no path.
+    first_guess : a method's starting point, for `salvage`. Early iterates are often worse.
     """
 
     def __init__(self, model: Model) -> None:
@@ -65,6 +66,7 @@ class Certifier:
         self.bound = math.inf
         self.prices = np.zeros(model.region.n_rows)
         self.obstacle: Quote | None = None
+        self.first_guess: tuple[PathSet, Floats, tuple[TimeShares, ...]] | None = None
 
     @cached_property
     def hopeless(self) -> Bools:
@@ -140,6 +142,17 @@ class Certifier:
             if self._blocks(quote := self.quote(prices)):
                 self.obstacle = quote
                 return
+
+    def salvage(self, other: Certifier | None) -> None:
+        """For a run cut short: try the first guess, and what another run on the model found."""
+        if self.point is None and self.first_guess:
+            self.offer_rates(*self.first_guess)
+        if other is None:
+            return
+        if other.point and other.point.utility > (self.point.utility if self.point else -math.inf):
+            self.point = other.point
+        if other.bound < self.bound:
+            self.bound, self.prices = other.bound, other.prices
 
     def _blocks(self, quote: Quote) -> bool:
         """Whether the floors cost more than the network can earn, or leave a log flow nothing."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.extending import intrinsic
 
 from cvx_jcrs.core.arrays import Bools, Floats, Ints
@@ -86,7 +86,18 @@ def _relax_lanes(
     return types.boolean(source, index, number, costs, links, index, number), generate
 
 
-_relax_link: Kernel = intrinsic(_relax_lanes)
+def _relax_plainly(
+    source: Floats, row: int, price: float, costs: Floats, links: Floats, tail: int, link: float
+) -> bool:
+    """The same without the compiler."""
+    offer = source.reshape(-1, _LANES)[row] + price
+    better = offer < costs[tail]
+    costs[tail, better], links[tail, better] = offer[better], link
+    return bool(better.any())
+
+
+_INTERPRETED = config.DISABLE_JIT  # type: ignore[attr-defined]
+_relax_link: Kernel = _relax_plainly if _INTERPRETED else intrinsic(_relax_lanes)
 
 
 @kernel

@@ -64,6 +64,7 @@ class Columns:
             self.pool.adopt(previous.pool)
         else:
             self.pool.cover(crowding[region.row_links] > 0, listed)
+        certifier.first_guess = self.paths, self.rates, self.pool.usage()
 
     def residuals(self, earlier_prices: Floats) -> tuple[float, float]:
         """The relative overload of the rows, and the relative change of their prices."""

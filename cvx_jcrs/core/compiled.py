@@ -1,7 +1,7 @@
 """How kernels are compiled, and how their work is shared among cores."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from typing import Any
@@ -10,25 +10,19 @@ import numba
 import numpy as np
 
 from cvx_jcrs.core.arrays import Ints
+from jcrs_oracles._compile import Kernel, compiled
 
-Kernel = Callable[..., Any]
-
-_OPTIONS: dict[str, Any] = {
-    "cache": True,
-    "nogil": True,
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Kernel) -> Kernel:
     """Compile on first use and cache on disk. Kernels release the GIL, so threads can run them."""
-    return numba.njit(**_OPTIONS)(function)
+    return compiled(function, **_OPTIONS)
 
 
 def vector_kernel(function: Kernel) -> Kernel:
     """A kernel whose sums may be reordered into vector instructions. Its data must be finite."""
-    return numba.njit(fastmath={"reassoc", "contract", "nnan", "nsz"}, **_OPTIONS)(function)
+    return compiled(function, fastmath={"reassoc", "contract", "nnan", "nsz"}, **_OPTIONS)
 
 
 def split(count: int, parts: int) -> Ints:
@@ -51,8 +45,16 @@ def run_all(function: Kernel, jobs: Sequence[tuple[Any, ...]]) -> None:
 
     if threads == 0:
         return
-    pending = [_workers(os.getpid()).submit(work, first) for first in range(1, threads)]
+    pending = []
     try:
+        for first in range(1, threads):
+            try:
+                pending.append(_workers(os.getpid()).submit(work, first))
+            except RuntimeError as error:
+                # Python closes every pool when the main thread ends, though others may go on.
+                if "shutdown" not in str(error):
+                    raise
+                work(first)
         work(0)
     finally:
         if pending:

@@ -10,6 +10,7 @@ import numpy as np
 
 from cvx_jcrs.core.arrays import Floats, Ints, dot, group_sums
 from jcrs_oracles import Oracle, RateTable
+from jcrs_oracles._fixed_rate import solve_in_time
 
 Draws = tuple[tuple[tuple[float, int], ...], ...]
 
@@ -99,7 +100,7 @@ class Region:
     def support(self, prices: Floats) -> float:
         """A proved upper bound on ``prices @ load`` over the region, for prices ≥ 0 by row."""
         return float(dot(prices, self.fixed)) + sum(
-            channel.scale * channel.oracle.solve(prices[channel.rows]).bound
+            channel.scale * solve_in_time(channel.oracle, prices[channel.rows]).bound
             for channel in self.channels
         )
 

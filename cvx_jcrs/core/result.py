@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
@@ -92,7 +92,7 @@ class Result:
         """(L,): each link's total rate."""
         return None if self.routing is None else self.routing.sum(axis=1)
 
-    def paths(self, flow: int | tuple[Hashable, Hashable]) -> list[Path]:
+    def paths(self, flow: int | Sequence[Hashable] | np.ndarray) -> list[Path]:
         """A flow's loop-free paths, fullest first. Over all flows they add up to ``routing``.
 
         ``flow`` is an index into the flows, or a ``(source, destination)`` pair.
@@ -124,12 +124,17 @@ class Result:
                 found[-1].links = tuple(links)
         return sorted(found, key=lambda path: -path.rate)
 
-    def _flow_index(self, flow: int | tuple[Hashable, Hashable]) -> int:
+    def _flow_index(self, flow: int | Sequence[Hashable] | np.ndarray) -> int:
         net = self.model.topology
+        if isinstance(flow, np.ndarray):
+            flow = flow.tolist()
         if isinstance(flow, Integral):
             if not -net.n_flows <= int(flow) < net.n_flows:
                 raise IndexError(f"There is no flow {flow}: the problem has {net.n_flows} flows.")
             return int(flow) % net.n_flows
+        if isinstance(flow, list | tuple):
+            # A node that is a tuple, as in a grid, is a list in JSON and a row in an array.
+            flow = tuple(tuple(e) if isinstance(e, list | np.ndarray) else e for e in flow)
         matches = self._flows_by_ends.get(flow, [])
         if not matches:
             raise ValueError(

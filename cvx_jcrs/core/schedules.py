@@ -9,6 +9,7 @@ import numpy as np
 from cvx_jcrs.core.arrays import Bools, Floats, Ints, dot, group_sums
 from cvx_jcrs.core.region import Region, TimeShares
 from cvx_jcrs.core.scaling import coarse
+from jcrs_oracles._fixed_rate import solve_in_time
 
 # A schedule must beat the pool by more than rounding error to join it.
 _IMPROVEMENT = 1 + 1e-10
@@ -103,7 +104,7 @@ class SchedulePool:
             weights = prices[channel.rows]
             best = self.starts[c] + earnings[self.starts[c] : self.starts[c + 1]].argmax()
             if exact:
-                answer = channel.oracle.solve(weights)
+                answer = solve_in_time(channel.oracle, weights)
                 found = answer.rates[None]
             else:
                 found = channel.oracle.candidates(weights, self._members[best].answer)

@@ -13,6 +13,7 @@ from scipy.optimize import brentq
 
 from cvx_jcrs.core.arrays import Bools, Floats, Ints
 from cvx_jcrs.scheduling._pool import Pool
+from jcrs_oracles._deadline import check_time
 
 _ACCURACY = 1e-12
 # Where the schedules in use are dependent, this turns a Newton step into a simplex pivot.
@@ -59,6 +60,7 @@ def polish(slot: Slot, pool: Pool, shares: Floats) -> tuple[Floats, Floats]:
     n_links, n_channels = len(slot.target), len(pool.channels)
     length = 0.0
     for _ in range(1000 + 20 * (len(point) + slot.target.size)):
+        check_time()
         supply = slot.fixed[:n_links] + point @ offers
         prices = slot.prices(supply)
         values = offers @ prices

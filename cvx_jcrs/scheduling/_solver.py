@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
 from cvx_jcrs.core.arrays import Floats
+from cvx_jcrs.scheduling._signals import call_osqp
+from jcrs_oracles._deadline import OutOfTime, check_time, seconds_left
 
 
 class QuadraticProgram:
@@ -44,40 +49,50 @@ class QuadraticProgram:
             "u": np.concatenate([upper, np.full(self._size, np.inf)]),
         }
         for cold in (False, True):
-            solver = self._solver
-            if solver is None or cold:
-                solver = self._solver = osqp.OSQP(algebra="builtin")
-                solver.setup(
-                    P=self._hessian,
-                    A=self._rows,
-                    **vectors,
-                    verbose=False,
-                    # The callers scale the problem; OSQP would do so for the first q only.
-                    scaling=0,
-                    rho=self._rho or 1.0,
-                    adaptive_rho=self._rho is None,
-                    # Without an interval, OSQP may time its step-size updates by the clock.
-                    adaptive_rho_interval=50,
-                    check_termination=10,
-                    check_dualgap=False,
-                    max_iter=self._max_iter,
-                    # These problems are always feasible and bounded.
-                    eps_prim_inf=1e-15,
-                    eps_dual_inf=1e-15,
-                )
-            else:
-                solver.update(**vectors)
-            solver.update_settings(eps_abs=tolerance, eps_rel=tolerance)
-            if start is not None and not cold:
-                solver.warm_start(*start)
-            result = solver.solve(raise_error=False)
-            status = result.info.status_val
-            if status == osqp.SolverStatus.OSQP_SIGINT:
-                raise KeyboardInterrupt
-            if status == osqp.SolverStatus.OSQP_SOLVED:
+            result = call_osqp(partial(self._attempt, vectors, tolerance, start, cold))
+            if solved := result.info.status_val == osqp.SolverStatus.OSQP_SOLVED:
                 break
-        return (
-            result.x.copy(),
-            result.y[: len(lower)].copy(),
-            status == osqp.SolverStatus.OSQP_SOLVED,
-        )
+            if result.info.status_val == osqp.SolverStatus.OSQP_TIME_LIMIT_REACHED:
+                raise OutOfTime
+            check_time()
+        return result.x.copy(), result.y[: len(lower)].copy(), solved
+
+    def _attempt(
+        self,
+        vectors: dict[str, Floats],
+        tolerance: float,
+        start: tuple[Floats, Floats] | None,
+        cold: bool,
+    ) -> Any:
+        """One run. It begins with a setup or an update, which alone clear the last run's status."""
+        import osqp
+
+        check_time()
+        solver = self._solver
+        if solver is None or cold:
+            solver = self._solver = osqp.OSQP(algebra="builtin")
+            solver.setup(
+                P=self._hessian,
+                A=self._rows,
+                **vectors,
+                verbose=False,
+                # The callers scale the problem; OSQP would do so for the first q only.
+                scaling=0,
+                rho=self._rho or 1.0,
+                adaptive_rho=self._rho is None,
+                # Without an interval, OSQP may time its step-size updates by the clock.
+                adaptive_rho_interval=50,
+                check_termination=10,
+                check_dualgap=False,
+                max_iter=self._max_iter,
+                # These problems are always feasible and bounded.
+                eps_prim_inf=1e-15,
+                eps_dual_inf=1e-15,
+            )
+        else:
+            solver.update(**vectors)
+        seconds = min(max(seconds_left(), 1e-9), 1e10)  # the range that OSQP accepts
+        solver.update_settings(eps_abs=tolerance, eps_rel=tolerance, time_limit=seconds)
+        if start is not None and not cold:
+            solver.warm_start(*start)
+        return solver.solve(raise_error=False)

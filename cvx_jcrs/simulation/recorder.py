@@ -7,9 +7,9 @@ import sys
 from time import perf_counter
 
 import numpy as np
-import psutil
 
 from cvx_jcrs.core.errors import ModelTooLargeError
+from cvx_jcrs.core.memory import fits
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.simulation.queues import Queues
@@ -26,7 +26,7 @@ class Recorder:
     def __init__(self, net: Topology, slots: int, every: int) -> None:
         rows = -(-slots // every)
         needed = 8 * rows * (net.n_flows + net.n_destinations + len(_COLUMNS) + 1)
-        if needed > psutil.virtual_memory().total / 2:
+        if not fits(2 * needed):
             raise ModelTooLargeError(
                 f"A trace of {rows:,} rows and {net.n_flows:,} flows needs {needed / 1e9:,.1f} GB. "
                 "Record fewer slots with every=, or run fewer."

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from cvx_jcrs.admm.driver import uninterrupted
 from cvx_jcrs.admm.settings import Settings
 from cvx_jcrs.admm.solve import solve
 from cvx_jcrs.core.arrays import Floats, Ints
@@ -100,11 +101,14 @@ class Trace:
         )
 
 
+def forgo_optimum(trace: Trace) -> Floats:
+    """The trace's ``error``, which from now on is NaN unless x* has been solved for already."""
+    return vars(trace).setdefault("error", np.full(len(trace.slots), np.nan))
+
+
 def optimal_rates(model: Model) -> Floats:
     """x* to high accuracy, or NaN if there is no feasible point."""
-    result = solve(model, _REFERENCE).result
-    if result.message.startswith("Interrupted"):
-        raise KeyboardInterrupt
+    result = uninterrupted(solve(model, _REFERENCE))
     if result.rates is None:
         return np.full(model.topology.n_flows, np.nan)
     if result.gap > _DOUBTFUL_GAP:

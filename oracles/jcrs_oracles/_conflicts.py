@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from functools import cached_property
 from itertools import product
 from numbers import Integral
@@ -13,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from jcrs_oracles._base import Bools, Floats, Ints
+from jcrs_oracles._deadline import OutOfTime
 from jcrs_oracles._diagram import Diagram, build_diagram
 from jcrs_oracles._fixed_rate import WORK_LIMIT, FixedRate
 from jcrs_oracles._graph import ConflictGraph
@@ -69,8 +71,9 @@ class _Pairwise(FixedRate):
 
     def _heavy_set(self, scores: Ints, start: Ints, turn: int) -> Bools:
         graph = self._graph
-        if self._diagram is not None:
-            return self._diagram.solve(scores)
+        with suppress(OutOfTime):
+            if self._diagram is not None:
+                return self._diagram.solve(scores)
         on = np.zeros(self.n_links, dtype=bool)
         on[start] = True
         seed = np.logical_or.reduceat(on[graph.members], graph.member_starts[:-1])

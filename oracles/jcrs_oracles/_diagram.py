@@ -12,6 +12,7 @@ import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from jcrs_oracles._base import Bools, Ints
+from jcrs_oracles._deadline import check_time
 from jcrs_oracles._graph import ConflictGraph, bits
 
 # Giving up at this size costs about as much as a few calls of the integer program.
@@ -47,6 +48,7 @@ def build_diagram(graph: ConflictGraph) -> Diagram | None:
     skip: list[int] = []
     take: list[int] = []
     for level in reversed(range(graph.size)):
+        check_time()
         layer = sorted(layers.pop())
         if len(nodes) + len(layer) > min(_MAX_NODES, _MAX_BITS // graph.size):
             return None

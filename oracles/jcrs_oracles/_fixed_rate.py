@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from jcrs_oracles._base import Answer, Floats, Ints, Oracle, quantize
+from jcrs_oracles._deadline import OutOfTime, check_time
 from jcrs_oracles._links import Links
 
 # In CP-SAT's deterministic seconds, which count operations and so do not depend on the machine.
@@ -39,13 +40,25 @@ class FixedRate(Oracle):
         """The radio links of a heavy maximal schedule, found quickly, perhaps from ``start``."""
 
     def _solve(self, weights: Floats, exact: bool = True) -> Answer:
+        answer, proved = self._best_found(weights, exact)
+        if exact and not proved:
+            # The caller may be a user's oracle, which would pass a hurried answer off as the best.
+            check_time()
+        return answer
+
+    def _best_found(self, weights: Floats, exact: bool) -> tuple[Answer, bool]:
+        """The answer within the limits on work and time, and whether it is proved the best."""
         values = weights * self.peak_rates
         scores, unit = quantize(np.where(self.wired, 0.0, values))
-        radios, bound = self._search(scores, exact)
+        try:
+            radios, bound = self._search(scores, exact)
+        except OutOfTime:
+            radios, bound = self._search(scores, exact=False)
         # What rounding took from each radio link, and all that the wired ones carry.
         unscored = np.maximum(values - unit * np.maximum(scores, 0), 0.0).sum()
         rates = self._rates([radios], weights)[0]
-        return Answer(rates, max(float(bound * unit + unscored), float(weights @ rates)))
+        answer = Answer(rates, max(float(bound * unit + unscored), float(weights @ rates)))
+        return answer, bool(scores[radios].sum() >= bound)
 
     def _candidates(self, weights: Floats, hint: Floats | None) -> Floats:
         scores, _ = quantize(np.where(self.wired, 0.0, weights * self.peak_rates))
@@ -71,6 +84,17 @@ class FixedRate(Oracle):
     def __getstate__(self) -> dict[str, Any]:
         # OR-Tools' model cannot be pickled; it is built again on first use.
         return {key: value for key, value in vars(self).items() if key != "_program"}
+
+
+def solve_in_time(oracle: Oracle, weights: Floats) -> Answer:
+    """``oracle.solve``, which at the deadline settles for any schedule and any true bound."""
+    # A user's subclass may have changed what an answer means.
+    if isinstance(oracle, FixedRate) and type(oracle).__module__.startswith("jcrs_oracles."):
+        return oracle._best_found(oracle._vector(weights, "weights"), exact=True)[0]
+    try:
+        return oracle.solve(weights)
+    except OutOfTime:
+        return Answer(np.zeros(len(weights)), float(weights.clip(0) @ oracle.peak_rates))
 
 
 class Greedy(Oracle):

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from jcrs_oracles._base import Bools, Ints
+from jcrs_oracles._deadline import OutOfTime, check_time
 
 
 def bits(mask: int) -> Iterator[int]:
@@ -65,6 +66,7 @@ class ConflictGraph:
         cliques = [[v] for v in range(self.size) if not masks[v]]
         for v in range(self.size):
             while uncovered[v]:
+                check_time()
                 clique, common, options = [v], masks[v], uncovered[v]
                 while options:
                     # Keeping the most options open leads to large cliques, hence tight rows.
@@ -110,13 +112,28 @@ class ConflictGraph:
         """An upper bound on every independent set's score, from prices on cliques."""
         unpaid = np.maximum(scores, 0)
         total = 0
+        try:
+            known = self._cliques_of
+        except OutOfTime:
+            known = None
         for v in np.argsort(-scores, kind="stable"):
             if unpaid[v] > 0:
                 price = unpaid[v]
-                clique = max(self._cliques_of[v], key=lambda c: unpaid[c].clip(0, price).sum())
+                cliques = known[v] if known else [self._greedy_clique(v, unpaid)]
+                clique = max(cliques, key=lambda c: unpaid[c].clip(0, price).sum())
                 unpaid[clique] -= price
                 total += int(price)
         return total
+
+    def _greedy_clique(self, v: int, scores: Ints) -> Ints:
+        """A maximal clique around ``v``, of neighbours taken in order of their scores."""
+        rivals = self.neighbours[self.starts[v] : self.starts[v + 1]]
+        clique, common = [v], self.masks[v]
+        for u in rivals[np.argsort(-scores[rivals], kind="stable")].tolist():
+            if common >> u & 1:
+                clique.append(u)
+                common &= self.masks[u]
+        return np.array(clique)
 
     @cached_property
     def _cliques_of(self) -> list[list[Ints]]:

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 from jcrs_oracles._base import Bools, Floats, Ints
+from jcrs_oracles._compile import compiled
 
 # Later passes of the local search seldom find anything.
 _PASSES = 4
 
 
-@njit(cache=True)
+@compiled
 def heaviest_members(starts: Ints, members: Ints, scores: Ints) -> Ints:
     """The first member of greatest score in each group."""
     best = members[starts[:-1]]
@@ -22,7 +22,7 @@ def heaviest_members(starts: Ints, members: Ints, scores: Ints) -> Ints:
     return best
 
 
-@njit(cache=True)
+@compiled
 def complete(starts: Ints, neighbours: Ints, scores: Ints, order: Ints, seed: Bools) -> Bools:
     """Take the vertices of ``seed`` that fit, then all others that fit, each time in ``order``."""
     chosen = np.zeros(len(scores), np.bool_)
@@ -36,7 +36,7 @@ def complete(starts: Ints, neighbours: Ints, scores: Ints, order: Ints, seed: Bo
     return chosen
 
 
-@njit(cache=True)
+@compiled
 def improve(starts: Ints, neighbours: Ints, scores: Ints, order: Ints, chosen: Bools) -> Bools:
     """Local search: force a vertex in, evict its rivals, refill greedily, and keep any gain."""
     n = len(scores)
@@ -107,7 +107,7 @@ def improve(starts: Ints, neighbours: Ints, scores: Ints, order: Ints, chosen: B
     return chosen
 
 
-@njit(cache=True)
+@compiled
 def longest_path(vertex: Ints, skip: Ints, take: Ints, scores: Ints) -> Bools:
     """The vertices taken on the heaviest path through a decision diagram.
 
@@ -126,7 +126,7 @@ def longest_path(vertex: Ints, skip: Ints, take: Ints, scores: Ints) -> Bools:
     return chosen
 
 
-@njit(cache=True)
+@compiled
 def pack(costs: Floats, scores: Ints, order: Ints, seed: Bools, tries: int) -> Bools:
     """A maximal set in which the ``costs`` that each member bears from the others sum to at most 1.
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 from jcrs_oracles._base import Bools, Ints
+from jcrs_oracles._compile import compiled
 
 
-@njit(cache=True)
+@compiled
 def hungarian(starts: Ints, edges: Ints, end_sums: Ints, scores: Ints, first: int) -> Bools:
     """The Hungarian method, which is exact on bipartite graphs and ignores odd cycles on others.
 

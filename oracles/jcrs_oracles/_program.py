@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 
 from jcrs_oracles._base import Bools, Floats, Ints
+from jcrs_oracles._deadline import check_time, seconds_left
+from jcrs_oracles._interrupts import interruptibly
 
 _BUDGET = 2**20
 _SETTINGS = {
@@ -36,6 +39,7 @@ class Program:
         self._items = [self._model.new_bool_var("") for _ in range(size)]
         self._work_limit = work_limit
         for clique in cliques:
+            check_time()
             self._model.add_at_most_one(self._items[i] for i in clique)
 
     def add_budget(self, item: int, costs: Floats) -> None:
@@ -43,6 +47,7 @@ class Program:
 
         Costs are rounded down, which keeps bounds true but lets a few wrong choices through.
         """
+        check_time()
         whole = (costs * _BUDGET).astype(np.int64)
         if whole.sum() > _BUDGET:
             spent = sum(int(whole[i]) * self._items[i] for i in np.flatnonzero(whole))
@@ -51,7 +56,7 @@ class Program:
     def solve(
         self, scores: Ints, feasible: Callable[[Bools], bool] | None = None
     ) -> tuple[Bools, int]:
-        """The best choice found within the work limit, and a bound on every choice's score.
+        """The best choice found within the limits on work and time, and a bound on every score.
 
         A choice that fails ``feasible`` is ruled out with its supersets, and the search repeated.
         """
@@ -67,9 +72,10 @@ class Program:
         for name, value in _SETTINGS.items():
             setattr(solver.parameters, name, value)
         bound, work = int(scores[wanted].sum()), self._work_limit
-        while work > 0 and bound > 0:
+        while work > 0 and bound > 0 and (seconds := seconds_left()):
             solver.parameters.max_deterministic_time = work
-            status = solver.solve(model)
+            solver.parameters.max_time_in_seconds = seconds
+            status = interruptibly(partial(solver.solve, model), solver.stop_search)
             if status == cp_model.UNKNOWN:
                 break
             if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from jcrs_oracles._base import Bools, Floats, Ints, frozen
+from jcrs_oracles._deadline import seconds_left
 from jcrs_oracles._fixed_rate import WORK_LIMIT, FixedRate
 from jcrs_oracles._graph import ConflictGraph
 from jcrs_oracles._links import Links
@@ -117,7 +118,7 @@ class SINR(FixedRate):
                 stack += [(chosen | (np.arange(size) == i), i + 1) for i in later.nonzero()[0]]
             elif not self._fits(chosen | later).any():
                 found.append(self._radios[chosen | later])
-            if len(found) > limit:
+            if len(found) > limit or not seconds_left():
                 break
             if not stack:
                 return self._rates(found, np.zeros(self.n_links))

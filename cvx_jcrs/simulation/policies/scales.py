@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from cvx_jcrs.admm.settings import Settings
-from cvx_jcrs.admm.solve import solve
+from cvx_jcrs.admm.solve import rough_optimum
 from cvx_jcrs.core.arrays import Floats
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.scaling import Scaled
@@ -11,7 +10,7 @@ from cvx_jcrs.core.scaling import Scaled
 
 def typical(model: Model) -> tuple[float, float]:
     """The mean rate x and the mean price U′(x) of a unit of data, near the optimum."""
-    rates = solve(model, Settings(tol=0.03, max_iter=400)).result.rates
+    rates = rough_optimum(model).rates
     if rates is not None and (spending := model.utility.totals(rates)[1]) > 0:
         return float(rates.mean()), spending / float(rates.sum())
     scaled = Scaled.of(model)
