@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
 import cvx_jcrs as jcrs
 from cvx_jcrs.exact.master import SOLVERS
@@ -59,14 +60,14 @@ def test_verify_fails_on_wrong_values(x_factor, r_factor, broken, form):
 
 
 def break_solvers(monkeypatch, names):
-    real = cp.Problem.solve
+    real = SolvingChain.solve_via_data
 
-    def solve(problem, **options):
-        if options.get("solver") in names:
+    def solve(chain, *arguments, **options):
+        if chain.solver.name() in names:
             raise cp.SolverError("made to fail")
-        return real(problem, **options)
+        return real(chain, *arguments, **options)
 
-    monkeypatch.setattr(cp.Problem, "solve", solve)
+    monkeypatch.setattr(SolvingChain, "solve_via_data", solve)
 
 
 @pytest.mark.parametrize("count", [1, 2, 3])
