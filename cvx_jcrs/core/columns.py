@@ -10,6 +10,8 @@ from cvx_jcrs.core.certificate import Certifier, Quote
 from cvx_jcrs.core.paths import PathSet, inherited
 from cvx_jcrs.core.scaling import Scaled, coarse
 from cvx_jcrs.core.schedules import SchedulePool
+from jcrs_oracles._deadline import time_limit
+from jcrs_oracles._fixed_rate import can_hurry
 
 # The share of the gap that the bound may lose to `Columns._padding`.
 _PADDING = 0.4
@@ -86,7 +88,14 @@ class Columns:
         if self.pool.region.wireless and grew and not exact:
             exact = certifier.gap_to(dual_bound(certifier.utility, costs, wired + earned)[0]) <= tol
         if exact or not grew:
-            earned, more = self.pool.renew(prices, exact=True)
+            try:
+                earned, more = self.pool.renew(prices, exact=True)
+            except KeyboardInterrupt:
+                # This may have been the first search for a bound, and a cheap one beats none.
+                if all(can_hurry(channel.oracle) for channel in self.pool.region.channels):
+                    with time_limit(0):
+                        certifier.offer_quote(certifier.quote(prices))
+                raise
             certifier.offer_quote(Quote(prices, costs, wired + earned))
             grew |= more
         if certifier.within(tol):

@@ -7,6 +7,8 @@ logarithm at alpha = 1, or ``weight·min(x, shift)`` where alpha is `CAPPED`. Us
 
 import math
 
+import numpy as np
+
 from cvx_jcrs.core.arrays import Floats
 from cvx_jcrs.core.compiled import kernel
 
@@ -22,7 +24,7 @@ def _inverse_power(base: float, alpha: float) -> float:
     if alpha == 2.0:
         return 1.0 / (base * base)
     if alpha == 0.5:
-        return 1.0 / math.sqrt(base)
+        return 1.0 / np.sqrt(base)
     return base**-alpha
 
 

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
 
@@ -19,11 +20,18 @@ Kernel = Callable[..., Any]
 def compiled(function: Kernel, **options: Any) -> Kernel:
     """Compile on first use, with `numba.njit`'s options, and cache on disk if that can be done."""
     dispatcher: Any = numba.njit(**options)(function)
-    if dispatcher is not function:  # it is under NUMBA_DISABLE_JIT
-        with suppress(RuntimeError, OSError):  # no folder can be written
-            dispatcher._cache = _Cache(function)
-        dispatcher.compile = partial(_compile, dispatcher.compile)
+    if dispatcher is function:  # NUMBA_DISABLE_JIT is set
+        return partial(_interpret, function)
+    with suppress(RuntimeError, OSError):  # no folder can be written
+        dispatcher._cache = _Cache(function)
+    dispatcher.compile = partial(_compile, dispatcher.compile)
     return dispatcher
+
+
+def _interpret(function: Kernel, *arguments: Any) -> Any:
+    """Run a kernel as Python, with compiled code's arithmetic: 1 / 0 is ∞, in silence."""
+    with np.errstate(all="ignore"):
+        return function(*(np.float64(a) if isinstance(a, float) else a for a in arguments))
 
 
 class _Cache(FunctionCache):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -86,10 +86,14 @@ class FixedRate(Oracle):
         return {key: value for key, value in vars(self).items() if key != "_program"}
 
 
+def can_hurry(oracle: Oracle) -> TypeGuard[FixedRate]:
+    """Whether it has a quick, true bound. A user's subclass may have changed what that means."""
+    return isinstance(oracle, FixedRate) and type(oracle).__module__.startswith("jcrs_oracles.")
+
+
 def solve_in_time(oracle: Oracle, weights: Floats) -> Answer:
     """``oracle.solve``, which at the deadline settles for any schedule and any true bound."""
-    # A user's subclass may have changed what an answer means.
-    if isinstance(oracle, FixedRate) and type(oracle).__module__.startswith("jcrs_oracles."):
+    if can_hurry(oracle):
         return oracle._best_found(oracle._vector(weights, "weights"), exact=True)[0]
     try:
         return oracle.solve(weights)

@@ -1,8 +1,12 @@
-"""Problems whose solves take far longer than any test waits, and ways to cut them short."""
+"""Problems whose solves take far longer than any test waits, and ways to run and stop them."""
 
+import os
 import signal
+import subprocess
+import sys
 import threading
 from contextlib import contextmanager
+from pathlib import Path
 
 import cvxpy as cp
 import networkx as nx
@@ -40,6 +44,14 @@ def long_osqp_solve(max_iter=2**30):
     rng = np.random.default_rng(0)
     program = QuadraticProgram(np.ones(40), sparse.csr_array(rng.random((20, 40))), max_iter)
     return program.solve(-rng.random(40), np.zeros(20), np.ones(20), 1e-300)
+
+
+def run_script(script, **variables):
+    """Run Python in a new process, with these environment variables."""
+    words, root = [sys.executable, "-c", script], Path(__file__).parents[2]
+    return subprocess.run(
+        words, env=os.environ | variables, cwd=root, capture_output=True, text=True
+    )
 
 
 def press_ctrl_c():

@@ -52,6 +52,7 @@ def test_in_cp_sat():
     with hard.ctrl_c_inside(CpSolver, "solve"), pytest.warns(jcrs.JCRSWarning, match="Interrupted"):
         problem.solve(method="jcrs", max_iter=20)
     audit_point(net, jcrs.result(problem))
+    assert jcrs.result(problem).gap < np.inf
 
 
 def test_in_osqp_under_the_command(monkeypatch):

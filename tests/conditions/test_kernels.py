@@ -3,14 +3,13 @@
 import json
 import os
 import runpy
-import subprocess
-import sys
 
 import numba
 import pytest
 
 import cvx_jcrs as jcrs
-from tests.cases import random_network
+from tests.cases import line, random_network
+from tests.conditions import hard
 
 SOURCE = """
 from cvx_jcrs.core.compiled import kernel
@@ -22,12 +21,13 @@ def double(x):
 INTERPRETED = """
 import json
 import cvx_jcrs as jcrs
-from tests.cases import ROUTES, random_network
+from tests.cases import ROUTES, line, random_network
 
 net = random_network(0)
 values = [net.problem(oracle=hops and jcrs.KHop(net, hops)).solve(**route, tol=1e-3)
           for hops in (None, 1, 2) for route in (ROUTES["default"], ROUTES["exact"])]
 values.append(net.problem().solve(**ROUTES["uzawa"], tol=1e-3))
+values.append(line().problem(alpha=0.5).solve(method="jcrs"))
 values.append(jcrs.simulate(net.problem(), "local", slots=20).backlog[-1])
 print(json.dumps(values))
 """
@@ -69,22 +69,17 @@ def test_a_damaged_cache_is_a_miss_and_heals(load, tmp_path, pattern, kept):
         assert double.stats.cache_hits.total() == hits
 
 
-def test_without_the_compiler(request):
-    run = subprocess.run(
-        [sys.executable, "-c", INTERPRETED],
-        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
-        cwd=request.config.rootpath,
-        capture_output=True,
-        text=True,
-    )
+def test_without_the_compiler():
+    run = hard.run_script(INTERPRETED, NUMBA_DISABLE_JIT="1")
     assert (run.returncode, run.stderr) == (0, "")
     net = random_network(0)
     best = [
         net.problem(oracle=hops and jcrs.KHop(net, hops)).solve(method="jcrs", tol=1e-6)
         for hops in (None, 1, 2)
     ]
-    *values, backlog = json.loads(run.stdout)
+    *values, roots, backlog = json.loads(run.stdout)
     assert values == pytest.approx(
         [best[i] for i in (0, 0, 1, 1, 2, 2, 0)], abs=1e-3 * net.weights.sum()
     )
+    assert roots == pytest.approx(line().problem(alpha=0.5).solve(method="jcrs"))
     assert backlog == pytest.approx(jcrs.simulate(net.problem(), "local", slots=20).backlog[-1])

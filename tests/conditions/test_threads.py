@@ -1,8 +1,5 @@
 """Solves in threads leave the process as they found it."""
 
-import os
-import subprocess
-import sys
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -60,12 +57,6 @@ def test_osqp_in_a_thread_leaves_ctrl_c_to_the_main_one():
         assert solve.exception() is None
 
 
-def test_a_thread_that_outlives_the_main_one_finishes(request):
-    run = subprocess.run(
-        [sys.executable, "-c", OUTLIVING],
-        env=os.environ | {"NUMBA_NUM_THREADS": "2"},
-        cwd=request.config.rootpath,
-        capture_output=True,
-        text=True,
-    )
+def test_a_thread_that_outlives_the_main_one_finishes():
+    run = hard.run_script(OUTLIVING, NUMBA_NUM_THREADS="2")
     assert run.stdout.split() == ["optimal"] * 6, run.stderr
