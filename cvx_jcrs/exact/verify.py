@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 
 import cvxpy as cp
@@ -12,7 +11,6 @@ import numpy as np
 from cvx_jcrs.admm.settings import Settings
 from cvx_jcrs.admm.solve import solve
 from cvx_jcrs.core.arrays import Floats, relative
-from cvx_jcrs.core.errors import JCRSWarning
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.result import INFEASIBLE, USER_LIMIT, Result
 from cvx_jcrs.exact.solve import exact_settings, solve_centrally
@@ -143,7 +141,5 @@ def _iterate_errors(model: Model, settings: Settings, iterations: int, optimum: 
         verbose=False,
         callback=lambda iterate: errors.append(relative(iterate.rates - optimum, optimum)),
     )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", JCRSWarning)  # the solve itself gave them
-        solve(model, repeat)
+    solve(model, repeat)
     return np.array(errors)

@@ -29,7 +29,7 @@ class LastSolve:
     settings: Settings
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return LastSolve, (self.run._replace(method=None), self.settings)
+        return LastSolve, (self.run._replace(method=None, certifier=None), self.settings)
 
 
 def last_solve(problem: cp.Problem) -> LastSolve | None:
