@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 import cvxpy as _cp
 
-from cvx_jcrs.core.errors import JCRSWarning, ModelTooLargeError, NotJCRSError
-from cvx_jcrs.core.result import Result
+from cvx_jcrs.certificate.result import Result
 from cvx_jcrs.modeling import methods as _methods
 from cvx_jcrs.modeling.examples import example
-from cvx_jcrs.modeling.extraction import extract, is_jcrs
+from cvx_jcrs.modeling.extraction.extract import extract, is_jcrs
 from cvx_jcrs.modeling.methods import result
 from cvx_jcrs.modeling.network import Network
 from cvx_jcrs.modeling.schedulable import schedulable
+from cvx_jcrs.support.errors import JCRSWarning, ModelTooLargeError, NotJCRSError
 from jcrs_oracles import SINR, Conflicts, Fading, Greedy, KHop, OracleError, RateTable, check_oracle
 
 # Loaded on first use, so that a plain solve does not wait for them.
@@ -26,7 +26,7 @@ _LAZY = {
     "read_network": "cvx_jcrs.formats",
     "decompose": "cvx_jcrs.scheduling.decompose",
     "simulate": "cvx_jcrs.simulation",
-    "verify": "cvx_jcrs.exact.verify",
+    "verify": "cvx_jcrs.modeling.verify",
 }
 
 __all__ = [
@@ -60,8 +60,8 @@ __all__ = [
 
 if _TYPE_CHECKING:
     from cvx_jcrs import plots
-    from cvx_jcrs.exact.verify import verify
     from cvx_jcrs.formats import FormatError, read_network
+    from cvx_jcrs.modeling.verify import verify
     from cvx_jcrs.scheduling.decompose import Hyperplane, decompose
     from cvx_jcrs.scheduling.schedule import Schedule
     from cvx_jcrs.simulation import simulate

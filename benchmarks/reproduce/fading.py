@@ -18,8 +18,8 @@ from benchmarks.networks import erdos_renyi
 from benchmarks.reproduce.figures import save
 from benchmarks.reproduce.runs import Parameters, markdown
 from benchmarks.reproduce.store import stored
-from cvx_jcrs.core.arrays import Floats
 from cvx_jcrs.simulation.trace import optimal_rates
+from cvx_jcrs.support.arrays import Floats
 
 _STATES = 4
 _HEAVY_BALL = {"K": 400.0, "beta": 0.9}

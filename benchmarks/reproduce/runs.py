@@ -14,8 +14,8 @@ import cvx_jcrs as jcrs
 from benchmarks.networks import erdos_renyi
 from benchmarks.reproduce.stopping import Rule
 from benchmarks.reproduce.store import stored
-from cvx_jcrs.core.arrays import Floats
 from cvx_jcrs.simulation.trace import optimal_rates
+from cvx_jcrs.support.arrays import Floats
 
 # (nodes, edges, flows) of a random network, or None for the six-node network.
 Size = tuple[int, int, int] | None

@@ -4,8 +4,8 @@ from collections import deque
 
 import numpy as np
 
-from cvx_jcrs.core.arrays import Floats
 from cvx_jcrs.simulation import State
+from cvx_jcrs.support.arrays import Floats
 
 ACCURACY = 0.01
 _CHECKS_PER_DOUBLING = 16

@@ -4,7 +4,7 @@ import math
 import re
 from pathlib import Path
 
-from cvx_jcrs.output.files import write_atomically
+from cvx_jcrs.support.files import write_atomically
 
 Table = list[list[str]]
 

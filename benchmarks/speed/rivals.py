@@ -8,9 +8,9 @@ import cvxpy as cp
 import numpy as np
 
 import cvx_jcrs as jcrs
-from cvx_jcrs.core.decomposition import cancel_cycles, strip_paths
-from cvx_jcrs.core.repair import repair
+from cvx_jcrs.certificate.repair import repair
 from cvx_jcrs.core.scaling import Scaled
+from cvx_jcrs.routing.decomposition import cancel_cycles, strip_paths
 
 _TIME_LIMITS = {"Clarabel": "time_limit", "SCS": "time_limit_secs"}
 RIVALS = tuple(_TIME_LIMITS)

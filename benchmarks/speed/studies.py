@@ -17,8 +17,8 @@ import numpy as np
 import cvx_jcrs as jcrs
 from benchmarks.networks import erdos_renyi, nearest_neighbours, real_graphs, uneven
 from benchmarks.speed.page import Table, figure
-from cvx_jcrs.admm.solve import suggested_rho
-from cvx_jcrs.admm.uzawa import Uzawa
+from cvx_jcrs.solvers.solve import suggested_rho
+from cvx_jcrs.solvers.uzawa.slot import Uzawa
 
 
 def _solved(problem: cp.Problem, **options: Any) -> tuple[jcrs.Result, float]:

@@ -1,0 +1,1 @@
+"""The model as arrays, and its scaling. No CVXPY, and no algorithm."""

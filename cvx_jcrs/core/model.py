@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from cvx_jcrs.core.arrays import Floats, Ints
 from cvx_jcrs.core.region import Region
 from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.core.utility import Utility
+from cvx_jcrs.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from cvx_jcrs.core.arrays import Floats, Ints, dot, group_sums
+from cvx_jcrs.support.arrays import Floats, Ints, dot, group_sums
 from jcrs_oracles import Oracle, RateTable
-from jcrs_oracles._fixed_rate import solve_in_time
+from jcrs_oracles.fixed_rate import solve_in_time
 
 Draws = tuple[tuple[tuple[float, int], ...], ...]
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cvx_jcrs.core.arrays import Floats, Ints
 from cvx_jcrs.core.model import Model
+from cvx_jcrs.support.arrays import Floats, Ints
 
 _KEPT_BITS = 34
 _MOST_DECADES = 250

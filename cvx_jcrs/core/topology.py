@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from cvx_jcrs.core.arrays import Bools, Floats, Ints, group_sums
+from cvx_jcrs.support.arrays import Bools, Floats, Ints, group_sums
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cvx_jcrs.core import utility_kernels as kernels
-from cvx_jcrs.core.arrays import Bools, Floats, Ints
 from cvx_jcrs.core.utility_kernels import CAPPED, LINEAR, LOWER, QUADRATIC, TERMS, UPPER
+from cvx_jcrs.support.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

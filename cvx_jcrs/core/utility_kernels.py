@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from cvx_jcrs.core.arrays import Floats
-from cvx_jcrs.core.compiled import kernel
+from cvx_jcrs.support.arrays import Floats
+from cvx_jcrs.support.compiled import kernel
 
 LOWER, UPPER, LINEAR, QUADRATIC, TERMS = range(5)
 CAPPED = -1.0

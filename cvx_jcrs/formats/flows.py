@@ -10,7 +10,6 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from cvx_jcrs.core.arrays import Floats
 from cvx_jcrs.formats.columns import choose_field, numeric_fields, read_numbers
 from cvx_jcrs.formats.document import Document, Options, Row
 from cvx_jcrs.formats.errors import count, option, quote, some
@@ -18,6 +17,7 @@ from cvx_jcrs.formats.nodes import Nodes
 from cvx_jcrs.formats.quantities import UNIT_NAMES, Quantity
 from cvx_jcrs.formats.reach import Pair, has_paths, reachable_pairs
 from cvx_jcrs.formats.source import Source
+from cvx_jcrs.support.arrays import Floats
 
 _NEUTRAL = {"weight": 1.0, "floor": 0.0, "ceiling": math.inf}
 _COMBINE = {"weight": np.multiply, "floor": np.maximum, "ceiling": np.minimum}

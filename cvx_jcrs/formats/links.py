@@ -21,7 +21,7 @@ from cvx_jcrs.formats.errors import count, option, quote, some
 from cvx_jcrs.formats.headings import candidates
 from cvx_jcrs.formats.nodes import Nodes
 from cvx_jcrs.formats.quantities import UNIT_NAMES, Quantity
-from cvx_jcrs.output.units import readable_rate
+from cvx_jcrs.support.units import readable_rate
 
 _DIRECTIONS = {"duplex", "bidirectional", "direction", "directed", "undirected"}
 

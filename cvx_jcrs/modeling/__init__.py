@@ -1,0 +1,1 @@
+"""What users call: networks, constraints, the solve methods and their checks."""

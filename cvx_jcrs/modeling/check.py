@@ -13,10 +13,10 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 import scipy.sparse as sp
 
-from cvx_jcrs.core.arrays import Floats, Ints, dot
-from cvx_jcrs.core.errors import NotJCRSError
 from cvx_jcrs.core.utility import Utility
-from cvx_jcrs.modeling.extraction import Extraction
+from cvx_jcrs.modeling.extraction.extract import Extraction
+from cvx_jcrs.support.arrays import Floats, Ints, dot
+from cvx_jcrs.support.errors import NotJCRSError
 
 # Rounding error, as a share of the terms of a sum, and of the largest value that could reach it.
 _ROUNDING, _DUST = 1e-9, 1e-13

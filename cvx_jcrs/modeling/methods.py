@@ -10,15 +10,15 @@ from typing import Any
 
 import cvxpy as cp
 
-from cvx_jcrs.admm.driver import Run
-from cvx_jcrs.admm.settings import Settings
-from cvx_jcrs.admm.solve import solve
-from cvx_jcrs.core.errors import JCRSWarning
+from cvx_jcrs.certificate.result import OPTIMAL, Result
 from cvx_jcrs.core.model import Model
-from cvx_jcrs.core.result import OPTIMAL, Result
-from cvx_jcrs.modeling import internals
-from cvx_jcrs.modeling.extraction import Extraction
+from cvx_jcrs.modeling.extraction.extract import Extraction
+from cvx_jcrs.modeling.reading import internals
 from cvx_jcrs.modeling.write_back import write_back
+from cvx_jcrs.solvers.driver import Run
+from cvx_jcrs.solvers.settings import Settings
+from cvx_jcrs.solvers.solve import solve
+from cvx_jcrs.support.errors import JCRSWarning
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ def solve_by_admm(problem: cp.Problem, **options: Any) -> float:
 
 def solve_exactly(problem: cp.Problem, **options: Any) -> float:
     """``problem.solve(method="jcrs_exact")``: the centralized optimum, by CVXPY's solvers."""
-    from cvx_jcrs.exact.solve import exact_settings, solve_centrally
+    from cvx_jcrs.solvers.exact.method import exact_settings, solve_centrally
 
     settings, solver = exact_settings(options)
     return _solve(problem, "JCRS_EXACT", settings, lambda m: solve_centrally(m, settings, solver))

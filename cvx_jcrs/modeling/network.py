@@ -13,11 +13,11 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from cvx_jcrs.core.arrays import Floats, Ints
-from cvx_jcrs.core.memory import require_memory
 from cvx_jcrs.core.topology import Topology
-from cvx_jcrs.modeling import internals
+from cvx_jcrs.modeling.reading import internals
 from cvx_jcrs.modeling.schedulable import schedulable
+from cvx_jcrs.support.arrays import Floats, Ints
+from cvx_jcrs.support.memory import require_memory
 
 Pair = tuple[Hashable, Hashable]
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import cvxpy as cp
 
-from cvx_jcrs.core.arrays import Floats
-from cvx_jcrs.modeling.internals import ScheduledCapacity
+from cvx_jcrs.modeling.reading.internals import ScheduledCapacity
+from cvx_jcrs.support.arrays import Floats
 from jcrs_oracles import as_oracle
 
 

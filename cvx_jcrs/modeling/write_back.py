@@ -7,11 +7,11 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from cvx_jcrs.admm.driver import Run
-from cvx_jcrs.core.arrays import Floats, dot
-from cvx_jcrs.modeling import internals
 from cvx_jcrs.modeling.check import Answer, check
-from cvx_jcrs.modeling.extraction import Extraction
+from cvx_jcrs.modeling.extraction.extract import Extraction
+from cvx_jcrs.modeling.reading import internals
+from cvx_jcrs.solvers.driver import Run
+from cvx_jcrs.support.arrays import Floats, dot
 
 
 def write_back(problem: cp.Problem, found: Extraction, run: Run, stats: dict[str, Any]) -> None:

@@ -8,7 +8,7 @@ from numbers import Real
 
 from matplotlib.axes import Axes
 
-from cvx_jcrs.plots._axes import LITERAL, axes
+from cvx_jcrs.plots.axes import LITERAL, axes
 from cvx_jcrs.simulation.trace import Trace
 
 Traces = Trace | Iterable[Trace] | Mapping[str, Trace]

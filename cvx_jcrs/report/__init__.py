@@ -1,5 +1,5 @@
 """A result for people to read: one self-contained HTML page."""
 
-from cvx_jcrs.report._page import render
+from cvx_jcrs.report.page import render
 
 __all__ = ["render"]

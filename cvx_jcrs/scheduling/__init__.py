@@ -1,0 +1,1 @@
+"""Schedules: the pool of them, and time shares that carry a load."""

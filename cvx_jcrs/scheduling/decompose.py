@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cvx_jcrs.core.arrays import Floats
 from cvx_jcrs.core.region import Channel, Region
-from cvx_jcrs.scheduling._pool import Pool
-from cvx_jcrs.scheduling._stretch import StretchProgram
+from cvx_jcrs.scheduling.dense_pool import Pool
 from cvx_jcrs.scheduling.schedule import Schedule, build_schedule
+from cvx_jcrs.scheduling.stretch import StretchProgram
+from cvx_jcrs.support.arrays import Floats
 from jcrs_oracles import Fading, as_oracle
 
 # A load this close to the boundary, relative to its size, may count as on it.

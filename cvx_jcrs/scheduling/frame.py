@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cvx_jcrs.core.arrays import Floats, Ints
+from cvx_jcrs.support.arrays import Floats, Ints
 
 # How sharply the search singles out the worst-served link, in rising order.
 _SHARPNESS = (4.0, 16.0, 64.0, 256.0)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvx_jcrs.core.arrays import Floats, Ints
 from cvx_jcrs.core.region import Region, TimeShares
-from cvx_jcrs.scheduling._caratheodory import reduce_mixture
+from cvx_jcrs.scheduling.caratheodory import reduce_mixture
 from cvx_jcrs.scheduling.frame import Frame, round_to_frame
+from cvx_jcrs.support.arrays import Floats, Ints
 
 _ROWS_SHOWN, _LINKS_SHOWN = 10, 12
 

@@ -10,10 +10,10 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from cvx_jcrs.core.arrays import Floats
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.region import Region
 from cvx_jcrs.core.topology import Topology
+from cvx_jcrs.support.arrays import Floats
 from jcrs_oracles import Answer, Oracle
 
 Event = tuple[int, int | tuple[Hashable, Hashable], float]

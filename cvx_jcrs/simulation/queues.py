@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from cvx_jcrs.core.arrays import Floats, Ints
-from cvx_jcrs.core.compiled import vector_kernel
 from cvx_jcrs.core.topology import Topology
+from cvx_jcrs.support.arrays import Floats, Ints
+from cvx_jcrs.support.compiled import vector_kernel
 
 
 class Queues:

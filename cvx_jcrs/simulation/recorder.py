@@ -8,13 +8,13 @@ from time import perf_counter
 
 import numpy as np
 
-from cvx_jcrs.core.errors import ModelTooLargeError
-from cvx_jcrs.core.memory import fits
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.simulation.queues import Queues
 from cvx_jcrs.simulation.slot import State
 from cvx_jcrs.simulation.trace import Trace
+from cvx_jcrs.support.errors import ModelTooLargeError
+from cvx_jcrs.support.memory import fits
 
 _COLUMNS = "backlog", "virtual_queues", "residual", "injected", "delivered", "delay"
 _SECONDS_BETWEEN_REPORTS = 1.0

@@ -9,10 +9,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from cvx_jcrs.admm.driver import Stalled
-from cvx_jcrs.core.errors import JCRSWarning
 from cvx_jcrs.core.model import Model
-from cvx_jcrs.modeling.extraction import extract
+from cvx_jcrs.modeling.extraction.extract import extract
 from cvx_jcrs.simulation import policies
 from cvx_jcrs.simulation.checks import whole
 from cvx_jcrs.simulation.events import Event, epochs
@@ -21,6 +19,8 @@ from cvx_jcrs.simulation.queues import Queues
 from cvx_jcrs.simulation.recorder import Recorder, Reporter
 from cvx_jcrs.simulation.slot import Slot, State, read_only
 from cvx_jcrs.simulation.trace import Trace
+from cvx_jcrs.solvers.driver import Stalled
+from cvx_jcrs.support.errors import JCRSWarning
 
 
 def simulate(

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cvx_jcrs.core.arrays import Floats
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.region import Region
+from cvx_jcrs.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,14 +10,14 @@ from functools import cached_property
 
 import numpy as np
 
-from cvx_jcrs.admm.driver import uninterrupted
-from cvx_jcrs.admm.settings import Settings
-from cvx_jcrs.admm.solve import solve
-from cvx_jcrs.core.arrays import Floats, Ints
-from cvx_jcrs.core.errors import JCRSWarning
 from cvx_jcrs.core.model import Model
-from cvx_jcrs.output.files import csv_text, write_atomically
 from cvx_jcrs.simulation.slot import State
+from cvx_jcrs.solvers.driver import uninterrupted
+from cvx_jcrs.solvers.settings import Settings
+from cvx_jcrs.solvers.solve import solve
+from cvx_jcrs.support.arrays import Floats, Ints
+from cvx_jcrs.support.errors import JCRSWarning
+from cvx_jcrs.support.files import csv_text, write_atomically
 
 # With log utilities, a gap g leaves the rates uncertain by about √(2g).
 _REFERENCE = Settings(tol=1e-14, max_iter=20_000)

@@ -15,7 +15,7 @@ import pytest
 from scipy import sparse
 
 import cvx_jcrs as jcrs
-from cvx_jcrs.scheduling._solver import QuadraticProgram
+from cvx_jcrs.scheduling.projection.solver import QuadraticProgram
 
 posix = pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
 

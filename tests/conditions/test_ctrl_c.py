@@ -14,12 +14,12 @@ from ortools.sat.python.cp_model import CpSolver
 from typer.testing import CliRunner
 
 import cvx_jcrs as jcrs
-from cvx_jcrs.admm.path_splitting import PathSplitting
-from cvx_jcrs.admm.uzawa import Uzawa
-from cvx_jcrs.core import outcome, result
-from cvx_jcrs.scheduling._signals import call_osqp
+from cvx_jcrs.certificate import outcome, result
+from cvx_jcrs.solvers.halpern.method import PathSplitting
+from cvx_jcrs.solvers.uzawa.slot import Uzawa
+from cvx_jcrs.support.signals import call_osqp
 from jcrs_command import app
-from jcrs_oracles._compile import compiled
+from jcrs_oracles.runtime.compile import compiled
 from tests.audit import audit_point
 from tests.cases import random_network
 from tests.conditions import hard

@@ -12,7 +12,7 @@ from tests.cases import line, random_network
 from tests.conditions import hard
 
 SOURCE = """
-from cvx_jcrs.core.compiled import kernel
+from cvx_jcrs.support.compiled import kernel
 
 @kernel
 def double(x):

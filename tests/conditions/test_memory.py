@@ -3,7 +3,7 @@
 import pytest
 
 import cvx_jcrs as jcrs
-from cvx_jcrs.core import memory
+from cvx_jcrs.support import memory
 from tests.cases import line
 
 LIMIT, NONE = 200_000_000, 9223372036854771712

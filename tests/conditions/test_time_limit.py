@@ -7,10 +7,10 @@ from cvxpy.reductions.solvers.solving_chain import SolvingChain
 from ortools.sat.python.cp_model import CpSolver
 
 import cvx_jcrs as jcrs
-from cvx_jcrs.admm import driver
+from cvx_jcrs.solvers import driver
 from jcrs_oracles import Answer, Oracle, as_oracle
-from jcrs_oracles._deadline import OutOfTime, time_limit
-from jcrs_oracles._fixed_rate import solve_in_time
+from jcrs_oracles.fixed_rate import solve_in_time
+from jcrs_oracles.runtime.deadline import OutOfTime, time_limit
 from tests.audit import audit_point, fair_bound
 from tests.cases import ROUTES, random_network
 from tests.conditions.hard import grid, long_osqp_solve, radio_problem, tangle

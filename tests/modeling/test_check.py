@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import cvx_jcrs as jcrs
-from cvx_jcrs.modeling.extraction import Extraction
+from cvx_jcrs.modeling.extraction.extract import Extraction
 from tests.cases import incidence, line, network, random_network
 from tests.modeling.forms import FORMS
 

@@ -6,8 +6,8 @@ import pytest
 import scipy.sparse as sp
 
 import cvx_jcrs as jcrs
-from cvx_jcrs.modeling import internals
-from cvx_jcrs.modeling.linear import Linearizer, Variables
+from cvx_jcrs.modeling.reading import internals
+from cvx_jcrs.modeling.reading.linear import Linearizer, Variables
 from tests.cases import line
 
 M = np.arange(12.0).reshape(3, 4) - 5

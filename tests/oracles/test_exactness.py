@@ -7,7 +7,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from jcrs_oracles import SINR, Conflicts, Fading, Greedy, KHop, RateTable, _diagram
+from jcrs_oracles import SINR, Conflicts, Fading, Greedy, KHop, RateTable
+from jcrs_oracles.search import diagram as _diagram
 from tests.oracles.truth import (
     all_schedules,
     conflict_free,

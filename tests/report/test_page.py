@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import cvx_jcrs as jcrs
-from cvx_jcrs.core.result import Progress
+from cvx_jcrs.certificate.result import Progress
 from cvx_jcrs.report import render
 from tests.report import cases
 from tests.report.markup import by_id, parse, rows, text

@@ -1,7 +1,7 @@
 import subprocess
 import sys
 
-from cvx_jcrs.report.summary import as_html, as_text
+from cvx_jcrs.views.summary import as_html, as_text
 from tests.report import cases
 from tests.report.markup import parse, text
 
@@ -56,5 +56,5 @@ def test_the_html_says_what_the_text_says_and_names_stay_text():
 
 
 def test_a_summary_loads_no_drawing_library():
-    code = "import sys, cvx_jcrs.report.summary; sys.exit('matplotlib' in sys.modules)"
+    code = "import sys, cvx_jcrs.views.summary; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

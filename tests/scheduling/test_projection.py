@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from cvx_jcrs.core.region import Channel, Region
-from cvx_jcrs.scheduling import _radio, _wired
-from cvx_jcrs.scheduling.qp_step import RegionProjection
+from cvx_jcrs.scheduling.projection import radio as _radio
+from cvx_jcrs.scheduling.projection import wired as _wired
+from cvx_jcrs.scheduling.projection.qp_step import RegionProjection
 from jcrs_oracles import KHop
 from tests.oracles.truth import conflict_free, network
 from tests.scheduling.regions import KINDS, among, random_region

@@ -7,12 +7,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cvx_jcrs.admm.solve import suggested_rho
-from cvx_jcrs.admm.uzawa import Uzawa, positive
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.simulation.checks import fraction
 from cvx_jcrs.simulation.fading import REMEMBERED_STATES
 from cvx_jcrs.simulation.slot import Decision, Slot
+from cvx_jcrs.solvers.solve import suggested_rho
+from cvx_jcrs.solvers.uzawa.slot import Uzawa, positive
 
 
 class Algorithm1(Uzawa):

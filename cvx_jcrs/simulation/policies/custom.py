@@ -8,9 +8,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from cvx_jcrs.core.arrays import Floats
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.simulation.slot import Decision, Slot
+from cvx_jcrs.support.arrays import Floats
 
 # Loose enough for a policy that calls a first-order solver.
 _SLACK = 1e-6

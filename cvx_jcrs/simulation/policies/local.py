@@ -17,12 +17,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from cvx_jcrs.core.arrays import Floats
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.simulation.policies import local_kernels as kernels
 from cvx_jcrs.simulation.policies.local_kernels import EXCESS, FACTOR, POINT, SCALE, STEPS
 from cvx_jcrs.simulation.policies.scales import outlet_capacities
 from cvx_jcrs.simulation.slot import Decision, Slot
+from cvx_jcrs.support.arrays import Floats
 
 _TUNING = kernels.Tuning()
 # The age, in slots, at which steps adapt half as fast. The speed falls as 1/age² after that.

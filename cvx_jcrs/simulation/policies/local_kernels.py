@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvx_jcrs.core.arrays import Bools, Floats, Ints
-from cvx_jcrs.core.compiled import vector_kernel
+from cvx_jcrs.support.arrays import Bools, Floats, Ints
+from cvx_jcrs.support.compiled import vector_kernel
 
 # Its price λ; the scale of prices that it has heard of; the factor on its links' steps; and how
 # much link rates and prices have lately moved around it.

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from cvx_jcrs.admm.uzawa import positive
-from cvx_jcrs.core.arrays import Bools, Floats, Ints
-from cvx_jcrs.core.compiled import kernel
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.simulation.checks import fraction
 from cvx_jcrs.simulation.policies.scales import outlet_capacities, typical
 from cvx_jcrs.simulation.slot import Decision, Slot
+from cvx_jcrs.solvers.uzawa.slot import positive
+from cvx_jcrs.support.arrays import Bools, Floats, Ints
+from cvx_jcrs.support.compiled import kernel
 
 # The default K settles a source's weight at this many slots of a typical link's capacity.
 _DEFAULT_DEPTH = 100.0

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from cvx_jcrs.admm.solve import rough_optimum
-from cvx_jcrs.core.arrays import Floats
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.scaling import Scaled
+from cvx_jcrs.solvers.solve import rough_optimum
+from cvx_jcrs.support.arrays import Floats
 
 
 def typical(model: Model) -> tuple[float, float]:

@@ -7,15 +7,15 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import splu
 
-from cvx_jcrs.admm.driver import Stalled
-from cvx_jcrs.admm.uzawa import positive
-from cvx_jcrs.core.arrays import Bools, Floats, Ints
-from cvx_jcrs.core.errors import ModelTooLargeError
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.simulation.checks import whole
 from cvx_jcrs.simulation.policies.scales import typical
 from cvx_jcrs.simulation.slot import Decision, Slot
+from cvx_jcrs.solvers.driver import Stalled
+from cvx_jcrs.solvers.uzawa.slot import positive
+from cvx_jcrs.support.arrays import Bools, Floats, Ints
+from cvx_jcrs.support.errors import ModelTooLargeError
 
 _TO_BOUNDARY = 0.99
 # The factors of a system this size can take gigabytes.

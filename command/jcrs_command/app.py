@@ -1,0 +1,48 @@
+"""The command line. Importing `cvx_jcrs` loads CVXPY, so that waits until a command runs."""
+
+from typing import Annotated
+
+import typer
+
+from jcrs_command.options import Simulate, Solve, Verify
+
+
+def _run(options: Solve | Verify | Simulate, **_: object) -> None:
+    from jcrs_command.runner import run
+
+    raise typer.Exit(run(options))
+
+
+app = typer.Typer(
+    name="cvx-jcrs",
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Exit codes: 0 optimal, 1 failure, 2 bad input, 3 stopped at a limit, 4 infeasible, "
+    "5 not verified, 130 interrupted.",
+)
+app.command("solve")(Solve)
+app.command("verify")(Verify)
+app.command("simulate")(Simulate)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"cvx-jcrs {version('cvx-jcrs')}")
+        raise typer.Exit
+
+
+@app.callback(result_callback=_run)
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_print_version)
+    ] = False,
+) -> None:
+    """Certified rates, routes and schedules for a network."""
+
+
+def main() -> None:
+    app()

@@ -1,0 +1,112 @@
+"""The options of each command, as classes that Typer reads."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import typer
+
+
+def _option(metavar: str, text: str, **more: Any) -> Any:
+    return typer.Option(metavar=metavar, help=text, **more)
+
+
+def _flag(name: str, text: str) -> Any:
+    return typer.Option(name, help=text)
+
+
+@dataclass(kw_only=True)
+class Reading:
+    """The options of `read_network`, under the same names."""
+
+    duplex: Annotated[bool, _flag("--duplex", "Make one-way links run both ways.")] = False
+    default_capacity: Annotated[
+        str | None, _option("RATE", "The capacity of links that have none, such as 10Gbps.")
+    ] = None
+    capacity_field: Annotated[
+        str | None, _option("NAME", "The column or attribute that holds the capacity.")
+    ] = None
+    demand: Annotated[
+        Literal["ceiling", "weight", "floor"], typer.Option(help="What a demand is to its flow.")
+    ] = "ceiling"
+    nominal_rate: Annotated[
+        str | None, _option("RATE", "The rate of a NetJSON link whose ETX is 1.")
+    ] = None
+    unit: Annotated[
+        str | None, _option("NAME", "The unit of bare numbers and of the result, such as Mbps.")
+    ] = None
+    encoding: Annotated[
+        str | None, _option("NAME", "The encoding of a file that is not UTF-8, such as cp1251.")
+    ] = None
+    decimal: Annotated[
+        str | None, _option("MARK", "The decimal mark, . or , where a table leaves it open.")
+    ] = None
+
+
+@dataclass(kw_only=True)
+class Modeling:
+    """What states the problem."""
+
+    network: Annotated[
+        str,
+        typer.Argument(
+            metavar="NETWORK",
+            help="A GraphML, GML, JSON, SNDlib, REPETITA or CSV file, or an example: abilene.",
+        ),
+    ]
+    flows: Annotated[
+        str | None,
+        _option("FILE", "Flows or a traffic matrix. Default: the network's own, else all pairs."),
+    ] = None
+    hops: Annotated[
+        int | None, _option("K", "Make the links wireless, with K-hop interference.", min=1)
+    ] = None
+    alpha: Annotated[
+        float, _option("A", "Fairness: 0 is throughput, 1 proportional, 2 least delay.", min=0)
+    ] = 1.0
+    json: Annotated[bool, _flag("--json", "Print only JSON to standard output.")] = False
+
+
+@dataclass(kw_only=True)
+class Solving(Modeling):
+    """When the solver stops."""
+
+    tol: Annotated[float, _option("T", "The certified gap at which to stop.", min=0)] = 1e-4
+    max_iter: Annotated[int | None, _option("N", "Stop after N iterations.", min=0)] = None
+    time_limit: Annotated[float | None, _option("SECONDS", "Stop after this long.", min=0)] = None
+    algorithm: Annotated[
+        Literal["auto", "uzawa"], typer.Option(help="The fastest, or the paper's Algorithm 1.")
+    ] = "auto"
+
+
+@dataclass(kw_only=True)
+class Solve(Reading, Solving):
+    """Find the best rates, routes and schedule, with a certificate."""
+
+    csv: Annotated[
+        str | None,
+        _option("PATH", "Write all tables to a folder, or only the rates to a .csv file."),
+    ] = None
+    report: Annotated[str | None, _option("FILE", "Write a self-contained HTML page.")] = None
+    no_paths: Annotated[
+        bool, _flag("--no-paths", "Leave the paths, the largest part, out of --json and --csv.")
+    ] = False
+
+
+@dataclass(kw_only=True)
+class Verify(Reading, Solving):
+    """Solve, and check the answer against CVXPY's centralized optimum."""
+
+
+@dataclass(kw_only=True)
+class Simulate(Reading, Modeling):
+    """Run a policy slot by slot, with physical queues."""
+
+    policy: Annotated[
+        str, _option("NAME", "The policy to run, such as uzawa, backpressure or proximal.")
+    ] = "uzawa"
+    slots: Annotated[int, _option("N", "How many slots to run.", min=1)] = 1000
+    every: Annotated[int, _option("N", "Record only every Nth slot.", min=1)] = 1
+    set: Annotated[
+        list[str] | None, _option("NAME=NUMBER", "A parameter of the policy; may be repeated.")
+    ] = None
+    csv: Annotated[str | None, _option("FILE", "Write the trace as a table.")] = None

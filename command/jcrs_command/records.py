@@ -1,0 +1,152 @@
+"""The JSON that the command prints. Users store it, so keys may be added but never changed."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cvx_jcrs.certificate.result import Result
+from cvx_jcrs.formats import FileNetwork
+from cvx_jcrs.support.arrays import Floats
+from jcrs_command.options import Modeling
+
+if TYPE_CHECKING:
+    from cvx_jcrs.modeling.verify import Verification
+    from cvx_jcrs.simulation import Trace
+
+FORMAT_VERSION = 1
+
+Record = dict[str, Any]
+
+
+def json_lines(document: Record) -> Iterator[str]:
+    """The document with a line for each item of an iterator, so that it can be of any size."""
+    yield "{"
+    for place, (key, value) in enumerate(document.items(), 1):
+        comma = "," if place < len(document) else ""
+        if not isinstance(value, Iterator):
+            yield f'  "{key}": {_json(value)}{comma}'
+            continue
+        line, separator = f'  "{key}": [', ""
+        for item in value:
+            yield line + separator
+            line, separator = f"    {_json(item)}", ","
+        yield line
+        yield f"  ]{comma}"
+    yield "}"
+
+
+def _json(value: Any) -> str:
+    try:
+        return _encode(value)
+    except ValueError:
+        # JSON has no NaN or infinity.
+        text = json.dumps(value, default=_plain)
+        return _encode(json.loads(text, parse_constant=lambda _: None))
+
+
+def _plain(value: np.ndarray | np.generic) -> Any:
+    return value.tolist()
+
+
+_encode = json.JSONEncoder(allow_nan=False, default=_plain).encode
+
+
+def heading(command: str, net: FileNetwork, options: Modeling) -> Record:
+    return {
+        "format_version": FORMAT_VERSION,
+        "command": command,
+        "network": net.name,
+        "unit": net.unit,
+        "alpha": options.alpha,
+        "hops": options.hops,
+        "notes": net.notes,
+    }
+
+
+def outcome(result: Result) -> Record:
+    keys = ("status", "message", "utility", "bound", "gap", "algorithm", "iterations")
+    return {key: getattr(result, key) for key in keys}
+
+
+def solution(net: FileNetwork, result: Result, with_paths: bool) -> Record:
+    return {
+        "blamed_flows": result.blamed_flows,
+        "blamed_links": result.blamed_links,
+        "nodes": nodes(net),
+        "flows": flows(net, result.rates),
+        "links": links(net, result),
+        "paths": paths(net, result) if with_paths else None,
+        "schedule": None if result.schedule is None else schedule(result),
+    }
+
+
+def verification(net: FileNetwork, result: Result, check: Verification) -> Record:
+    both = zip(flows(net, result.rates), _each(check.exact.rates, net.flows), strict=True)
+    return {
+        "ok": check.ok,
+        "rate_error": check.rate_error,
+        "utility_gap": check.utility_gap,
+        "residuals": {k: check.residuals.get(k) for k in ("conservation", "capacity", "bounds")},
+        "exact": outcome(check.exact),
+        "nodes": nodes(net),
+        "flows": (flow | {"exact_rate": rate} for flow, rate in both),
+    }
+
+
+def simulation(net: FileNetwork, trace: Trace) -> Record:
+    keys = ("backlog", "delay", "injected", "delivered", "utility", "error")
+    columns = {"slot": trace.slots} | {key: getattr(trace, key) for key in keys}
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return {
+        "policy": trace.policy,
+        "parameters": trace.parameters,
+        "slots": trace.slots[-1],
+        "nodes": nodes(net),
+        "flows": flows(net, trace.rates[-1]),
+        "trace": (dict(zip(columns, row, strict=True)) for row in rows),
+    }
+
+
+def nodes(net: FileNetwork) -> Iterator[Record]:
+    return ({"id": node, "label": label} for node, label in net.graph.nodes(data="label"))
+
+
+def flows(net: FileNetwork, rates: Floats | None) -> Iterator[Record]:
+    for (source, destination), rate in zip(net.flows, _each(rates, net.flows), strict=True):
+        yield {"source": source, "destination": destination, "rate": rate}
+
+
+def links(net: FileNetwork, result: Result) -> Iterator[Record]:
+    columns = (_each(v, net.links) for v in (net.capacities, result.loads, result.link_prices))
+    for (source, target), capacity, load, price in zip(net.links, *columns, strict=True):
+        yield {
+            "source": source,
+            "target": target,
+            "capacity": capacity,
+            "load": load,
+            "price": price,
+        }
+
+
+def paths(net: FileNetwork, result: Result) -> Iterator[Record]:
+    for flow in range(0 if result.rates is None else len(net.flows)):
+        for path in result.paths(flow):
+            yield {"flow": flow, "rate": path.rate, "nodes": path.nodes, "links": path.links}
+
+
+def schedule(result: Result) -> Iterator[Record]:
+    if result.schedule is not None:
+        for share, rates in zip(result.schedule.shares, result.schedule.rates, strict=True):
+            on = np.flatnonzero(rates)
+            yield {"share": float(share), "links": on.tolist(), "rates": rates[on].tolist()}
+
+
+def _each(values: Floats | None, items: list[Any]) -> list[float | None]:
+    if values is None:
+        return [None] * len(items)
+    return [value if math.isfinite(value) else None for value in values.tolist()]

@@ -1,0 +1,162 @@
+"""What a solve returns."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from numbers import Integral
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from cvx_jcrs.core.model import Model
+from cvx_jcrs.routing.decomposition import strip_paths
+from cvx_jcrs.routing.paths import PathSet
+from cvx_jcrs.support.arrays import Floats
+
+if TYPE_CHECKING:
+    from cvx_jcrs.scheduling.schedule import Schedule
+
+OPTIMAL, USER_LIMIT, INFEASIBLE = "optimal", "user_limit", "infeasible"
+
+
+class Progress(NamedTuple):
+    """One check of the certificate during a run.
+
+    The residuals are relative: how far the iterate is from feasible, and how much it still moves.
+    ``utility`` is that of the best feasible point so far, and −∞ until there is one.
+    """
+
+    iteration: int
+    primal_residual: float
+    dual_residual: float
+    utility: float
+    bound: float
+    gap: float
+
+
+class _Route(NamedTuple):
+    nodes: tuple[Hashable, ...]
+    rate: float
+
+
+class Path(_Route):
+    """The pair of a loop-free path's nodes, from source to destination, and its rate.
+
+    ``links`` has the indices of its links, which tell parallel ones apart.
+    """
+
+    links: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The outcome of a solve, in the user's units.
+
+    Attributes
+    ----------
+    status : "optimal", "user_limit" or "infeasible".
+    message : the status in a sentence, with its cause.
+    algorithm : which method ran.
+    rates, routing : (F,) and (L, D) the feasible point, or None if there is none.
+    schedule : the time shares that carry the routing, or None on a wireline network.
+    link_prices : (L,) the prices that prove ``bound``, or that prove infeasibility.
+    node_prices : (N, D) the price of the cheapest path from each node to each destination.
+    utility, bound, gap : the optimum lies between the first two, and
+        ``gap = (bound − utility) / Σ x_f U′_f(x_f)``.
+    iterations, history : the iteration count, and a `Progress` for each check of the certificate.
+    blamed_flows, blamed_links : if infeasible, the flows that do not fit and the cut in their way.
+    """
+
+    model: Model
+    status: str
+    message: str
+    algorithm: str
+    iterations: int
+    history: tuple[Progress, ...]
+    link_prices: Floats
+    node_prices: Floats
+    utility: float
+    bound: float
+    gap: float
+    rates: Floats | None = None
+    routing: Floats | None = None
+    schedule: Schedule | None = None
+    blamed_flows: tuple[int, ...] = ()
+    blamed_links: tuple[int, ...] = ()
+    _stripped: dict[int, tuple[PathSet, Floats]] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def loads(self) -> Floats | None:
+        """(L,): each link's total rate."""
+        return None if self.routing is None else self.routing.sum(axis=1)
+
+    def paths(self, flow: int | Sequence[Hashable] | np.ndarray) -> list[Path]:
+        """A flow's loop-free paths, fullest first. Over all flows they add up to ``routing``.
+
+        ``flow`` is an index into the flows, or a ``(source, destination)`` pair.
+        """
+        if self.rates is None or self.routing is None:
+            raise ValueError(f"There are no paths, as there is no feasible point. {self.message}")
+        net, index = self.model.topology, self._flow_index(flow)
+        column = int(net.columns[index])
+        members = np.flatnonzero(net.columns == column)
+        # Small flows go first, so that the rounding error of large ones cannot leave them nothing.
+        members = members[np.argsort(self.rates[members], kind="stable")]
+        if column not in self._stripped:
+            alone = replace(
+                net,
+                sinks=net.sinks[[column]],
+                sources=net.sources[members],
+                columns=np.zeros_like(members),
+            )
+            rows = np.ascontiguousarray(self.routing[None, :, column])
+            self._stripped[column] = strip_paths(alone, rows, self.rates[members])
+        paths, rates = self._stripped[column]
+        position = int(np.flatnonzero(members == index)[0])
+        found = []
+        for path in range(paths.path_starts[position], paths.path_starts[position + 1]):
+            if rates[path] > 1e-13 * self.rates[index]:
+                links = paths.links_of(path)
+                nodes = [net.nodes[n] for n in (net.tails[links[0]], *net.heads[links])]
+                found.append(Path(tuple(nodes), float(rates[path])))
+                found[-1].links = tuple(links)
+        return sorted(found, key=lambda path: -path.rate)
+
+    def _flow_index(self, flow: int | Sequence[Hashable] | np.ndarray) -> int:
+        net = self.model.topology
+        if isinstance(flow, np.ndarray):
+            flow = flow.tolist()
+        if isinstance(flow, Integral):
+            if not -net.n_flows <= int(flow) < net.n_flows:
+                raise IndexError(f"There is no flow {flow}: the problem has {net.n_flows} flows.")
+            return int(flow) % net.n_flows
+        if isinstance(flow, list | tuple):
+            # A node that is a tuple, as in a grid, is a list in JSON and a row in an array.
+            flow = tuple(tuple(e) if isinstance(e, list | np.ndarray) else e for e in flow)
+        matches = self._flows_by_ends.get(flow, [])
+        if not matches:
+            raise ValueError(
+                f"There is no flow {flow!r}. Give its index, or (source, destination)."
+            )
+        if len(matches) > 1:
+            raise ValueError(f"Flows {matches} all run between {flow!r}: give an index.")
+        return matches[0]
+
+    @cached_property
+    def _flows_by_ends(self) -> dict[object, list[int]]:
+        table: dict[object, list[int]] = {}
+        for flow in range(self.model.topology.n_flows):
+            table.setdefault(self.model.topology.flow_ends(flow), []).append(flow)
+        return table
+
+    def __repr__(self) -> str:
+        from cvx_jcrs.views.summary import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from cvx_jcrs.views.summary import as_html
+
+        return as_html(self)

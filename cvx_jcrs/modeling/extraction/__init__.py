@@ -1,0 +1,1 @@
+"""Recognizing a network model in a problem's coefficients."""

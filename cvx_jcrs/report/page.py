@@ -1,0 +1,98 @@
+"""The report: choose what fits on a page, and fill in the templates."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+from functools import cache
+from importlib.resources import files
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cvx_jcrs.certificate.result import Result
+from cvx_jcrs.report.charts import convergence, time_chart
+from cvx_jcrs.report.map import network_map
+from cvx_jcrs.support.arrays import Ints
+from cvx_jcrs.views import findings
+from cvx_jcrs.views.names import Names, plain
+
+if TYPE_CHECKING:
+    from jinja2 import Template
+
+    from cvx_jcrs.modeling.network import Network
+
+# Up to _ALL_FLOWS flows are all listed. Of more, only the slowest and the fastest are.
+_ALL_FLOWS, _SLOWEST, _FASTEST = 500, 100, 20
+# The listed flows share this many paths equally, within these limits for each.
+_PATHS, _PATHS_EACH = 400, (3, 20)
+_MOST = {"bottlenecks": 12, "links": 2000, "blamed": 200, "hops": 80, "names": 12}
+
+
+def render(result: Result, net: Network | None = None) -> str:
+    """One HTML page about a solve, which needs no other file and makes no request.
+
+    Parameters
+    ----------
+    result : Result
+        What ``jcrs.result(problem)`` returns, with any status.
+    net : Network, optional
+        The network that was solved, for its name, unit, and the nodes' ``label`` and ``pos``.
+    """
+    findings.require_result(result)
+    names, bottlenecks = Names(result.model.topology, net), findings.bottlenecks(result)
+    ranked, flows = _ranked_links(result, bottlenecks), _listed_flows(result)
+    return _template().render(
+        result=result,
+        model=result.model,
+        names=names,
+        most=_MOST | {"paths": int(np.clip(_PATHS // max(len(flows), 1), *_PATHS_EACH))},
+        notes=[plain(note, 2000) for note in getattr(net, "notes", ())],
+        verdict=findings.verdict(result),
+        facts=findings.facts(result, names),
+        satisfied=findings.satisfied(result),
+        bottlenecks=bottlenecks.tolist(),
+        ranked=ranked.tolist(),
+        flows=flows,
+        slowest=_SLOWEST,
+        has_floors=(result.model.lower > 0).any(),
+        has_ceilings=np.isfinite(result.model.upper).any(),
+        picture=network_map(result, names, ranked),
+        chart=convergence(result),
+        timeline=result.schedule and time_chart(result.schedule),
+    )
+
+
+def _ranked_links(result: Result, bottlenecks: Ints) -> Ints:
+    """The links to blame or the bottlenecks first, and then the others from the busiest."""
+    first = np.concatenate([np.array(result.blamed_links, dtype=np.int64), bottlenecks])
+    amounts = result.link_prices if result.loads is None else result.loads
+    order = np.argsort(-amounts, kind="stable")
+    return np.concatenate([first, order[~np.isin(order, first)]])
+
+
+def _listed_flows(result: Result) -> list[int]:
+    if result.rates is None:
+        return []
+    if len(result.rates) <= _ALL_FLOWS:
+        return list(range(len(result.rates)))
+    order = np.argsort(result.rates, kind="stable")
+    return [*order[:_SLOWEST].tolist(), *order[-_FASTEST:].tolist()]
+
+
+@cache
+def _template() -> Template:
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("cvx_jcrs.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"counted": findings.counted, "shown": format}
+    # The page's policy lets this one script run, by its hash, and nothing load.
+    script = files("cvx_jcrs.report").joinpath("templates/page.js").read_text(encoding="utf-8")
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    return environment.get_template("page.html", globals={"script": script, "digest": digest})

@@ -1,0 +1,1 @@
+"""Paths: sets of them, the cheapest ones, and finding them in link rates."""

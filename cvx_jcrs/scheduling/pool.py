@@ -1,0 +1,139 @@
+"""The schedules that column generation has found so far, with their time shares."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cvx_jcrs.core.region import Region, TimeShares
+from cvx_jcrs.core.scaling import coarse
+from cvx_jcrs.support.arrays import Bools, Floats, Ints, dot, group_sums
+from jcrs_oracles.fixed_rate import solve_in_time
+
+# A schedule must beat the pool by more than rounding error to join it.
+_IMPROVEMENT = 1 + 1e-10
+
+
+class _Member(NamedTuple):
+    """An oracle's answer, and the capacity that it gives to the region's ``rows``."""
+
+    answer: Floats
+    rows: Ints
+    supply: Floats
+
+
+class SchedulePool:
+    """K schedules, grouped by channel. A wireline region has none.
+
+    Attributes
+    ----------
+    channels : (K,) the channel of each schedule, in increasing order.
+    starts : where each channel's schedules begin.
+    shares : (K,) time shares, which sum to 1 in each channel.
+    owners, rows, rates : with all of its channel's time, schedule ``owners[k]`` gives row
+        ``rows[k]`` the capacity ``rates[k]``.
+    """
+
+    def __init__(self, region: Region) -> None:
+        self.region = region
+        self.channels: Ints = np.zeros(0, dtype=np.int64)
+        self.shares = np.zeros(0)
+        self._idle: Ints = np.zeros(0, dtype=np.int64)
+        self._members: list[_Member] = []
+        self._select(np.arange(0))
+
+    def __len__(self) -> int:
+        return len(self.channels)
+
+    def earnings(self, prices: Floats) -> Floats:
+        """(K,): what each schedule's capacity is worth at row prices."""
+        return group_sums(self.owners, self.rates * prices.take(self.rows), len(self))
+
+    def supply(self, shares: Floats) -> Floats:
+        """The capacity that the schedules give each row at these shares."""
+        return group_sums(self.rows, self.rates * shares.take(self.owners), self.region.n_rows)
+
+    def usage(self) -> tuple[TimeShares, ...]:
+        usage = []
+        for c in range(len(self.region.channels)):
+            used = np.flatnonzero((self.channels == c) & (self.shares > 0))
+            answers = np.array([self._members[i].answer for i in used.tolist()])
+            usage.append(TimeShares(self.shares[used] / self.shares[used].sum(), answers))
+        return tuple(usage)
+
+    def cover(self, needed: Bools, listed: int = 0) -> None:
+        """Start with equal shares of enough schedules to serve every needed row that can be served.
+
+        A channel with at most ``listed`` maximal schedules starts with all of them.
+        """
+        for c, channel in enumerate(self.region.channels):
+            oracle = channel.oracle
+            found = oracle.schedules(listed) if listed else None
+            answers = [] if found is None else list(found)
+            waiting = needed[channel.rows] & (oracle.peak_rates > 0)
+            worth = coarse(1 / np.where(waiting, channel.scale * oracle.peak_rates, np.inf))
+            while found is None and (waiting.any() or not answers):
+                useful = [r for r in oracle.candidates(worth * waiting) if r[waiting].any()]
+                answers.append(useful[0] if useful else oracle(worth * waiting))
+                if not answers[-1][waiting].any():
+                    break
+                waiting &= answers[-1] <= 0
+            self._insert(c, answers, share=1 / len(answers))
+        self._select(np.arange(len(self)))
+
+    def adopt(self, other: SchedulePool) -> None:
+        """Start with the schedules and shares of a pool on the same channels."""
+        for channel, member, share in zip(
+            other.channels, other._members, other.shares, strict=True
+        ):
+            self._insert(channel, [member.answer], share)
+        self._select(np.arange(len(self)))
+
+    def renew(self, prices: Floats, exact: bool, patience: int | None = None) -> tuple[float, bool]:
+        """Add the schedules that beat the pool at these prices, and say whether there were any.
+
+        Also returns the most that the channels earn. If ``exact``, that is a proved bound.
+        Otherwise only the oracles' heuristics run, and it is an estimate from below. With a
+        ``patience``, drops the schedules that have had no share for more such calls than that.
+        """
+        if not self.region.wireless:
+            return 0.0, False
+        support, count, earnings = 0.0, len(self), self.earnings(prices)
+        for c, channel in enumerate(self.region.channels):
+            weights = prices[channel.rows]
+            best = self.starts[c] + earnings[self.starts[c] : self.starts[c + 1]].argmax()
+            if exact:
+                answer = solve_in_time(channel.oracle, weights)
+                found = answer.rates[None]
+            else:
+                found = channel.oracle.candidates(weights, self._members[best].answer)
+            offers = channel.scale * dot(found, weights)
+            better = {r.tobytes(): r for r in found[offers > earnings[best] * _IMPROVEMENT]}
+            self._insert(c, list(better.values()), share=0.0)
+            support += channel.scale * answer.bound if exact else offers.max(initial=earnings[best])
+        grew, order = len(self) > count, np.argsort(self.channels, kind="stable")
+        if patience is not None:
+            self._idle[:count] = np.where(self.shares[:count] > 0, 0, self._idle[:count] + 1)
+            order = order[self._idle[order] <= patience]
+        self._select(order)
+        return support, grew
+
+    def _insert(self, channel: int, answers: list[Floats], share: float) -> None:
+        """Append schedules. The sparse arrays are out of date until `_select` is called."""
+        rows, scale = self.region.channels[channel].rows, self.region.channels[channel].scale
+        for answer in answers:
+            active = answer.nonzero()[0]
+            self._members.append(_Member(answer, rows[active], coarse(scale * answer[active])))
+        self.channels = np.append(self.channels, np.full(len(answers), channel))
+        self.shares = np.append(self.shares, np.full(len(answers), share))
+        self._idle = np.append(self._idle, np.zeros(len(answers), dtype=np.int64))
+
+    def _select(self, chosen: Ints) -> None:
+        self.channels, self.shares = self.channels[chosen], self.shares[chosen]
+        self._idle, self._members = self._idle[chosen], [self._members[i] for i in chosen.tolist()]
+        self.starts = np.searchsorted(self.channels, np.arange(len(self.region.channels) + 1))
+        rows = [member.rows for member in self._members]
+        self.owners = np.arange(len(self)).repeat(np.fromiter(map(len, rows), np.int64))
+        self.rows = np.concatenate([np.arange(0), *rows])
+        self.rates = np.concatenate([np.zeros(0), *(member.supply for member in self._members)])

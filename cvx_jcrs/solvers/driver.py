@@ -1,0 +1,162 @@
+"""The one loop that runs every method: iterate, certify, stop."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from cvx_jcrs.certificate.certifier import Certifier
+from cvx_jcrs.certificate.outcome import conclude, progress
+from cvx_jcrs.certificate.result import Progress, Result
+from cvx_jcrs.core.model import Model
+from cvx_jcrs.core.region import TimeShares
+from cvx_jcrs.core.scaling import Scaled
+from cvx_jcrs.solvers.printing import Printer
+from cvx_jcrs.solvers.settings import Iterate, Settings
+from cvx_jcrs.support.arrays import Floats
+from jcrs_oracles.runtime.deadline import OutOfTime, time_limit
+from jcrs_oracles.runtime.interrupts import holding_ctrl_c
+
+_ABRUPT = _TIMED_OUT, _INTERRUPTED = "Stopped by time_limit", "Interrupted"
+# Seconds past the time limit for which solvers and oracles may work on the last check's bound.
+_GRACE = 0.5
+
+
+class Method(Protocol):
+    """An algorithm, working on a scaled model."""
+
+    @property
+    def rates(self) -> Floats:
+        """The current iterate x."""
+
+    @property
+    def due(self) -> int:
+        """The number of iterations until the next check of the certificate."""
+
+    def advance(self, most: int) -> int:
+        """Run between 1 and ``most`` iterations, briefly, and return how many.
+
+        If it raises `OutOfTime`, it leaves the last whole iterate, fit for a check.
+        """
+
+    def check(self, last: bool) -> tuple[float, float]:
+        """Offer the iterate to the certifier, and return the primal and dual residuals.
+
+        On the ``last`` check of a run, offer a bound, at any cost that the deadline allows.
+        """
+
+
+class Stalled(Exception):
+    """Raised by a method that can get no further. Its text says why."""
+
+
+class Run(NamedTuple):
+    """A finished run. ``method`` holds its last iterate, unless there is none to go on from.
+
+    ``row_prices`` prove its result, and ``support`` bounds what any load can earn at them.
+    ``limit`` says what cut it short, if anything did.
+    """
+
+    result: Result
+    method: Method | None
+    row_prices: Floats
+    support: float
+    usage: tuple[TimeShares, ...]
+    limit: str = ""
+    certifier: Certifier | None = None
+
+
+def run(
+    model: Model,
+    settings: Settings,
+    name: str,
+    start: Callable[[Scaled, Certifier], Method],
+    prelude: Run | None = None,
+) -> Run:
+    """Run the method that ``start`` builds, until the certificate or a limit ends it.
+
+    ``prelude`` is a run on the same model that prepared this one. If the clock or Ctrl-C ends
+    either, the better of their points and of their bounds is kept.
+    """
+    deadline = time.perf_counter() + settings.time_limit
+    printer = Printer(settings.verbose, model, name)
+    scaled = Scaled.of(model)
+    history: list[Progress] = []
+    certifier, method, iteration = None, None, 0
+    limit = prelude.limit if prelude and prelude.limit in _ABRUPT else ""
+    try:
+        with holding_ctrl_c():  # there is no result without a certifier
+            certifier = Certifier(scaled.model)
+        with time_limit(deadline + _GRACE - time.perf_counter()):
+            while not (certifier.infeasible or certifier.within(settings.tol) or limit):
+                method = method or start(scaled, certifier)
+                while not (limit := _limit(settings, iteration, deadline)) and method.due:
+                    most = min(
+                        1 if settings.callback else method.due, settings.max_iter - iteration
+                    )
+                    try:
+                        iteration += method.advance(int(most))
+                    except OutOfTime:
+                        limit = _TIMED_OUT
+                        break
+                    if _callback_stops(settings, scaled, certifier, method, iteration):
+                        limit = "The callback stopped the run"
+                        break
+                history.append(progress(scaled, certifier, iteration, method.check(bool(limit))))
+                printer.row(history[-1])
+                if settings.progress:
+                    settings.progress(history[-1])
+    except (KeyboardInterrupt, OutOfTime, Stalled) as stop:
+        if certifier is None:
+            raise
+        # The method may be half-way through a step, but the certifier only ever holds whole facts.
+        method, limit = None, _cause(stop)
+        history.append(progress(scaled, certifier, iteration, (np.nan, np.nan)))
+    if limit in _ABRUPT:
+        certifier.salvage(prelude.certifier if prelude else None)
+        residuals = history.pop()[1:3] if history else (np.nan, np.nan)
+        history.append(progress(scaled, certifier, iteration, residuals))
+    finish = partial(conclude, scaled, certifier, settings.tol, name, history)
+    try:
+        result = finish(limit)
+    except KeyboardInterrupt:  # on first use this compiles kernels, for long enough to be hit
+        result = finish(limit := _INTERRUPTED)
+    printer.finish(result)
+    usage = certifier.point.usage if certifier.point else ()
+    method = None if certifier.infeasible else method
+    prices, support = certifier.proof
+    unit = 1.0 if certifier.infeasible else scaled.price_unit
+    support *= unit * scaled.rate_unit
+    return Run(result, method, prices * unit, support, usage, limit, certifier)
+
+
+def uninterrupted(inner: Run) -> Result:
+    """The result of a run that is part of a larger task, which its Ctrl-C must end as well."""
+    if inner.limit == _INTERRUPTED:
+        raise KeyboardInterrupt
+    return inner.result
+
+
+def _limit(settings: Settings, iteration: int, deadline: float) -> str:
+    if iteration >= settings.max_iter:
+        return "Stopped by max_iter"
+    return _TIMED_OUT if time.perf_counter() >= deadline else ""
+
+
+def _callback_stops(
+    settings: Settings, scaled: Scaled, certifier: Certifier, method: Method, iteration: int
+) -> bool:
+    if settings.callback is None:
+        return False
+    answer = settings.callback(Iterate(iteration, scaled.user_rates(method.rates), certifier.gap))
+    return isinstance(answer, bool | np.bool_) and bool(answer)
+
+
+def _cause(stop: BaseException) -> str:
+    if isinstance(stop, Stalled):
+        return str(stop)
+    return _TIMED_OUT if isinstance(stop, OutOfTime) else _INTERRUPTED

@@ -1,0 +1,1 @@
+"""The centralized optimum, through CVXPY's own solvers."""

@@ -1,0 +1,137 @@
+"""``method="jcrs_exact"``: Newton's method and column generation around CVXPY's solvers.
+
+Conic solvers lose accuracy, or fail, on sums of logarithms over large or uneven networks. So each
+round hands CVXPY a quadratic program instead, on the paths and schedules generated so far. No
+iterate of the ADMM is used, and the answer is judged by the same certificate.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from cvx_jcrs.certificate.certifier import Certifier
+from cvx_jcrs.core.model import Model
+from cvx_jcrs.core.scaling import Scaled
+from cvx_jcrs.solvers.columns import LONGEST_PATIENCE, Columns
+from cvx_jcrs.solvers.driver import Run, Stalled, run
+from cvx_jcrs.solvers.exact.master import SOLVERS, Master
+from cvx_jcrs.solvers.settings import Settings
+from cvx_jcrs.support.arrays import Floats
+
+_OPTIONS = "tol", "max_iter", "time_limit", "solver", "verbose", "callback", "progress"
+_DEFAULTS = {"tol": 1e-8, "max_iter": 5_000}
+# A set Γ of at most this many maximal schedules is written out whole.
+_LISTED = 1_000
+# Rounds for which an idle path and an idle schedule stay, and for which a solver may gain nothing.
+_PATIENCE, _FRUITLESS = (4, 6), 4
+_STIFFNESS = 3.0  # of the penalty on overload, at a gap of 1
+
+
+def exact_settings(options: dict[str, Any]) -> tuple[Settings, str | None]:
+    """The settings of an exact solve, and the CVXPY solver to try first."""
+    given = {name: value for name, value in options.items() if value is not None}
+    given.pop("warm_start", None)  # x* never depends on an earlier solve
+    solver = given.pop("solver", None)
+    if solver is not None and (solver := str(solver).upper()) not in cp.installed_solvers():
+        raise ValueError(f"solver must be one of {cp.installed_solvers()}; got {solver!r}.")
+    return Settings.parse(_DEFAULTS | given, _OPTIONS), solver
+
+
+def solve_centrally(model: Model, settings: Settings, solver: str | None = None) -> Run:
+    solvers = tuple(dict.fromkeys([solver or SOLVERS[0], *SOLVERS]))
+    return run(model, settings, "exact", lambda s, c: Centralized(s, c, settings.tol, solvers))
+
+
+class Centralized:
+    """One iteration is one program solved by the first of ``solvers`` that still makes progress."""
+
+    def __init__(
+        self, scaled: Scaled, certifier: Certifier, tol: float, solvers: tuple[str, ...]
+    ) -> None:
+        self._certifier, self._tol, self._solvers = certifier, tol, solvers
+        self._columns = columns = Columns(scaled, certifier, listed=_LISTED)
+        self._earlier_prices = columns.prices
+        self._fruitless, self._record = 0, np.inf
+        self._offer_rates()
+        self.due = int(len(columns.paths) > 0)
+
+    @property
+    def rates(self) -> Floats:
+        return self._columns.paths.flow_sums(self._columns.rates)
+
+    def advance(self, most: int) -> int:
+        first, self.due = self._fruitless // _FRUITLESS, 0
+        self._earlier_prices = self._columns.prices
+        step = self._improve if self._certifier.point else self._fit_floors
+        if not any(step(solver) for solver in self._solvers[first:] + self._solvers[:first]):
+            raise Stalled(f"Every solver failed ({', '.join(self._solvers)})")
+        return 1
+
+    def check(self, last: bool) -> tuple[float, float]:
+        columns, certifier, self.due = self._columns, self._certifier, 1
+        self._offer_rates()
+        certifier.offer_direction(columns.prices)
+        residuals = columns.residuals(self._earlier_prices)
+        # Fitting floors has hard rows, on which dropped columns would come back in a cycle.
+        patience = _PATIENCE if certifier.point else (LONGEST_PATIENCE, LONGEST_PATIENCE)
+        grew = columns.generate(self._tol, True, *patience)
+        if certifier.within(self._tol):
+            self._polish()
+        elif certifier.gap < 0.9 * self._record or (grew and certifier.gap > 1e-6):
+            self._fruitless, self._record = 0, certifier.gap
+        else:
+            self._fruitless += 1
+        if self._fruitless == _FRUITLESS * len(self._solvers) and not certifier.within(self._tol):
+            raise Stalled(f"No solver could get any closer ({', '.join(self._solvers)})")
+        return residuals
+
+    def _polish(self) -> None:
+        """A gap of ε pins the rates only to √ε. One more Newton step squares their error."""
+        columns = self._columns
+        if len(columns.paths) and self._improve(self._solvers[0]):
+            self._certifier.offer_rates(
+                columns.paths, columns.rates, columns.pool.usage(), self._tol
+            )
+
+    def _offer_rates(self) -> None:
+        """Offer the iterate. The first one that can be made feasible is where Newton starts."""
+        columns, certifier = self._columns, self._certifier
+        first = certifier.point is None
+        certifier.offer_rates(columns.paths, columns.rates, columns.pool.usage())
+        if first and certifier.point:
+            columns.rates = certifier.point.path_rates
+
+    def _improve(self, solver: str) -> bool:
+        """A Newton step, on rows that stiffen as the gap closes and are hard once it has."""
+        columns, utility, gap = self._columns, self._certifier.utility, self._certifier.gap
+        rates = np.clip(self.rates, utility.lower, utility.upper)
+        telling = utility.steep & (rates > utility.lower)
+        master = self._master(np.where(telling, rates, np.maximum(rates, columns.fair_rates)))
+        stiffness = _STIFFNESS / min(gap, 1.0) ** 0.25 if gap > self._tol else np.inf
+        # A row of negligible price yields only to a far stiffer penalty, on which solvers may fail.
+        boosts = dict.fromkeys([100 ** (self._fruitless % _FRUITLESS), 1])
+        if not any(master.newton_step(utility, rates, stiffness * b, solver) for b in boosts):
+            return False
+        columns.rates, columns.pool.shares, columns.prices = master.solution()
+        return True
+
+    def _fit_floors(self, solver: str) -> bool:
+        """Fit the floors, then more for flows that need it. Prices show what is in the way."""
+        columns, utility = self._columns, self._certifier.utility
+        # A vertex is exact to rounding error, which matters where the floors fill a cut.
+        solver = {cp.CLARABEL: cp.HIGHS, cp.HIGHS: cp.CLARABEL}.get(solver, solver)
+        master = self._master(columns.fair_rates)
+        fitted = master.stretch(0 * utility.lower, utility.lower, solver)
+        if fitted is not None and fitted > 1 - 1e-10 and utility.hungry.any():
+            more = utility.hungry * (columns.fair_rates - utility.lower)
+            fitted = master.stretch(min(fitted, 1.0) * utility.lower, more, solver)
+        if fitted is None:
+            return False
+        columns.rates, columns.pool.shares, columns.prices = master.solution()
+        return True
+
+    def _master(self, sizes: Floats) -> Master:
+        return Master(self._columns, self._certifier.model.region, np.where(sizes > 0, sizes, 1.0))

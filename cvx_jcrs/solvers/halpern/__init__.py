@@ -1,0 +1,1 @@
+"""The default method: the paper's splitting on generated paths and schedules."""

@@ -1,0 +1,94 @@
+"""The default method: the paper's splitting on generated paths and schedules, with restarts.
+
+Each round runs a few iterations of `path_step`, certifies the outcome, adds the paths and the
+schedules that its prices favour, drops idle ones, and restarts with steps fitted to the new point.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cvx_jcrs.certificate.certifier import Certifier
+from cvx_jcrs.core.scaling import Scaled, coarse
+from cvx_jcrs.core.utility import Utility
+from cvx_jcrs.solvers.columns import LONGEST_PATIENCE, Columns
+from cvx_jcrs.solvers.halpern.restart import Restarts, Variables
+from cvx_jcrs.solvers.halpern.round import Round
+from cvx_jcrs.solvers.halpern.step_sizes import step_sizes
+from cvx_jcrs.support.arrays import Floats
+
+# A round's iterations cost about as much as the certifying and pricing that follow them.
+_ROUND, _LONGEST_ROUND = 20, 5_120
+# A warm start needs a few restarts more than it needs iterations, so its first rounds are halved.
+_BRIEF_WHEN_WARM = 8
+# Rounds without a fifth off the gap, after which rounds double in length.
+_STALLED = 40
+# Rounds for which an idle path, and an idle schedule, stays.
+_PATIENCE = 1, 3
+# Heuristics find most schedules. Exact oracles, which alone give a bound, run at least this often.
+_EXACT_EVERY = 10
+# While new columns still move the optimum, movement says nothing about the right balance.
+_REBALANCED_BELOW = 1e-3
+
+
+class PathSplitting:
+    """``previous`` holds the paths, schedules and prices to start from, if they fit."""
+
+    def __init__(
+        self, scaled: Scaled, certifier: Certifier, tol: float, previous: Columns | None = None
+    ) -> None:
+        self._certifier, self._tol = certifier, tol
+        self._utility = Utility(coarse(certifier.utility.table))
+        self.columns = Columns(scaled, certifier, previous)
+        self._restarts = Restarts()
+        self._length, self._rounds, self._stalled, self._record = _ROUND, 0, 0, np.inf
+        self._restart(self._point)
+
+    @property
+    def rates(self) -> Floats:
+        return self.columns.paths.flow_sums(self._round.output().rates)
+
+    @property
+    def due(self) -> int:
+        brief = self.columns.warm and self._rounds < _BRIEF_WHEN_WARM
+        return (self._length // 2 if brief else self._length) - self._round.count
+
+    def advance(self, most: int) -> int:
+        return self._round.advance(most)
+
+    def check(self, last: bool) -> tuple[float, float]:
+        columns, certifier, earlier = self.columns, self._certifier, self._point
+        columns.rates, columns.pool.shares, columns.prices = end = self._round.output()
+        self._rounds += 1
+        del self._round  # its arrays are the largest that a run has
+        certifier.offer_rates(columns.paths, columns.rates, columns.pool.usage())
+        if self._rounds % 4 == 0 or last:
+            certifier.offer_direction(end.prices - earlier.prices)
+        residuals = columns.residuals(earlier.prices)
+        # With no feasible point in sight, prices rise fast and dropped columns return in a cycle.
+        stuck = self._length > _ROUND and certifier.point is None
+        patience = (LONGEST_PATIENCE, LONGEST_PATIENCE) if stuck else _PATIENCE
+        columns.generate(self._tol, last or self._rounds % _EXACT_EVERY == 0, *patience)
+        if not certifier.within(self._tol):
+            rebalance = certifier.gap < _REBALANCED_BELOW or self._length > _ROUND
+            self._restarts.observe(earlier, self._start, end, self._steps, rebalance)
+            self._pace()
+            self._restart(self._restarts.start(self._point, columns.origins))
+        return residuals
+
+    @property
+    def _point(self) -> Variables:
+        return Variables(self.columns.rates, self.columns.pool.shares, self.columns.prices)
+
+    def _pace(self) -> None:
+        """Lengthen the rounds when the gap stops falling: long rounds converge on any problem."""
+        self._stalled += 1
+        if self._certifier.gap < 0.8 * self._record:
+            self._record, self._stalled = self._certifier.gap, 0
+        elif self._stalled >= _STALLED:
+            self._length, self._stalled = min(2 * self._length, _LONGEST_ROUND), 0
+
+    def _restart(self, start: Variables) -> None:
+        self._start = start
+        self._steps = step_sizes(self.columns, self._utility, start, self._restarts.balance)
+        self._round = Round(self.columns, self._utility, start, self._steps)

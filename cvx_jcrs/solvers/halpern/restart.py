@@ -1,0 +1,72 @@
+"""Where the next round starts, and how it weighs price steps against rate steps."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cvx_jcrs.routing.paths import inherited
+from cvx_jcrs.support.arrays import Floats, Ints, dot
+
+# Momentum builds only while rounds keep this cosine with one another and move ever less. Applied
+# always, it feeds the slow oscillations that linear programs have.
+_ALIGNED = 0.8
+# How fast, and how far, the balance follows the ratio of price to rate movement (as in PDLP).
+_SMOOTHING, _MOST_IMBALANCE = 0.1, 100.0
+
+
+class Variables(NamedTuple):
+    """A number for each path, each schedule and each row: their values, or their step sizes."""
+
+    rates: Floats
+    shares: Floats
+    prices: Floats
+
+
+class Restarts:
+    """The momentum of section VII-B, applied from round to round, and rho's rebalancing.
+
+    Attributes
+    ----------
+    balance : the factor by which price steps are to be longer, and rate steps shorter.
+    """
+
+    def __init__(self) -> None:
+        self.balance = 1.0
+        self._streak, self._movement = 0, math.inf
+        self._rate_trend = self._price_trend = np.zeros(0)
+
+    def observe(
+        self, last: Variables, start: Variables, end: Variables, steps: Variables, rebalance: bool
+    ) -> None:
+        """Take note of a round that ran from ``start`` to ``end``, after one ended at ``last``."""
+        trends = [b - a for a, b in zip(last, end, strict=True)]
+        moves = [b - a for a, b in zip(start, end, strict=True)]
+        weights = [1 / np.maximum(step, 1e-100) for step in steps]
+
+        def products(first: list[Floats], second: list[Floats]) -> list[float]:
+            return [float(dot(a * w, b)) for a, b, w in zip(first, second, weights, strict=True)]
+
+        *primal, dual = products(moves, moves)
+        movement = sum(primal) + dual
+        lengths = math.sqrt(movement * sum(products(trends, trends)))
+        steady = sum(products(moves, trends)) > _ALIGNED * lengths and movement <= self._movement
+        self._streak, self._movement = (self._streak + 1) * steady, movement
+        self._rate_trend, _, self._price_trend = trends
+        if rebalance and movement > 0:
+            ratio = min(max(math.sqrt(dual / (sum(primal) or 1e-300)), 0.1), 10.0)
+            balance = self.balance * ratio**_SMOOTHING
+            self.balance = min(max(balance, 1 / _MOST_IMBALANCE), _MOST_IMBALANCE)
+
+    def start(self, end: Variables, origins: Ints) -> Variables:
+        """``end``, carried on along its trend. ``origins`` says where its paths were before."""
+        if self._streak < 2:
+            return end
+        momentum = (self._streak - 1) / (self._streak + 2)
+        rates = end.rates + momentum * inherited(self._rate_trend, origins)
+        prices = end.prices + momentum * self._price_trend
+        return Variables(
+            np.maximum(rates, end.rates / 2), end.shares, np.maximum(prices, end.prices / 2)
+        )

@@ -1,0 +1,1 @@
+"""What every layer leans on: array types, errors, kernels, limits, files and units."""

@@ -1,0 +1,84 @@
+"""Refusing a model that cannot fit, before allocating for it."""
+
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+
+import psutil
+
+from cvx_jcrs.support.errors import ModelTooLargeError
+
+# Rough peak use of a solve: a few arrays of link rates and node prices, and each flow's paths.
+_BYTES_PER_LINK_VARIABLE = 100
+_BYTES_PER_NODE_PRICE = 40
+_BYTES_PER_FLOW = 800
+# Models this small skip the look-up of the machine's limits.
+_ALWAYS_FITS = 2**27
+_ROOT = Path("/")
+# Versions 1 and 2 of control groups, by the type of their file system.
+_LIMIT_FILES = {"cgroup": "memory.limit_in_bytes", "cgroup2": "memory.max"}
+_USUAL_MOUNTS = ("/", "/sys/fs/cgroup/memory", "cgroup"), ("/", "/sys/fs/cgroup", "cgroup2")
+
+
+def require_memory(n_nodes: int, n_links: int, n_destinations: int, n_flows: int) -> None:
+    """Raise `ModelTooLargeError` if solving a model of this size would exhaust memory."""
+    needed = (
+        _BYTES_PER_LINK_VARIABLE * n_links + _BYTES_PER_NODE_PRICE * n_nodes
+    ) * n_destinations + _BYTES_PER_FLOW * n_flows
+    _require(
+        needed,
+        f"{n_links:,} links × {n_destinations:,} destinations = {n_links * n_destinations:,} link "
+        f"variables and {n_flows:,} flows",
+    )
+
+
+def require_room_to_read(n_variables: int) -> None:
+    """The same for a problem of which only the number of scalar variables is known yet."""
+    _require(_BYTES_PER_LINK_VARIABLE * n_variables, f"{n_variables:,} variables")
+
+
+def _require(needed: int, size: str) -> None:
+    if not fits(needed):
+        raise ModelTooLargeError(
+            f"The model is too large for memory: {size} need about {needed / 1e9:,.1f} GB, and "
+            f"this process can have {_memory_limit() / 1e9:,.1f} GB. "
+            "Use fewer destinations or a smaller network."
+        )
+
+
+def fits(n_bytes: int) -> bool:
+    """Whether this process may have that much memory."""
+    return n_bytes <= _ALWAYS_FITS or n_bytes <= _memory_limit()
+
+
+def _memory_limit() -> int:
+    """The least of physical memory, the control groups' limits and the address-space limit."""
+    limits = [psutil.virtual_memory().total]
+    for file in _limit_files():
+        with suppress(OSError, ValueError):  # no such group, or the word "max"
+            limits.append(int(file.read_text()))
+    if sys.platform == "linux":
+        limits.append(psutil.Process().rlimit(psutil.RLIMIT_AS)[0])
+    return min(limit for limit in limits if limit > 0)
+
+
+def _limit_files() -> Iterator[Path]:
+    """Where the limits of this process's control group, and of all groups above it, may be."""
+    groups = {"cgroup2": PurePosixPath("/"), "cgroup": PurePosixPath("/")}
+    for controllers, path in _matches("proc/self/cgroup", r"^\d+:(|[\w,]*\bmemory\b[\w,]*):(.*)"):
+        groups["cgroup" if controllers else "cgroup2"] = PurePosixPath(path)
+    mounts = _matches("proc/self/mountinfo", r"^\S+ \S+ \S+ (\S+) (\S+) .* - (cgroup2?) ")
+    for top, folder, kind in {*mounts, *_USUAL_MOUNTS}:
+        # A container may be shown only the groups below its own, which is then the mount's top.
+        for group in (groups[kind], *groups[kind].parents):
+            if group.is_relative_to(top):
+                yield _ROOT / folder.lstrip("/") / group.relative_to(top) / _LIMIT_FILES[kind]
+
+
+def _matches(file: str, pattern: str) -> list[tuple[str, ...]]:
+    try:
+        return re.findall(pattern, (_ROOT / file).read_text(errors="replace"), re.MULTILINE)
+    except OSError:
+        return []

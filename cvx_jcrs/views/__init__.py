@@ -1,0 +1,1 @@
+"""What pictures, pages and summaries of a result share: names, findings and the scene."""

@@ -1,0 +1,105 @@
+"""What a result's nodes, links and rates are called."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from cvx_jcrs.core.topology import Topology
+from cvx_jcrs.support.units import readable_rate
+
+if TYPE_CHECKING:
+    from cvx_jcrs.modeling.network import Network
+
+_LONGEST = 48
+# Control characters, those that reorder the text after them, and those that XML cannot hold.
+_HIDDEN = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+
+def plain(value: object, longest: int = _LONGEST) -> str:
+    """A user's text on one line, of bounded length, that cannot disturb the text around it."""
+    text = str(value)
+    if len(text) > longest:
+        text = f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
+    text = _HIDDEN.sub(lambda match: ascii(match[0])[1:-1], text)
+    # Without a left-to-right mark, "A → B" in Hebrew or Arabic is shown as "B → A".
+    backwards = any(unicodedata.bidirectional(c) in ("R", "AL") for c in text)
+    return text + "\u200e" * backwards
+
+
+class Names:
+    """The names in ``topology``, with the labels and the unit of ``net`` if there is one."""
+
+    def __init__(self, topology: Topology, net: Network | None = None) -> None:
+        self.topology = topology
+        self._ids = topology.nodes if net is None else _ids_in(net, topology)
+        self.title = plain(net.name, 120) if net and net.name else None
+        self.unit = plain(net.unit) if net and net.unit else None
+        self.price = f"price per {self.unit}" if self.unit else "price"
+        self._attributes: Mapping[Hashable, Any] = {} if net is None else net.graph.nodes
+
+    def attribute(self, node: int, name: str) -> Any:
+        return self._attributes.get(self._ids[node], {}).get(name)
+
+    def node(self, node: int) -> str:
+        """The node's label, and its id too if another node has the same label."""
+        label, name = self._label(node), plain(self._ids[node])
+        return label if label == name or self._uses[label] == 1 else f"{label} ({name})"
+
+    def path(self, nodes: Sequence[int]) -> str:
+        return " → ".join(map(self.node, nodes))
+
+    def link(self, link: int) -> str:
+        """The link's ends, and its index too if another link has the same ends."""
+        ends = int(self.topology.tails[link]), int(self.topology.heads[link])
+        return self.path(ends) + f" (link {link})" * (self._parallel[ends] > 1)
+
+    def flow(self, flow: int) -> str:
+        net = self.topology
+        return self.path([net.sources[flow], net.sinks[net.columns[flow]]])
+
+    def rate(self, value: float) -> str:
+        return readable_rate(float(value), self.unit)
+
+    def _label(self, node: int) -> str:
+        label = self.attribute(node, "label")
+        return plain(self._ids[node] if label is None else label)
+
+    @cached_property
+    def _uses(self) -> Counter[str]:
+        return Counter(map(self._label, range(self.topology.n_nodes)))
+
+    @cached_property
+    def _parallel(self) -> Counter[tuple[int, int]]:
+        return Counter(zip(self.topology.tails.tolist(), self.topology.heads.tolist(), strict=True))
+
+
+def require_links(net: Network, n_links: int) -> None:
+    if not hasattr(net, "links"):
+        raise TypeError(f"net must be the Network that was solved, not {type(net).__name__}.")
+    if len(net.links) != n_links:
+        raise ValueError(
+            f"net is not the network that was solved: it has {len(net.links)} links, not {n_links}."
+        )
+
+
+def _ids_in(net: Network, topology: Topology) -> list[Hashable]:
+    """Each node's id in ``net``. A model from a user's own matrices has only numbered nodes."""
+    require_links(net, topology.n_links)
+    numbered = isinstance(topology.nodes, range)
+    ids = {} if numbered else dict(enumerate(topology.nodes))
+    for link, ends in enumerate(net.links):
+        tail, head = int(topology.tails[link]), int(topology.heads[link])
+        # A matrix does not say where a self-loop is.
+        if numbered and ends[0] == ends[1]:
+            continue
+        if (ids.setdefault(tail, ends[0]), ids.setdefault(head, ends[1])) != ends:
+            raise ValueError(
+                f"net is not the network that was solved: its link {link} joins {ends!r}, "
+                f"and the result's joins {(ids[tail], ids.get(head))!r}."
+            )
+    return [ids.get(node, f"#{node}") for node in range(topology.n_nodes)]

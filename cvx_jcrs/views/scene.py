@@ -1,0 +1,115 @@
+"""The picture of a network as geometry, for matplotlib and the report to draw alike."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from cvx_jcrs.certificate.result import INFEASIBLE, Result
+from cvx_jcrs.support.arrays import Floats
+from cvx_jcrs.views.findings import satisfied
+from cvx_jcrs.views.layout import positions
+from cvx_jcrs.views.names import Names
+
+# From no price to the highest. Each is darker than the last, so the order survives in grey.
+COLOURS = ("#9fb6c9", "#e0a030", "#d9622b", "#ab2346", "#4f1259")
+BLAME, INK = "#c1121f", "#1f2933"
+# Widths are in pixels, on a picture about this wide.
+_PICTURE, _THINNEST, _SHORTEST_WITH_ARROW = 800.0, 0.8, 30.0
+
+
+class Scene:
+    """Nodes and links in the plane.
+
+    Attributes
+    ----------
+    points, given : (N, 2) the nodes, and (N,) whether each has coordinates of its own.
+    curves : (L, 4, 2) a cubic Bézier curve for each link, which keeps to the right of its way.
+    corner, size : (2,) the lower left corner and the extent of a frame round everything.
+    measure, amounts : what the widths show, "load" or else "capacity", and its (L,) values.
+    widest, radius : the width of the greatest amount and the radius of a node, in pixels.
+    top_price : the price of the last colour, or 0 if the prices say nothing.
+    blamed_links, blamed_nodes : masks of the cut, and of the ends of flows that do not fit.
+    """
+
+    def __init__(self, result: Result, names: Names) -> None:
+        net, capacities = result.model.topology, result.model.region.capacities
+        self.names = names
+        self.points, self.given = positions(names)
+        self.measure = "capacity" if result.loads is None else "load"
+        self.amounts = capacities if result.loads is None else result.loads
+        self.widest = float(np.clip(60 / np.sqrt(net.n_links), 2.6, 5.5))
+        self.radius = float(np.clip(18 / net.n_nodes**0.37, 0.8, 5.5))
+        self.curves = self._curves()
+        self.corner, self.size = self._frame()
+        # A link with no capacity may have any price, however high.
+        self.top_price = float(result.link_prices[capacities > 0].max(initial=0.0))
+        if result.status == INFEASIBLE or satisfied(result):
+            self.top_price = 0.0
+        self.blamed_links = np.isin(np.arange(net.n_links), result.blamed_links)
+        flows = np.array(result.blamed_flows, dtype=np.int64)
+        ends = net.sources[flows], net.sinks[net.columns[flows]]
+        self.blamed_nodes = np.isin(np.arange(net.n_nodes), ends)
+
+    def widths(self, amounts: Floats) -> Floats:
+        """Widths go with the square root, so that a link a hundred times smaller still shows."""
+        shares = np.sqrt(np.maximum(amounts, 0.0) / (self.amounts.max() or 1.0))
+        return _THINNEST + (self.widest - _THINNEST) * shares
+
+    @property
+    def arrow_sizes(self) -> Floats:
+        """(L,): half the width of each link's arrowhead, in pixels."""
+        return 0.75 * self.widths(self.amounts) + 2.2
+
+    @property
+    def room_for_arrows(self) -> Floats:
+        """(L,): the picture's width in pixels from which each link is long enough for one."""
+        lengths = np.hypot(*np.diff(self.curves, axis=1).T).sum(axis=0)
+        return _SHORTEST_WITH_ARROW * self.size[0] / lengths
+
+    def key(self) -> list[tuple[str, float]]:
+        """A few amounts with their widths, for a legend."""
+        top = self.amounts.max()
+        if top <= 0:
+            return []
+        third, tenth = (float(f"{top / by:.1g}") for by in (3, 20))
+        amounts = np.array([top, third, tenth])
+        return list(zip(map(self.names.rate, amounts), self.widths(amounts).tolist(), strict=True))
+
+    def along(self, t: float) -> tuple[Floats, Floats]:
+        """The (L, 2) points at parameter ``t`` of the curves, and their directions in degrees."""
+        s = 1 - t
+        points = np.array([s**3, 3 * s * s * t, 3 * s * t * t, t**3]) @ self.curves
+        tangents = np.array([s * s, 2 * s * t, t * t]) @ np.diff(self.curves, axis=1)
+        return points, np.degrees(np.arctan2(tangents[:, 1], tangents[:, 0]))
+
+    def _curves(self) -> Floats:
+        net = self.names.topology
+        seen: Counter[tuple[int, int]] = Counter()
+        lanes = np.zeros((net.n_links, 1))
+        for link, ends in enumerate(zip(net.tails.tolist(), net.heads.tolist(), strict=True)):
+            lanes[link] = seen[ends]
+            seen[ends] += 1
+        extent = np.ptp(self.points, axis=0).max() or 1.0
+        start, end = self.points[net.tails], self.points[net.heads]
+        way = end - start
+        length = np.hypot(*way.T)[:, None]
+        # Lanes are a line's width apart, unless that would blow a short link up into a circle.
+        spacing = 2.6 * self.widest / _PICTURE * extent
+        bend = np.clip(spacing / np.where(length > 0, length, 1.0), 0.03, 0.25) * (lanes + 0.5)
+        aside = 4 / 3 * bend * way[:, ::-1] * [1, -1]
+        first, second = start + way / 4 + aside, end - way / 4 + aside
+        loops = net.tails == net.heads
+        reach = spacing * (3 + 2 * lanes[loops])
+        first[loops] += reach * [0.8, 1.0]
+        second[loops] += reach * [-0.8, 1.0]
+        return np.stack([start, first, second, end], axis=1)
+
+    def _frame(self) -> tuple[Floats, Floats]:
+        drawn = np.vstack([self.points, self.along(0.5)[0]])
+        low, high = drawn.min(axis=0), drawn.max(axis=0)
+        # The margins hold names, which are wider than they are tall.
+        width, height = high - low + (high - low).max() * np.array([0.24, 0.1])
+        size = np.array([max(width, height / 0.85), max(height, 0.3 * width)])
+        return (low + high - size) / 2, size

@@ -1,0 +1,96 @@
+"""A result in a few lines, for a terminal and for a notebook."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from html import escape
+
+import numpy as np
+
+from cvx_jcrs.certificate.result import OPTIMAL, Result
+from cvx_jcrs.support.arrays import Floats, Ints
+from cvx_jcrs.views.findings import bottlenecks, facts, verdict
+from cvx_jcrs.views.names import Names
+
+_ROWS = 5
+# Rows of cells, headings first. A last row of one cell counts what is left out.
+_Table = list[list[str]]
+
+
+def as_text(result: Result) -> str:
+    """The status, the headline figures, and the first few flows and bottlenecks."""
+    headline, *tables = _tables(result)
+    blocks = ["\n".join(f"{name:<15}{text}" for name, text in headline), *map(_aligned, tables)]
+    return "\n\n".join(blocks)
+
+
+def as_html(result: Result) -> str:
+    """The same as `as_text`, as HTML tables that take the notebook's own style."""
+    headline, *tables = _tables(result)
+    rows = (f"<tr>{_cell('th', name)}{_cell('td', text)}</tr>" for name, text in headline)
+    bodies = ["".join(rows), *map(_marked_up, tables)]
+    style = "display:flex;flex-wrap:wrap;gap:0 2em;align-items:flex-start"
+    return f'<div style="{style}">{"".join(f"<table>{body}</table>" for body in bodies)}</div>'
+
+
+def _tables(result: Result) -> list[_Table]:
+    names = Names(result.model.topology)
+    headline = [list(row) for row in facts(result, names).items()]
+    if result.status != OPTIMAL:
+        headline.insert(1, ["Cause", verdict(result).removeprefix("Infeasible: ")])
+
+    def table(
+        title: str, name: Callable[[int], str], items: Sequence[int] | Ints, **columns: Floats
+    ) -> _Table:
+        rows = [[name(k), *(names.rate(c[k]) for c in columns.values())] for k in items[:_ROWS]]
+        rest = [[f"and {len(items) - _ROWS:,} more"]] * (len(items) > _ROWS)
+        return [[title, *columns], *rows, *rest] if rows else []
+
+    model, rates, loads = result.model, result.rates, result.loads
+    if rates is None or loads is None:
+        tables = [
+            table("Flows that do not fit", names.flow, result.blamed_flows, floor=model.lower),
+            table(
+                "Links in their way",
+                names.link,
+                result.blamed_links,
+                capacity=model.region.capacities,
+            ),
+        ]
+    else:
+        title, flows = "Flows", np.arange(len(rates))
+        if len(rates) > _ROWS:
+            title, flows = "Slowest flows", np.argpartition(rates, range(_ROWS))
+        links = bottlenecks(result)
+        tables = [
+            table(title, names.flow, flows, rate=rates),
+            table("Bottlenecks", names.link, links, load=loads, price=result.link_prices),
+        ]
+    return [headline, *filter(None, tables)]
+
+
+def _aligned(table: _Table) -> str:
+    # The arrow is missing from the code pages that Windows uses for redirected output.
+    table = [[name.replace("→", "->"), *figures] for name, *figures in table]
+    full = [row for row in table if len(row) > 1]
+    first, *widths = (max(map(len, column)) for column in zip(*full, strict=True))
+    lines = []
+    for name, *figures in table:
+        cells = (figure.rjust(width) for figure, width in zip(figures, widths, strict=False))
+        lines.append("   ".join([name.ljust(first), *cells]).rstrip())
+    return "\n".join(lines)
+
+
+def _marked_up(table: _Table) -> str:
+    rows = []
+    for k, (name, *figures) in enumerate(table):
+        tag = "td" if k else "th"
+        cells = (_cell(tag, figure, "right") for figure in figures)
+        rows.append(f"<tr>{_cell(tag, name)}{''.join(cells)}</tr>")
+    return "".join(rows)
+
+
+def _cell(tag: str, text: str, side: str = "left") -> str:
+    # The classes keep a notebook's MathJax, old or new, from reading "$a$" as a formula.
+    classes = "tex2jax_ignore mathjax_ignore"
+    return f'<{tag} class="{classes}" style="text-align:{side}">{escape(text)}</{tag}>'

@@ -1,0 +1,133 @@
+"""What the oracles share whose links run at their capacity or not at all."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterable
+from typing import Any, TypeGuard
+
+import numpy as np
+
+from jcrs_oracles.base import Answer, Floats, Ints, Oracle, quantize
+from jcrs_oracles.links import Links
+from jcrs_oracles.runtime.deadline import OutOfTime, check_time
+
+# In CP-SAT's deterministic seconds, which count operations and so do not depend on the machine.
+WORK_LIMIT = 30.0
+# More than this saves a solver few rounds, and makes each of them slower.
+_CANDIDATES = 8
+
+
+class FixedRate(Oracle):
+    """Turns weights into whole-number scores, and the chosen radio links into rates."""
+
+    def __init__(self, name: str, links: Links, wired: Iterable[Any], work_limit: float) -> None:
+        if not work_limit > 0:
+            raise ValueError(f"work_limit must be positive, not {work_limit!r}.")
+        self.name = name
+        self.n_links = links.count
+        self.peak_rates = links.capacities
+        self.wired = links.mask(wired)
+        self.wired.flags.writeable = False
+        self._work_limit = float(work_limit)
+
+    @abstractmethod
+    def _search(self, scores: Ints, exact: bool) -> tuple[Ints, int]:
+        """The radio links of a maximal schedule, and a bound on every schedule's score."""
+
+    @abstractmethod
+    def _guess(self, scores: Ints, start: Ints, turn: int) -> Ints:
+        """The radio links of a heavy maximal schedule, found quickly, perhaps from ``start``."""
+
+    def _solve(self, weights: Floats, exact: bool = True) -> Answer:
+        answer, proved = self._best_found(weights, exact)
+        if exact and not proved:
+            # The caller may be a user's oracle, which would pass a hurried answer off as the best.
+            check_time()
+        return answer
+
+    def _best_found(self, weights: Floats, exact: bool) -> tuple[Answer, bool]:
+        """The answer within the limits on work and time, and whether it is proved the best."""
+        values = weights * self.peak_rates
+        scores, unit = quantize(np.where(self.wired, 0.0, values))
+        try:
+            radios, bound = self._search(scores, exact)
+        except OutOfTime:
+            radios, bound = self._search(scores, exact=False)
+        # What rounding took from each radio link, and all that the wired ones carry.
+        unscored = np.maximum(values - unit * np.maximum(scores, 0), 0.0).sum()
+        rates = self._rates([radios], weights)[0]
+        answer = Answer(rates, max(float(bound * unit + unscored), float(weights @ rates)))
+        return answer, bool(scores[radios].sum() >= bound)
+
+    def _candidates(self, weights: Floats, hint: Floats | None) -> Floats:
+        scores, _ = quantize(np.where(self.wired, 0.0, weights * self.peak_rates))
+        start = np.flatnonzero([] if hint is None else (hint > 0) & (scores >= 0) & ~self.wired)
+        guesses = [self._guess(scores, start, 0)]
+        # Once a solver uses a schedule, the prices of its links fall, by about as much as it beat
+        # the hint. Marking them down finds the schedules that the solver would ask for next.
+        best = int(scores[guesses[0]].sum())
+        gain = best - int(scores[start].sum())
+        halvings = max((best // gain).bit_length(), 2) if gain > 0 and len(start) else 5
+        for turn in range(1, _CANDIDATES):
+            scores[guesses[-1]] -= scores[guesses[-1]] >> halvings
+            guesses.append(self._guess(scores, guesses[-1], turn))
+        return self._rates(list({guess.tobytes(): guess for guess in guesses}.values()), weights)
+
+    def _rates(self, choices: list[Ints], weights: Floats) -> Floats:
+        rates = np.empty((len(choices), self.n_links))
+        rates[:] = self.peak_rates * (self.wired & (weights >= 0))
+        for row, radios in zip(rates, choices, strict=True):
+            row[radios] = self.peak_rates[radios]
+        return rates
+
+    def __getstate__(self) -> dict[str, Any]:
+        # OR-Tools' model cannot be pickled; it is built again on first use.
+        return {key: value for key, value in vars(self).items() if key != "_program"}
+
+
+def can_hurry(oracle: Oracle) -> TypeGuard[FixedRate]:
+    """Whether it has a quick, true bound. A user's subclass may have changed what that means."""
+    return isinstance(oracle, FixedRate) and type(oracle).__module__.startswith("jcrs_oracles.")
+
+
+def solve_in_time(oracle: Oracle, weights: Floats) -> Answer:
+    """``oracle.solve``, which at the deadline settles for any schedule and any true bound."""
+    if can_hurry(oracle):
+        return oracle._best_found(oracle._vector(weights, "weights"), exact=True)[0]
+    try:
+        return oracle.solve(weights)
+    except OutOfTime:
+        return Answer(np.zeros(len(weights)), float(weights.clip(0) @ oracle.peak_rates))
+
+
+class Greedy(Oracle):
+    """Greedy scheduling with local search, for networks on which the exact search is too slow.
+
+    It is not exact: a call returns a feasible schedule that need not be the heaviest. `solve`
+    pairs it with a bound on the true optimum, so a certificate that rests on it is still right,
+    though its gap may not close.
+
+    Parameters
+    ----------
+    oracle : KHop, Conflicts or SINR
+        The interference model.
+    """
+
+    def __init__(self, oracle: FixedRate) -> None:
+        if not isinstance(oracle, FixedRate):
+            raise TypeError(f"Greedy needs a KHop, Conflicts or SINR oracle, not {oracle!r}.")
+        self.name = f"Greedy({oracle.name})"
+        self.n_links = oracle.n_links
+        self.peak_rates = oracle.peak_rates
+        self.wired = oracle.wired
+        self._model = oracle
+
+    def schedules(self, limit: int) -> Floats | None:
+        return self._model.schedules(limit)
+
+    def _solve(self, weights: Floats) -> Answer:
+        return self._model._solve(weights, exact=False)
+
+    def _candidates(self, weights: Floats, hint: Floats | None) -> Floats:
+        return self._model._candidates(weights, hint)

@@ -1,0 +1,1 @@
+"""What long native work needs: compiling, the deadline and Ctrl-C."""

@@ -1,0 +1,1 @@
+"""The MaxWeight searches behind the oracles: matching, diagrams and integer programs."""
