@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,9 +15,61 @@ from cvx_jcrs.core.utility import Utility
 from cvx_jcrs.support.arrays import Floats, Ints
 
 
+@dataclass(frozen=True, eq=False)
+class Routes:
+    """The only P routes that the flows may take, sorted by flow. A flow may have none.
+
+    Attributes
+    ----------
+    flows : (P,) the flow that each serves.
+    uses : (P, L) the load that a unit of rate on each puts on a link, with no negative entry. On a
+        graph these are 1, and each row lists its links in order from the source.
+    tolls : (P,) a nonnegative cost per unit of rate, beyond that of the links, or None.
+    """
+
+    flows: Ints
+    uses: sp.csr_array
+    tolls: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Costs:
+    """What loads cost: ``tolls @ load``, and a convex, nondecreasing function of some rows' use.
+
+    Attributes
+    ----------
+    tolls : (L,) nonnegative.
+    rows : (K,) rows of the region, which neither a channel nor the level supplies.
+    curves : the negatives of their costs. Each box runs from 0 to the row's ``fixed``, where the
+        cost may be infinite.
+    """
+
+    tolls: Floats
+    rows: Ints
+    curves: Utility
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """One number between ``lower`` ≥ 0 and ``upper`` that flows or rows share.
+
+    With ``demands`` (F,) it is t: every flow gets x ≥ t·demand, and the objective gains weight·t.
+    A flow that nothing else rewards then gets no more than that, or than its floor. Without, it
+    is u: it stretches the region, and the objective loses weight·u. ``weight`` is positive.
+    """
+
+    weight: float
+    lower: float = 0.0
+    upper: float = math.inf
+    demands: Floats | None = None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """Maximize ``utility(x)`` with ``B x + A r = 0``, ``lower ≤ x ≤ upper`` and load in ``region``.
+
+    That is the paper's model. Beyond it, flows may keep to given ``routes``, and the objective may
+    have ``costs`` and a ``level``.
 
     ``A`` and ``B`` follow the paper: one block of rows per destination, without the destination's
     own row, and r stacked destination by destination, as ``routing.ravel(order="F")``.
@@ -27,6 +80,9 @@ class Model:
     upper: Floats
     utility: Utility
     region: Region
+    routes: Routes | None = None
+    costs: Costs | None = None
+    level: Level | None = None
 
     @cached_property
     def A(self) -> sp.csr_array:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
 
 from cvx_jcrs.support.arrays import Floats, Ints, dot, group_sums
 from jcrs_oracles import Oracle, RateTable
@@ -20,12 +21,14 @@ class Channel:
     """One set Γ of schedules that share a unit of time.
 
     Its contribution to the region is ``scale * Conv(Γ)`` on ``rows``. Each group of radios is a
-    channel, and so is each fading state, whose probability is part of ``scale``.
+    channel, and so is each fading state, whose probability is part of ``scale``. A channel that is
+    ``stretched`` has u units of time instead of one, u being the model's level.
     """
 
     rows: Ints
     oracle: Oracle
     scale: float = 1.0
+    stretched: bool = False
 
     def spread(self, rates: Floats, n_rows: int) -> Floats:
         """The oracle's rate vector, or a stack of them, as capacity on the region's rows."""
@@ -44,21 +47,42 @@ class TimeShares:
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """The loads with ``load[row_links] <= fixed + Σ scale · Conv(Γ)``, summed over the channels.
+    """The loads and rates at which no row uses more than ``fixed + u·stretch + Σ scale·Conv(Γ)``.
 
-    Row ``l`` belongs to link ``l``. A radio link that also has a binding capacity of its own has a
-    second row after the first L. A wireline region has no channels, and ``fixed`` is the capacity.
-    ``draws`` has, for each fading process, the probability and the channel of each of its states.
+    The sum is over the channels, and u is the model's level. Row l, for l < L, is link l's own
+    and uses its load. Row L + k uses ``shared[k] @ load + budgets[k] @ x``.
+
+    Attributes
+    ----------
+    fixed : (R,) ∞ for a row with no limit. Only a row that the level stretches may be negative.
+    shared, budgets : (R − L, L) and (R − L, F) or None, with no negative entry.
+    stretch : (R,) nonnegative, or None.
+    draws : for each fading process, the probability and the channel of each of its states.
     """
 
-    row_links: Ints
     fixed: Floats
+    shared: sp.csr_array
     channels: tuple[Channel, ...] = ()
     draws: Draws = ()
+    budgets: sp.csr_array | None = None
+    stretch: Floats | None = None
 
     @classmethod
     def wireline(cls, capacities: Floats) -> Region:
-        return cls(np.arange(len(capacities)), np.asarray(capacities, dtype=float))
+        return cls.by_links(np.arange(len(capacities)), np.asarray(capacities, dtype=float))
+
+    @classmethod
+    def by_links(
+        cls, row_links: Ints, fixed: Floats, channels: tuple[Channel, ...] = (), draws: Draws = ()
+    ) -> Region:
+        """The region whose every row limits one link, starting with each link's own."""
+        n_links = int(row_links.max(initial=-1)) + 1
+        return cls(fixed, sp.eye_array(n_links, format="csr")[row_links[n_links:]], channels, draws)
+
+    @cached_property
+    def row_links(self) -> Ints:
+        """The link of each row, where every shared row is just a second limit on one link."""
+        return np.r_[np.arange(self.n_links), self.shared.indices]
 
     @property
     def wireless(self) -> bool:
@@ -66,11 +90,11 @@ class Region:
 
     @property
     def n_rows(self) -> int:
-        return len(self.row_links)
+        return len(self.fixed)
 
-    @cached_property
+    @property
     def n_links(self) -> int:
-        return int(self.row_links.max(initial=-1)) + 1
+        return self.shared.shape[1]
 
     @cached_property
     def capacities(self) -> Floats:

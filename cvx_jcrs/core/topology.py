@@ -23,6 +23,8 @@ class Topology:
     sinks : (D,) the destination node of each column of r. Two columns may share one.
     sources, columns : (F,) each flow's source node, and the column of r that carries it.
     allowed : (L, D) which link variables may be positive, or None for all of them.
+    graph : False if only a routing matrix is known. Then flow f starts at node f, all flows end
+        at node F in one column, and so do both ends of every link, which mean nothing.
     """
 
     nodes: Sequence[Hashable]
@@ -32,6 +34,7 @@ class Topology:
     sources: Ints
     columns: Ints
     allowed: Bools | None = None
+    graph: bool = True
 
     @property
     def n_nodes(self) -> int:

@@ -8,9 +8,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cvx_jcrs.core import formula
 from cvx_jcrs.core import utility_kernels as kernels
 from cvx_jcrs.core.utility_kernels import CAPPED, LINEAR, LOWER, QUADRATIC, TERMS, UPPER
 from cvx_jcrs.support.arrays import Bools, Floats, Ints
+
+# A rate at which a formula shows how it ends.
+_FAR = 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +22,8 @@ class Utility:
     """The total utility Σ U_f(x_f). Call it on a vector of rates.
 
     ``table`` is laid out as `utility_kernels` describes. Its box is the part of the user's box
-    that matters: inside the utility's domain, and no further than where the utility stops rising.
+    that is inside the utility's domain. Any concave function of a rate fits, so the negative of a
+    cost does too.
     """
 
     table: Floats
@@ -35,7 +40,7 @@ class Utility:
         terms: Floats,
         constant: float,
     ) -> Utility:
-        """Tabulate ``terms``, rows of (weight > 0, alpha, shift) that belong to ``term_flows``."""
+        """Tabulate ``terms``, triples that belong to ``term_flows``, with formulas' steps last."""
         order = np.argsort(term_flows, kind="stable")
         term_flows, terms = term_flows[order], terms[order]
         counts = np.bincount(term_flows, minlength=len(lower))
@@ -47,9 +52,21 @@ class Utility:
         utility = cls(table, constant)
         edge = np.where(utility.alphas > 0, -utility.shifts, 0.0).max(axis=1)
         table[:, LOWER] = np.maximum(lower, edge) + 0.0  # adding 0.0 clears a negative zero
-        peak = utility.best_rates(prices=0.0, stiffness=0.0, guess=0.0)
-        table[:, UPPER] = np.where(utility.lower <= upper, peak, upper)
+        if (rows := np.flatnonzero(utility.stepped)).size:
+            firsts = TERMS + 3 * (utility.alphas[rows] < CAPPED).argmax(axis=1)
+            box = table[rows, : UPPER + 1]
+            formula.fit_to_domain(table, rows, firsts, box)
+            edges = np.where(box[:, LOWER] > utility.lower[rows], box[:, LOWER], 0.0)
+            ends = utility.alphas[rows] == formula.END
+            utility.shifts[rows] = np.where(ends, edges[:, None], utility.shifts[rows])
+            table[rows, : UPPER + 1] = box
         return utility
+
+    def up_to_peak(self, flows: Bools | bool = True) -> Utility:
+        """The same, with these flows' boxes cut off where the utility stops rising."""
+        table, peak = self.table.copy(), self.best_rates(prices=0.0, stiffness=0.0, guess=0.0)
+        table[:, UPPER] = np.where(flows & (self.lower <= self.upper), peak, self.upper)
+        return replace(self, table=table)
 
     @property
     def lower(self) -> Floats:
@@ -79,26 +96,62 @@ class Utility:
     def shifts(self) -> Floats:
         return self.table[:, TERMS + 2 :: 3]
 
+    @cached_property
+    def stepped(self) -> Bools:
+        """The flows that have a formula, whose kinks and poles can be anywhere."""
+        return np.asarray((self.alphas == formula.END).any(axis=1))
+
+    @property
+    def final_slopes(self) -> Floats:
+        """The limit of U′ as the rate grows without end, if the box would let it."""
+        slopes = np.where(self.quadratic > 0, -np.inf, self.linear)
+        if self.stepped.any():
+            near, far = self.derivatives(_FAR**0.5)[0], self.derivatives(_FAR)[0]
+            fading = np.where(far > self.linear, self.linear, -np.inf)
+            steady = np.isclose(near, far, rtol=1e-12, atol=0)
+            slopes = np.where(
+                self.stepped, np.where(steady | (far == self.linear), far, fading), slopes
+            )
+        return slopes
+
+    @property
+    def boundless(self) -> Bools:
+        """The flows whose utility outgrows its `final_slopes` by any amount, as log and sqrt do."""
+        plain = ((self.alphas > 0) & (self.alphas <= 1)).any(axis=1)
+        if self.stepped.any():
+            with np.errstate(invalid="ignore"):
+                near, far = ((self.derivatives(x)[0] - self.final_slopes) * x for x in (1e30, _FAR))
+            plain |= self.stepped & (far > 0) & (far >= 0.5 * near)
+        return plain & (self.final_slopes > -np.inf)
+
     @property
     def hungry(self) -> Bools:
         """The flows whose utility is −∞ at the bottom of their box, as log is at 0."""
-        return self._at_a_pole(self.alphas >= 1)
+        plain = self._at_a_pole(self.alphas >= 1)
+        return plain | (self.values(self.lower) == -np.inf) if self.stepped.any() else plain
 
     @property
     def steep(self) -> Bools:
         """The flows whose utility has an infinite slope at the bottom of their box."""
-        return self._at_a_pole(self.alphas > 0)
+        plain = self._at_a_pole(self.alphas > 0)
+        return plain | (self.derivatives(self.lower)[0] == np.inf) if self.stepped.any() else plain
 
     @cached_property
     def log_weights(self) -> Floats:
         """w for each flow whose utility is just w·log(x), and 0 for any other."""
         plain = (
-            (self.alphas[:, 0] == 1) & (self.shifts[:, 0] == 0) & ~self.weights[:, 1:].any(axis=1)
+            (self.alphas[:, 0] == 1) & (self.shifts[:, 0] == 0) & ~self.alphas[:, 1:].any(axis=1)
         )
         return self.weights[:, 0] * (plain & (self.linear == 0) & (self.quadratic == 0))
 
     def __call__(self, rates: ArrayLike) -> float:
         return self.totals(rates)[0]
+
+    def values(self, rates: ArrayLike) -> Floats:
+        """Each U_f at the given rates, without the constant."""
+        values = np.empty(len(self.table))
+        kernels.all_values(self.table, self._per_flow(rates), values)
+        return values
 
     def totals(self, rates: ArrayLike) -> tuple[float, float]:
         """The utility, and the gap's divisor Σ x_f U′_f(x_f)."""
@@ -126,9 +179,15 @@ class Utility:
         table[:, [LOWER, UPPER]] /= rate_unit
         table[:, LINEAR] *= rate_unit / utility_unit
         table[:, QUADRATIC] *= rate_unit**2 / utility_unit
-        exponents = np.where(self.alphas == CAPPED, 1.0, 1.0 - self.alphas)
-        table[:, TERMS::3] *= rate_unit**exponents / utility_unit
-        table[:, TERMS + 2 :: 3] /= rate_unit
+        # Of a formula's steps, only those that read the rate or give the result have a unit.
+        plain, reads, ends = (
+            self.alphas >= CAPPED,
+            self.alphas == formula.LINE,
+            self.alphas == formula.END,
+        )
+        exponents = np.where(plain & (self.alphas != CAPPED), 1.0 - self.alphas, plain | reads)
+        table[:, TERMS::3] *= rate_unit**exponents / np.where(plain | ends, utility_unit, 1.0)
+        table[:, TERMS + 2 :: 3] /= np.where(plain | reads | ends, rate_unit, 1.0)
         constant = self.constant + self.weights[self.alphas == 1].sum() * np.log(rate_unit)
         return Utility(table, float(constant / utility_unit))
 

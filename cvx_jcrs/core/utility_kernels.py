@@ -2,18 +2,22 @@
 
 A utility table has one row per flow: its box, then ``linear·x − quadratic·x²/2``, then any number
 of terms ``(weight, alpha, shift)``. A term is ``weight·(x + shift)^(1−alpha) / (1−alpha)``, the
-logarithm at alpha = 1, or ``weight·min(x, shift)`` where alpha is `CAPPED`. Used terms come first.
+logarithm at alpha = 1, or ``weight·min(x, shift)`` where alpha is `CAPPED`. The steps of any
+other function follow, as `formula` describes them, and then zeros.
 """
 
 import math
 
 import numpy as np
 
+from cvx_jcrs.core.formula import END, evaluate
 from cvx_jcrs.support.arrays import Floats
 from cvx_jcrs.support.compiled import kernel
 
 LOWER, UPPER, LINEAR, QUADRATIC, TERMS = range(5)
 CAPPED = -1.0
+# A function that still rises here is taken to rise for ever.
+_BEYOND = 1e150
 
 
 @kernel
@@ -34,8 +38,10 @@ def value(table: Floats, f: int, x: float) -> float:
     total = x * (table[f, LINEAR] - 0.5 * table[f, QUADRATIC] * x)
     for j in range(TERMS, table.shape[1], 3):
         weight, alpha, shift = table[f, j], table[f, j + 1], table[f, j + 2]
-        if weight == 0.0:
+        if alpha == 0.0:
             break
+        if alpha < CAPPED:
+            return total + evaluate(table, f, j, x)[0]
         if alpha == CAPPED:
             total += weight * min(x, shift)
         elif x + shift <= 0.0:
@@ -54,8 +60,11 @@ def derivatives(table: Floats, f: int, x: float) -> tuple[float, float]:
     slope = table[f, LINEAR] - curvature * x
     for j in range(TERMS, table.shape[1], 3):
         weight, alpha, shift = table[f, j], table[f, j + 1], table[f, j + 2]
-        if weight == 0.0:
+        if alpha == 0.0:
             break
+        if alpha < CAPPED:
+            _, more_slope, more_curvature, _ = evaluate(table, f, j, x)
+            return slope + more_slope, curvature + more_curvature
         if alpha == CAPPED:
             slope += weight if x <= shift else 0.0
         else:
@@ -82,8 +91,8 @@ def best_rate(table: Floats, f: int, price: float, stiffness: float, guess: floa
     net_price = price - table[f, LINEAR]
     net_stiffness = stiffness + table[f, QUADRATIC]
     weight, alpha, shift = table[f, TERMS], table[f, TERMS + 1], table[f, TERMS + 2]
-    one_term = table.shape[1] == TERMS + 3 or table[f, TERMS + 3] == 0.0
-    if weight == 0.0:
+    one_term = table.shape[1] == TERMS + 3 or table[f, TERMS + 4] == 0.0
+    if alpha == 0.0:
         if net_stiffness > 0.0:
             x = -net_price / net_stiffness
         else:
@@ -101,9 +110,10 @@ def best_rate(table: Floats, f: int, price: float, stiffness: float, guess: floa
 def _newton_rate(table: Floats, f: int, price: float, stiffness: float, guess: float) -> float:
     """`best_rate` by Newton's method, inside a bracket that every step narrows."""
     low, high = table[f, LOWER], table[f, UPPER]
-    smooth = False
+    smooth = stepped = False
     for j in range(TERMS, table.shape[1], 3):
-        if table[f, j] == 0.0:
+        stepped = table[f, j + 1] < CAPPED
+        if table[f, j + 1] == 0.0 or stepped:
             break
         knee = table[f, j + 2]
         if table[f, j + 1] != CAPPED:
@@ -115,7 +125,7 @@ def _newton_rate(table: Floats, f: int, price: float, stiffness: float, guess: f
                 low = knee
             else:
                 return knee
-    if high == math.inf and stiffness + table[f, QUADRATIC] == 0.0:
+    if high == math.inf and stiffness + table[f, QUADRATIC] == 0.0 and not stepped:
         spare = price - table[f, LINEAR]
         if spare < 0.0 or (spare == 0.0 and smooth):
             return math.inf
@@ -129,14 +139,18 @@ def _newton_rate(table: Floats, f: int, price: float, stiffness: float, guess: f
             low, low_tried = x, True
         else:
             high, high_tried = x, True
-        if excess == 0.0 or high - low <= 4e-16 * x:
+        if high - low <= 4e-16 * x:
+            return low if stepped else x  # the side of a kink or a pole on which slopes are known
+        if excess == 0.0 and not (stepped and curvature + stiffness == 0.0):
             return x
-        step = excess / (curvature + stiffness)
+        if low > _BEYOND:
+            return high
+        step = excess / (curvature + stiffness) if curvature < math.inf else math.inf
         if abs(step) <= 1e-7 * x and low <= x + step <= high:  # the error squares with each step
             return x + step
         if low < x + step < high and abs(step) < 0.5 * stride:
             following = x + step
-        elif excess < 0.0 and not low_tried:
+        elif excess <= 0.0 and not low_tried:
             following = low
         elif excess > 0.0 and not high_tried:
             following = high if high < math.inf else max(16.0 * x, 1.0)
@@ -156,6 +170,12 @@ def best_rates(table: Floats, prices: Floats, stiffness: Floats, rates: Floats) 
 
 
 @kernel
+def all_values(table: Floats, rates: Floats, values: Floats) -> None:
+    for f in range(len(rates)):
+        values[f] = value(table, f, rates[f])
+
+
+@kernel
 def all_derivatives(table: Floats, rates: Floats, slopes: Floats, curvatures: Floats) -> None:
     for f in range(len(rates)):
         slopes[f], curvatures[f] = derivatives(table, f, rates[f])
@@ -169,14 +189,19 @@ def totals(table: Floats, rates: Floats) -> tuple[float, float]:
         x = rates[f]
         utility += value(table, f, x)
         edge = 0.0  # U′ is infinite where the domain starts, so rates count from there
+        stepped = False
         for j in range(TERMS, table.shape[1], 3):
-            edge = max(edge, -table[f, j + 2]) if table[f, j + 1] > 0.0 else edge
+            if table[f, j + 1] > 0.0:
+                edge = max(edge, -table[f, j + 2])
+            elif table[f, j + 1] == END:
+                edge, stepped = max(edge, table[f, j + 2]), True
         if x > edge:
+            # A formula's kinks are known only to rounding error, so look from just before them.
+            slope, curvature = derivatives(table, f, x * (1 - 1e-12) if stepped else x)
             # U′ vanishes at the peak of a quadratic; a sliver of its size keeps the divisor > 0.
-            slope = abs(derivatives(table, f, x)[0])
-            spending += (x - edge) * max(
-                slope if slope < math.inf else 0.0, 1e-6 * table[f, QUADRATIC] * x
-            )
+            sliver = curvature * (x - edge) if stepped else table[f, QUADRATIC] * x
+            size = max(abs(slope), 1e-6 * sliver)
+            spending += (x - edge) * (size if size < math.inf else 0.0)
     return utility, spending
 
 

@@ -11,12 +11,15 @@ from jcrs_oracles import as_oracle
 
 
 def schedulable(
-    load: cp.Expression | Sequence[cp.Expression], oracle: Callable[[Floats], Any]
+    load: cp.Expression | Sequence[cp.Expression],
+    oracle: Callable[[Floats], Any],
+    airtime: cp.Expression | float = 1.0,
 ) -> cp.Constraint:
     """Constrain ``load``, one entry per link, to what the oracle's schedules can carry in turns.
 
     A link may idle, so the load may be less than the schedule offers. Links left out of ``load``
     are wired, and need a capacity constraint. The ``dual_value`` is the link prices.
+    ``airtime`` is the share of the time that the schedules have: a number, or a variable.
 
     A plain ``problem.solve()`` raises an error: use ``method="jcrs"`` or ``method="jcrs_exact"``.
     """
@@ -28,4 +31,7 @@ def schedulable(
         raise ValueError(
             "load must be a CVXPY vector with one entry per link, such as cp.sum(r, axis=1)."
         )
-    return load <= ScheduledCapacity(load, as_oracle(oracle, load.size))
+    time = airtime if isinstance(airtime, cp.Expression) else cp.Constant(airtime)
+    if time.size != 1 or not time.is_affine():
+        raise ValueError("airtime must be one number, or an affine CVXPY expression of size 1.")
+    return load <= ScheduledCapacity(load, time, as_oracle(oracle, load.size))

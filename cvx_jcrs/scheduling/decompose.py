@@ -59,7 +59,7 @@ def decompose(load: ArrayLike, oracle: Callable[[Floats], ArrayLike]) -> Schedul
     states = whole.states if isinstance(whole, Fading) else ((1.0, whole),)
     channels = tuple(Channel(links, state, probability) for probability, state in states)
     draws = (tuple((p, c) for c, (p, _) in enumerate(states)),) if len(states) > 1 else ()
-    region = Region(links, np.zeros(len(links)), channels, draws)
+    region = Region.by_links(links, np.zeros(len(links)), channels, draws)
     peaks = region.capacities
     if len(over := np.flatnonzero(total > peaks * (1 + _TOLERANCE))):
         weights = (links == over[0]).astype(float)

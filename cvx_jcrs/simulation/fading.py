@@ -36,4 +36,4 @@ def _region_in(average: Region, states: tuple[int, ...]) -> Region:
         probability, index = process[state]
         channel = average.channels[index]
         channels.append(replace(channel, scale=channel.scale / probability))
-    return Region(average.row_links, average.fixed, tuple(channels))
+    return Region.by_links(average.row_links, average.fixed, tuple(channels))

@@ -20,14 +20,14 @@ def random_region(kind, rng, decades=1):
         states = zip(tables, (0.2, 0.3, 0.5), strict=True)
         channels = tuple(Channel(links, RateTable(table), p) for table, p in states)
         draws = (((0.2, 0), (0.3, 1), (0.5, 2)),)
-        return Region(links, np.zeros(10), channels, draws), tables
+        return Region.by_links(links, np.zeros(10), channels, draws), tables
     if kind == "mixed":
         tables = [net.capacities[i : i + 4] * rng.integers(0, 2, (5, 4)) for i in (0, 4)]
         channels = tuple(Channel(links[4 * i : 4 * i + 4], RateTable(tables[i])) for i in (0, 1))
         fixed = np.concatenate([np.zeros(8), net.capacities[8:], net.capacities[:1] / 4])
-        return Region(np.append(links, 0), fixed, channels), tables
+        return Region.by_links(np.append(links, 0), fixed, channels), tables
     hops = 1 if kind == "one hop" else 2
-    region = Region(links, np.zeros(10), (Channel(links, KHop(net, hops)),))
+    region = Region.by_links(links, np.zeros(10), (Channel(links, KHop(net, hops)),))
     return region, [all_schedules(net.links, net.capacities, hops)]
 
 

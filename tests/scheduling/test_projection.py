@@ -96,7 +96,7 @@ def test_repeatable_and_the_same_in_any_units(kind):
 def test_a_drifting_target_on_a_mesh_grows_a_pool_that_shrinks_at_rest():
     rng = np.random.default_rng(0)
     net = network(list(nx.gnm_random_graph(14, 30, seed=0).to_directed().edges), rng.random(60))
-    region = Region(np.arange(60), np.zeros(60), (Channel(np.arange(60), KHop(net)),))
+    region = Region.by_links(np.arange(60), np.zeros(60), (Channel(np.arange(60), KHop(net)),))
     beta, target = rng.uniform(5, 25, 60), np.zeros((60, 2))
     projection = RegionProjection(region, beta, 2)
     for _ in range(100):

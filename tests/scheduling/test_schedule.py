@@ -48,7 +48,9 @@ def test_many_dependent_rows_reduce_without_changing_the_mixture():
     rng = np.random.default_rng(0)
     half = rng.integers(0, 2, (500, 30)).astype(float)
     table, shares = np.hstack([half, 1 - half]), np.full(500, 1 / 500)
-    region = Region(np.arange(60), np.zeros(60), (Channel(np.arange(60), RateTable(table)),))
+    region = Region.by_links(
+        np.arange(60), np.zeros(60), (Channel(np.arange(60), RateTable(table)),)
+    )
     schedule = build_schedule(region, (TimeShares(shares, table),), (shares @ table)[:, None])
     assert len(schedule.shares) <= 31
     assert schedule.shares @ schedule.rates == pytest.approx(shares @ table, rel=1e-12)

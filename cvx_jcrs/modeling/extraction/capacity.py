@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from cvx_jcrs.core.region import Channel, Draws, Region
 from cvx_jcrs.modeling.extraction.layout import Layout
@@ -83,10 +84,10 @@ def read_capacity(rows: Rows, roles: Roles, bounds: Bounds, layout: Layout) -> C
         )
     channels, draws = _scheduled_channels(rows, links, scales)
     tables = _read_tables(rows, roles, bounds, radios, links, scales, channels)
-    region = Region(np.arange(net.n_links), fixed, tuple(channels), draws)
+    region = Region(fixed, sp.csr_array((0, net.n_links)), tuple(channels), draws)
     if (capped := np.flatnonzero(capacities < region.capacities * (1 - 1e-14))).size:
-        row_links, fixed = np.r_[region.row_links, capped], np.r_[fixed, capacities[capped]]
-        region = replace(region, row_links=row_links, fixed=fixed)
+        shared = sp.eye_array(net.n_links, format="csr")[capped]
+        region = replace(region, shared=shared, fixed=np.r_[fixed, capacities[capped]])
         primary = np.r_[primary, stated[capped]]
 
     rows.refuse(loaded & ~whole & (levels < region.capacities[links]), _PARTIAL)

@@ -154,12 +154,13 @@ class ScheduledCapacity(AffAtom):
 
     CVXPY drops constraint classes that it does not know, but it cannot skip an atom: every ordinary
     solve has to canonicalize this one, and stops there. Its value is that of the last JCRS solve.
+    Its arguments are the load, and the time that the schedules share.
     """
 
-    def __init__(self, load: cp.Expression, oracle: Oracle) -> None:
+    def __init__(self, load: cp.Expression, airtime: cp.Expression, oracle: Oracle) -> None:
         self.oracle = oracle
         self.supply: Floats | None = None
-        super().__init__(load)
+        super().__init__(load, airtime)
 
     def name(self) -> str:
         return f"Conv(Γ of {self.oracle.name})"

@@ -102,7 +102,7 @@ class Objective:
             term_flows,
             self._table,
             self._constant,
-        )
+        ).up_to_peak()
 
     def _read_term(self, part: Part) -> None:
         atom, kind = part.expression, internals.atom_kind(part.expression)
