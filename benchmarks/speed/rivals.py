@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 import cvx_jcrs as jcrs
-from cvx_jcrs.certificate.repair import repair
+from cvx_jcrs.certificate.repair import Repair
 from cvx_jcrs.core.scaling import Scaled
 from cvx_jcrs.routing.decomposition import cancel_cycles, strip_paths
 
@@ -51,8 +51,8 @@ class Rival:
         routing = np.ascontiguousarray(np.maximum(self._r.value.T, 0.0) * unit)
         cancel_cycles(model.topology, routing)
         paths, rates = strip_paths(model.topology, routing, self._x.value[scaled.order] * unit)
-        rates = repair(paths, rates, model.region.capacities, model.utility)
-        utility, spending = self._model.utility.totals(scaled.user_rates(paths.flow_sums(rates)))
+        point = Repair(model, model.utility).point(paths, rates, ())
+        utility, spending = self._model.utility.totals(scaled.user_rates(point.rates))
         reference = self._net.problem()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", jcrs.JCRSWarning)

@@ -1,26 +1,157 @@
-"""The certificate's upper bound, from link prices."""
+"""The certificate's upper bound: the Lagrangian, at prices made fit for it."""
+
+from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from cvx_jcrs.certificate.level_prices import LevelPricer
+from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.utility import Utility
 from cvx_jcrs.core.utility_kernels import surplus
 from cvx_jcrs.support.arrays import Floats
 
 _SEARCH_STEPS = 8
+# Tries at raising prices until no flow wants an infinite rate, where each needs new paths.
+_RAISES = 4
+# A level's weight counts as paid for within this share of it.
+_PAID = 1e-12
 
 
-def dual_bound(utility: Utility, costs: Floats, support: float) -> tuple[float, float]:
-    """The least bound found over multiples s of some link prices, and that s.
+@dataclass(frozen=True, eq=False)
+class Quote:
+    """Prices on the region's rows, with what they make of the flows and the channels.
 
-    The bound is ``Σ_f max (U_f(x) − s·c_f·x) + s·support``, where ``costs`` are the prices c of the
-    flows' cheapest paths and ``support`` is the most that a load in the region can earn.
+    ``costs`` has the price of each flow's cheapest path, or 0 if it has none. ``earnings`` bounds
+    what a unit of each channel's time can earn.
     """
-    # A flow with a linear term and no ceiling wants an infinite rate at any price below its weight.
-    greedy = np.isinf(utility.upper) & (utility.linear > 0)
-    with np.errstate(divide="ignore"):
-        least = float((utility.linear[greedy] / costs[greedy]).max(initial=0.0)) * (1 + 1e-12)
+
+    prices: Floats
+    costs: Floats
+    earnings: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    """A quote, the multipliers of ``x ≥ t·demand`` that go with it, and their bound."""
+
+    quote: Quote
+    level_prices: Floats
+    bound: float
+
+
+class Lagrangian:
+    """Bounds for one model. ``flow_costs`` gives a quote's ``costs`` for any row prices."""
+
+    def __init__(
+        self, model: Model, utility: Utility, flow_costs: Callable[[Floats], Floats]
+    ) -> None:
+        self._model, self._utility, self._flow_costs = model, utility, flow_costs
+        self._pricer = None
+        if model.level and model.demands is not None:
+            self._pricer = LevelPricer(model.level, model.demands, utility)
+        # A flow with no ceiling wants an infinite rate at any price below its final slope.
+        self._reserves = np.where(np.isinf(utility.upper), utility.final_slopes, -np.inf)
+        self.greedy = np.flatnonzero(self._reserves > 0)
+        self._no_level = np.zeros(len(utility.lower))
+
+    @cached_property
+    def base(self) -> Quote:
+        """The least prices that there are: those of a network that is empty."""
+        model, least = self._model, self._model.price_range[0]
+        costs = self._flow_costs(least) if model.costly else self._no_level
+        return Quote(least, costs, np.zeros(len(model.region.channels)))
+
+    def best(self, quote: Quote, level: float | None) -> Proof:
+        """The least bound found over multiples of the quote's prices above the `base`.
+
+        ``level`` is that of the best point so far. While it is inside its own bounds, the prices
+        are scaled to pay for it exactly.
+        """
+        model = self._model
+        if not (model.costly or model.level):
+            support = model.region.income(quote.prices, quote.earnings)[0]
+            bound, scale = _search(self._utility, quote.costs, support, self._least_scale(quote))
+            return Proof(self._scaled(quote, scale), self._no_level, bound)
+        scales = {1.0}
+        if model.level:
+            paying, top = self._paying_scale(quote, level), model.level.upper
+            if self._pricer:
+                top = self._pricer.top
+            inside = level is not None and model.level.lower < level < top * (1 - 1e-9)
+            if 0 < paying < math.inf:
+                scales = {paying} if inside else {paying, 1.0}
+        return min((self.at(self._raised(quote, s)) for s in sorted(scales)), key=lambda p: p.bound)
+
+    def at(self, quote: Quote) -> Proof:
+        """The Lagrangian at the quote's prices as they are."""
+        model, costs, prices = self._model, quote.costs, quote.prices
+        level_prices, total, unpaid = self._no_level, self._utility.constant, 0.0
+        if model.costs:
+            rows, curves = model.costs.rows, model.costs.curves
+            total += surplus(curves.table, -prices[rows], 1.0, np.minimum(curves.upper / 2, 1.0))[0]
+            total += curves.constant
+            prices = prices.copy()
+            prices[rows] = 0.0
+        standing, growing = model.region.income(prices, quote.earnings)
+        if self._pricer:
+            level_prices, unpaid = self._pricer.prices(costs)
+            # Rounding must not take a price below the slope at which it was meant to stop.
+            costs = np.maximum(costs - level_prices, np.minimum(costs, self._reserves))
+        elif model.level:
+            unpaid = growing - model.level.weight
+        if model.level and abs(unpaid) > _PAID * model.level.weight:
+            total += unpaid * (model.level.upper if unpaid > 0 else model.level.lower)
+        total += standing + surplus(self._utility.table, costs, 1.0, np.ones(len(costs)))[0]
+        return Proof(quote, level_prices, total if total == total else math.inf)
+
+    def _scaled(self, quote: Quote, scale: float) -> Quote:
+        if abs(scale - 1) < _PAID / 10:
+            return quote
+        if not self._model.costly:
+            return Quote(scale * quote.prices, scale * quote.costs, scale * quote.earnings)
+        least, most = self._model.price_range
+        prices = np.minimum(least + scale * (quote.prices - least), most)
+        return Quote(prices, self._flow_costs(prices), scale * quote.earnings)
+
+    def _raised(self, quote: Quote, scale: float) -> Quote:
+        """The quote at that scale, or at one just high enough to keep every rate finite."""
+        if not self._model.costly:
+            least = self._least_scale(quote)
+            return self._scaled(quote, max(scale, least) if least < math.inf else scale)
+        # Costs are concave in the scale, so the line through the base promises too much.
+        quote = self._scaled(quote, scale)
+        for attempt in range(_RAISES):
+            if not 1 + 2 * _PAID < (least := self._least_scale(quote)) < math.inf:
+                break
+            quote = self._scaled(quote, 1 + (least - 1) * 1.25 * 3**attempt)
+        return quote
+
+    def _least_scale(self, quote: Quote) -> float:
+        """The scale below which some flow, or t, would grow without end, if costs were linear."""
+        base = self.base.costs
+        short = self.greedy[self._reserves[self.greedy] > base[self.greedy]]
+        with np.errstate(divide="ignore"):
+            rents = np.maximum(quote.costs[short] - base[short], 0.0)
+            least = float(((self._reserves[short] - base[short]) / rents).max(initial=0.0))
+        if self._pricer and self._pricer.top == math.inf:
+            least = max(least, self._pricer.paying_scale(base, quote.costs, math.inf))
+        return least * (1 + _PAID)
+
+    def _paying_scale(self, quote: Quote, level: float | None) -> float:
+        """The scale at which one more unit of the level costs, or earns, just its weight."""
+        if self._pricer:
+            return self._pricer.paying_scale(self.base.costs, quote.costs, level or 0.0)
+        growing = self._model.region.income(quote.prices, quote.earnings)[1]
+        return self._model.level.weight / growing if self._model.level and growing else math.inf
+
+
+def _search(utility: Utility, costs: Floats, support: float, least: float) -> tuple[float, float]:
+    """The least ``Σ_f max (U_f(x) − s·c_f·x) + s·support`` found over s ≥ least, and that s."""
     if not math.isfinite(least):
         return math.inf, 1.0
     rates = np.ones(len(costs))

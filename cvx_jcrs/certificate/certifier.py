@@ -3,42 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from cvx_jcrs.certificate.bound import dual_bound
-from cvx_jcrs.certificate.repair import ROUNDING, repair
+from cvx_jcrs.certificate.bound import Lagrangian, Proof, Quote
+from cvx_jcrs.certificate.rays import free_ray, stretched_ray
+from cvx_jcrs.certificate.repair import ROUNDING, Point, Repair
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.region import TimeShares
-from cvx_jcrs.routing.cheapest import Router, Trees
+from cvx_jcrs.routing.cheapest import Cheapest
+from cvx_jcrs.routing.given import router_for
 from cvx_jcrs.routing.paths import PathSet
 from cvx_jcrs.support.arrays import Bools, Floats, dot
-
-
-@dataclass(frozen=True, eq=False)
-class Point:
-    """A feasible point. ``spending`` is Σ x_f U′_f(x_f), the gap's divisor."""
-
-    paths: PathSet
-    path_rates: Floats
-    usage: tuple[TimeShares, ...]
-    rates: Floats
-    utility: float
-    spending: float
-
-
-@dataclass(frozen=True, eq=False)
-class Quote:
-    """Prices on the region's rows, with what they make of the flows' cheapest paths.
-
-    ``costs`` is 0 for a flow with no path. ``support`` bounds what any load can earn.
-    """
-
-    prices: Floats
-    costs: Floats
-    support: float
 
 
 class Certifier:
@@ -47,63 +25,75 @@ class Certifier:
     Attributes
     ----------
     point : the best feasible point, if there is one.
-    bound, prices : the least upper bound on the utility, and the row prices that prove it.
-    support : the most that a load can earn at those prices.
-    obstacle : prices at which the floors cost more than any load can earn, if such were met.
-    stranded : (F,) the flows that have no path.
+    proof : the least upper bound on the objective, and the prices that prove it.
+    obstacle : prices, without tolls, at which the floors cost more than the rows can earn.
+    ray : a direction in which the objective rises for ever. Then any feasible point ends the run.
+    stranded : (F,) the flows that have no path, or no budget.
+    utility : the model's, with a ceiling on the flows that are stranded or that the ray carries.
+    floors : (F,) what each flow must send, by its box or by the least t.
     first_guess : a method's starting point, for `salvage`. Early iterates are often worse.
     """
 
     def __init__(self, model: Model) -> None:
-        self.model = model
-        self.router = Router(model.topology, model.region.capacities)
-        hops = self.router.flow_costs(self.router.trees(np.ones(model.topology.n_links)))
-        self.stranded = np.isinf(hops)
-        self.utility = model.utility
-        if self.stranded.any():
-            self.utility = replace(self.utility, table=self.utility.table.copy())
-            self.utility.upper[self.stranded] = self.utility.lower[self.stranded]
+        self.model, self.router = model, router_for(model)
+        net, region = model.topology, model.region
+        self.stranded = np.isinf(self.router.cheapest(np.ones(net.n_links)).costs)
+        self.stranded |= region.allowances(region.peaks(1.0), net.n_flows) == 0
+        self.ray = free_ray(model, self.router)
+        self.utility = utility = model.utility
+        if self.stranded.any() or self.ray:
+            self.utility = utility = replace(utility, table=utility.table.copy())
+            utility.upper[self.stranded] = utility.lower[self.stranded]
+        self.repair = Repair(model, utility)
+        self.floors = self.repair.floors
+        if self.ray:
+            endless = np.isinf(utility.upper)
+            utility.upper[endless] = 2 * self.floors[endless] + 1
+            self.repair = Repair(model, utility)
+        self.lagrangian = Lagrangian(model, utility, lambda prices: self.cheapest(prices)[1])
         self.point: Point | None = None
-        self.bound, self.support = math.inf, 0.0
-        self.prices = np.zeros(model.region.n_rows)
+        self.proof = Proof(self.lagrangian.base, np.zeros(net.n_flows), math.inf)
         self.obstacle: Quote | None = None
         self.first_guess: tuple[PathSet, Floats, tuple[TimeShares, ...]] | None = None
+        if model.level:  # a row may start further below zero than u can make up
+            self.offer_direction((region.fixed < 0) * 1.0)
 
     @cached_property
     def hopeless(self) -> Bools:
-        """(F,) the flows that must send something, but have no path or a ceiling of zero."""
-        utility = self.utility
-        needy = utility.hungry | (utility.lower > 0)
-        boxed_out = (utility.upper < utility.lower) | (
-            utility.hungry & (utility.upper == utility.lower)
-        )
-        return (needy & self.stranded) | boxed_out
+        """(F,) the flows that must send something, but have no path or too low a ceiling."""
+        utility, floors = self.utility, self.floors
+        boxed_out = (utility.upper < utility.lower) | (utility.upper < floors * (1 - ROUNDING))
+        boxed_out |= utility.hungry & (utility.upper == utility.lower)
+        return ((utility.hungry | (floors > 0)) & self.stranded) | boxed_out
 
     @property
     def infeasible(self) -> bool:
         return self.obstacle is not None or bool(self.hopeless.any())
 
     @property
-    def proof(self) -> tuple[Floats, float]:
-        """The row prices that prove the bound, or that the floors do not fit, and their support."""
-        if self.obstacle is not None:
-            return self.obstacle.prices, self.obstacle.support
-        return (0 * self.prices, 0.0) if self.infeasible else (self.prices, self.support)
+    def unbounded(self) -> bool:
+        return self.ray is not None and self.point is not None
+
+    @property
+    def bound(self) -> float:
+        return self.proof.bound
 
     @property
     def gap(self) -> float:
-        return self.gap_to(self.bound)
+        return self._gap(self.point, self.proof)
+
+    @property
+    def spending(self) -> float:
+        """The gap's divisor, or 0 while there is no point."""
+        return self._spending(self.point, self.proof) if self.point else 0.0
 
     def within(self, tol: float) -> bool:
-        return self.point is not None and self.gap <= tol
+        """Whether there is a point and nothing left to prove about it."""
+        return self.point is not None and (self.ray is not None or self.gap <= tol)
 
-    def gap_to(self, bound: float) -> float:
-        if self.point is None:
-            return math.inf
-        excess = bound - self.point.utility
-        if excess <= 0:
-            return 0.0
-        return excess / self.point.spending if self.point.spending > 0 else math.inf
+    def gap_at(self, quote: Quote) -> float:
+        """The gap that a quote would give if it were true."""
+        return self._gap(self.point, self._best(quote))
 
     def offer_rates(
         self,
@@ -111,44 +101,63 @@ class Certifier:
         path_rates: Floats,
         usage: tuple[TimeShares, ...],
         preferred_within: float = -1.0,
+        level: float | None = None,
     ) -> None:
-        """Repair an iterate. Keep it if it is the best so far, or its gap is as preferred."""
-        region = self.model.region
-        repaired = repair(paths, path_rates, region.tightest(region.supply(usage)), self.utility)
-        if repaired is None:
-            return
-        rates = np.clip(paths.flow_sums(repaired), self.utility.lower, self.utility.upper)
-        utility, spending = self.utility.totals(rates)
-        preferred = self.bound - utility <= preferred_within * spending > 0
-        if preferred or utility > (self.point.utility if self.point else -math.inf):
-            self.point = Point(paths, repaired, usage, rates, utility, spending)
+        """Repair an iterate. Keep it if it is the best so far, or its gap is as preferred.
 
-    def trees(self, prices: Floats) -> tuple[Trees, Floats]:
+        ``level`` is the iterate's u, if it has one.
+        """
+        point = self.repair.point(paths, path_rates, usage, level)
+        if point is None or not point.utility > -math.inf:
+            return
+        better = self.point is None or point.utility > self.point.utility
+        if better or self._gap(point, self.proof) <= preferred_within:
+            self.point = point
+            if self.ray is None and len(self.lagrangian.greedy):
+                self.ray = stretched_ray(self.model, point)
+
+    def cheapest(self, prices: Floats, tolled: bool = True) -> tuple[Cheapest, Floats]:
         """The cheapest paths under row prices, and each flow's cost as a `Quote` holds it."""
-        trees = self.router.trees(self.model.region.link_prices(prices))
-        return trees, np.where(self.stranded, 0.0, self.router.flow_costs(trees))
+        model, region = self.model, self.model.region
+        link_prices = region.link_prices(prices)
+        if tolled and model.costs:
+            link_prices += model.costs.tolls
+        found = self.router.cheapest(link_prices, tolled)
+        costs = found.costs
+        if region.budgets is not None:
+            costs = costs + region.flow_prices(prices, len(costs))
+        return found, np.where(self.stranded, 0.0, costs)
 
     def quote(self, prices: Floats) -> Quote:
-        return Quote(prices, self.trees(prices)[1], self.model.region.support(prices))
+        """A true quote, at the nearest prices that are in the model's `price_range`."""
+        prices = np.clip(prices, *self.model.price_range)
+        return Quote(prices, self.cheapest(prices)[1], self.model.region.earnings(prices))
 
     def offer_quote(self, quote: Quote, preferred_within: float = -1.0) -> None:
         """Keep the quote's bound if it is the best so far, or gives a gap within the preference."""
-        bound, scale = dual_bound(self.utility, quote.costs, quote.support)
-        if bound < self.bound or self.gap_to(bound) <= preferred_within:
-            self.bound, self.prices = bound, scale * quote.prices
-            self.support = scale * quote.support
+        if self.ray is not None:
+            return
+        proof = self._best(quote)
+        if proof.bound < self.bound or self._gap(self.point, proof) <= preferred_within:
+            self.proof = proof
 
     def offer_direction(self, direction: Floats) -> None:
         """Look for a proof that the floors do not fit, along a direction in which prices rise.
 
-        The sparsest proof is tried first: a plain cut, with a price of 1 on each of its links.
+        The sparsest proof is tried first: a plain cut, with a price of 1 on each of its rows.
         """
-        if self.point is not None or not self.utility.lower.any() or direction.max() <= 0:
+        region, level = self.model.region, self.model.stretching
+        if self.point is not None or not (self.floors.any() or (region.fixed < 0).any()):
+            return
+        endless = (region.peak_growth > 0) & (level is not None and level.upper == math.inf)
+        direction = np.where(endless | np.isinf(region.fixed), 0.0, direction)
+        if direction.max(initial=0.0) <= 0:
             return
         direction = direction / direction.max()
         cut = (direction > 0.5).astype(float)
         for prices in (cut, np.where(direction > 1e-3, direction, 0.0), np.maximum(direction, 0.0)):
-            if self._blocks(quote := self.quote(prices)):
+            quote = Quote(prices, self.cheapest(prices, tolled=False)[1], region.earnings(prices))
+            if self._blocks(quote):
                 self.obstacle = quote
                 return
 
@@ -161,12 +170,38 @@ class Certifier:
         if other.point and other.point.utility > (self.point.utility if self.point else -math.inf):
             self.point = other.point
         if other.bound < self.bound:
-            self.bound, self.prices, self.support = other.bound, other.prices, other.support
+            self.proof = other.proof
+
+    def ledger(self, quote: Quote) -> tuple[float, float]:
+        """What the floors cost at a quote without tolls, and the most that the rows can earn."""
+        standing, growing = self.model.region.income(quote.prices, quote.earnings)
+        if self.model.stretching and growing > 0:
+            standing += growing * self.model.stretching.upper
+        return float(dot(self.floors, quote.costs)), standing
 
     def _blocks(self, quote: Quote) -> bool:
-        """Whether the floors cost more than the network can earn, or leave a log flow nothing."""
-        owed = float(dot(self.utility.lower, quote.costs))
-        if owed > quote.support * (1 + ROUNDING / 2):
+        """Whether the floors cost more than the rows can earn, or all of it where that is fatal."""
+        owed, income = self.ledger(quote)
+        debts = -float(dot(quote.prices, np.minimum(self.model.region.fixed, 0.0)))
+        if owed > income + (income + debts) * ROUNDING / 2:
             return True
         starved = (quote.costs[self.utility.hungry] > 1e-3 * quote.costs.max()).any()
-        return bool(starved) and owed > 0 and owed >= quote.support * (1 - 1e-14)
+        fatal = starved or (quote.prices[self.repair.poles] > 1e-3).any()
+        return bool(fatal) and owed > 0 and owed >= income * (1 - 1e-14)
+
+    def _best(self, quote: Quote) -> Proof:
+        return self.lagrangian.best(quote, self.point.level if self.point else None)
+
+    def _gap(self, point: Point | None, proof: Proof) -> float:
+        if point is None:
+            return math.inf
+        excess = proof.bound - point.utility
+        if excess <= 0:
+            return 0.0
+        spending = self._spending(point, proof)
+        return excess / spending if spending > 0 else math.inf
+
+    def _spending(self, point: Point, proof: Proof) -> float:
+        """A row counts at no more than its price, or a point at a pole would pass for optimal."""
+        slopes = np.minimum(point.cost_slopes, proof.quote.prices[self.model.charges.rows])
+        return point.spending + float(dot(point.cost_use, slopes))

@@ -3,18 +3,55 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
+from cvx_jcrs.certificate.blame import why_infeasible, why_unbounded
 from cvx_jcrs.certificate.certifier import Certifier
-from cvx_jcrs.certificate.result import INFEASIBLE, OPTIMAL, USER_LIMIT, Progress, Result
+from cvx_jcrs.certificate.multipliers import Multipliers, multipliers
+from cvx_jcrs.certificate.rays import Direction
+from cvx_jcrs.certificate.repair import Point
+from cvx_jcrs.certificate.result import (
+    INFEASIBLE,
+    OPTIMAL,
+    UNBOUNDED,
+    USER_LIMIT,
+    Progress,
+    Result,
+)
 from cvx_jcrs.core.scaling import Scaled
 from cvx_jcrs.routing.decomposition import cancel_cycles
-from cvx_jcrs.support.arrays import Floats, Ints
+from cvx_jcrs.routing.paths import PathSet
+from cvx_jcrs.scheduling.schedule import build_schedule
+from cvx_jcrs.support.arrays import Floats, dot
 
-_MOST_NAMED = 5
+
+class Traffic(NamedTuple):
+    """A point or a direction, in the user's units and order, with the fields of a `Result`."""
+
+    rates: Floats
+    routing: Floats
+    route_rates: Floats | None
+    level: float | None
+
+
+class Ray(NamedTuple):
+    """``origin + s·direction`` is feasible for every s ≥ 0, and its objective rises for ever.
+
+    Mostly the direction is one unit of rate for one ``flow``, on a path that no row limits: its
+    ``links``, and its index ``route`` if routes are given. Where the level grows too, several
+    flows may, and these three describe the first path, or are None and empty if there is none.
+    """
+
+    origin: Traffic
+    direction: Traffic
+    flow: int | None
+    links: tuple[int, ...]
+    route: int | None
 
 
 def progress(
@@ -32,113 +69,87 @@ def conclude(
     algorithm: str,
     history: Sequence[Progress],
     limit: str,
-) -> Result:
+) -> tuple[Result, Multipliers, Ray | None]:
     """The result that the certifier supports. ``limit`` says what ended a run that fell short."""
+    model, point, prices = scaled.original, certifier.point, multipliers(scaled, certifier)
     iterations = history[-1].iteration if history else 0
     build = partial(
-        Result, scaled.original, algorithm=algorithm, iterations=iterations, history=tuple(history)
+        Result,
+        model,
+        algorithm=algorithm,
+        iterations=iterations,
+        history=tuple(history),
+        link_prices=prices.link_prices,
+        node_prices=prices.node_prices,
+        utility=-math.inf,
+        bound=certifier.bound * scaled.utility_unit,
+        gap=math.inf,
     )
     if certifier.infeasible:
-        return _infeasible(scaled, certifier, build)
-    link_prices, node_prices = _prices(certifier)
-    build = partial(
-        build,
-        link_prices=link_prices * scaled.price_unit,
-        node_prices=node_prices * scaled.price_unit,
-        gap=certifier.gap,
-    )
-    point, bound = certifier.point, certifier.bound * scaled.utility_unit
+        links = np.flatnonzero(prices.link_prices > 0)
+        cause, flows = why_infeasible(scaled, certifier, links)
+        blame = {"blamed_flows": tuple(flows.tolist()), "blamed_links": tuple(links.tolist())}
+        return build(INFEASIBLE, f"Infeasible: {cause}", bound=-math.inf, **blame), prices, None
+    stopped = f"{limit} after {iterations:,} iterations"
     if point is None:
-        message = f"{limit} after {iterations:,} iterations, before any feasible point was found."
-        return build(status=USER_LIMIT, message=message, utility=-math.inf, bound=bound)
+        return build(USER_LIMIT, f"{stopped}, before any feasible point was found."), prices, None
+    found = _point(scaled, point)
+    if certifier.ray:
+        ray = _ray(scaled, found, certifier.ray)
+        flows = np.flatnonzero(ray.direction.rates)
+        message = f"Unbounded: {why_unbounded(scaled, flows, certifier.ray.level)}"
+        endless = {"utility": math.inf, "bound": math.inf, "blamed_flows": tuple(flows.tolist())}
+        return build(UNBOUNDED, message, **endless), prices, ray
 
-    rates = np.clip(scaled.user_rates(point.rates), scaled.original.lower, scaled.original.upper)
-    routing = point.paths.routing(point.path_rates * scaled.rate_unit)
-    cancel_cycles(scaled.model.topology, routing)
     schedule = None
-    if scaled.original.region.wireless:
-        from cvx_jcrs.scheduling.schedule import build_schedule
-
-        schedule = build_schedule(scaled.original.region, point.usage, routing.T)
+    if model.region.wireless:
+        injected = model.topology.columns, found.rates
+        schedule = build_schedule(model.region, point.usage, found.routing, injected, found.level)
     if certifier.gap <= tol:
         status, message = OPTIMAL, f"Optimal within a certified gap of {certifier.gap:.2g}."
     else:
         status = USER_LIMIT
         message = (
-            f"{limit} after {iterations:,} iterations. The point is feasible, with a certified gap "
+            f"{stopped}. The point is feasible, with a certified gap "
             f"of {certifier.gap:.2g} (tol is {tol:.2g})."
         )
-    utility = scaled.original.utility(rates)
-    return build(
-        status=status,
-        message=message,
-        rates=rates,
-        routing=routing.T,
-        schedule=schedule,
-        utility=utility,
-        bound=max(bound, utility),
-    )
+    utility = model.objective(found.rates, found.routing.sum(axis=1), found.level)
+    if model.routes and model.routes.tolls is not None and found.route_rates is not None:
+        utility -= float(dot(model.routes.tolls, found.route_rates))
+    bound = max(certifier.bound * scaled.utility_unit, utility)
+    values = {"utility": utility, "bound": bound, "gap": certifier.gap, "schedule": schedule}
+    return build(status, message, **values, **found._asdict()), prices, None
 
 
-def _prices(certifier: Certifier) -> tuple[Floats, Floats]:
-    """Link and node prices. A link with no capacity is priced so that no cheapest path needs it."""
-    net, region = certifier.model.topology, certifier.model.region
-    link_prices = region.link_prices(certifier.proof[0])
-    node_prices = certifier.router.trees(link_prices).costs.T
-    if (cut_off := np.isinf(node_prices)).any():
-        # Cut-off nodes get a price at which their flows want nothing worth counting.
-        highest = np.where(cut_off, 0.0, node_prices).max(axis=0)
-        if certifier.infeasible:  # any price proves that a flow with no path cannot send
-            stranded, slopes = certifier.stranded & certifier.hopeless, np.ones(net.n_flows)
-        else:
-            stranded, slopes = certifier.stranded, certifier.utility.derivatives(1e-30)[0]
-        np.maximum.at(highest, net.columns[stranded], slopes[stranded] * (1 + 1e-9))
-        node_prices = np.where(cut_off, highest, node_prices)
-    dead = np.flatnonzero(region.capacities == 0)
-    drops = node_prices[net.tails[dead]] - node_prices[net.heads[dead]]
-    link_prices[dead] = np.maximum(link_prices[dead], drops.max(axis=1))
-    return link_prices, node_prices
+def _point(scaled: Scaled, point: Point) -> Traffic:
+    model, found = scaled.original, _traffic(scaled, point.paths, point.path_rates, point.level)
+    rates = np.clip(scaled.user_rates(point.rates), model.lower, model.upper)
+    if model.level and found.level is not None:
+        found = found._replace(level=min(max(found.level, model.level.lower), model.level.upper))
+    return found._replace(rates=rates)
 
 
-def _infeasible(scaled: Scaled, certifier: Certifier, build: Callable[..., Result]) -> Result:
-    net, utility, quote = scaled.original.topology, certifier.utility, certifier.obstacle
-    link_prices, node_prices = _prices(certifier)
-    links = np.flatnonzero(link_prices > 0)
-    if quote is None:
-        stranded = certifier.hopeless & certifier.stranded
-        flows = np.sort(scaled.order[stranded if stranded.any() else certifier.hopeless])
-        cause = (
-            "there is no path with any capacity"
-            if stranded.any()
-            else "the ceiling leaves no rate at which the utility is finite"
-        )
-        message = f"{cause} for {_listed('flow', flows, net.flow_ends)}, which must send something."
+def _traffic(scaled: Scaled, paths: PathSet, path_rates: Floats, level: float | None) -> Traffic:
+    net, routes, route_rates = scaled.original.topology, scaled.original.routes, None
+    if routes:
+        route_rates = np.zeros(len(routes.flows))
+        route_rates[scaled.route_order[paths.routes]] = path_rates * scaled.rate_unit
+        cells = np.arange(len(route_rates)), net.columns[routes.flows]
+        by_column = sp.csr_array((route_rates, cells), (len(route_rates), net.n_destinations))
+        routing = (by_column.T @ routes.uses).toarray()
     else:
-        flows = np.sort(scaled.order[(quote.costs > 0) & (utility.hungry | (utility.lower > 0))])
-        floored = np.sort(scaled.order[(quote.costs > 0) & (utility.lower > 0)])
-        owed = float(utility.lower @ quote.costs)
-        message = f"the floors of {_listed('flow', floored, net.flow_ends)} need "
-        where = f"what {_listed('link', links, net.link_ends)} can carry"
-        if owed > quote.support * (1 + 1e-12):
-            flows, ratio = floored, owed / quote.support if quote.support else math.inf
-            message += f"{ratio:.10g} times {where}."
-        else:
-            starved = _listed("flow", np.setdiff1d(flows, floored), net.flow_ends)
-            message += f"all of {where}, which leaves nothing for {starved}."
-    return build(
-        status=INFEASIBLE,
-        message=f"Infeasible: {message}",
-        link_prices=link_prices,
-        node_prices=node_prices,
-        utility=-math.inf,
-        bound=-math.inf,
-        gap=math.inf,
-        blamed_flows=tuple(flows.tolist()),
-        blamed_links=tuple(links.tolist()),
-    )
+        routing = paths.routing(path_rates * scaled.rate_unit)
+        cancel_cycles(net, routing)
+    level = None if level is None else level * scaled.level_unit
+    return Traffic(scaled.user_rates(paths.flow_sums(path_rates)), routing.T, route_rates, level)
 
 
-def _listed(noun: str, indices: Ints, ends: Callable[[int], tuple[object, object]]) -> str:
-    names = ", ".join("{} ({!r} -> {!r})".format(i, *ends(i)) for i in indices[:_MOST_NAMED])
-    more = f" and {len(indices) - _MOST_NAMED:,} more" if len(indices) > _MOST_NAMED else ""
-    return f"{noun}{'s' * (len(indices) != 1)} {names}{more}"
+def _ray(scaled: Scaled, origin: Traffic, ray: Direction) -> Ray:
+    level = ray.level / scaled.rate_unit if scaled.model.level else None
+    direction = _traffic(scaled, ray.paths, ray.path_rates / scaled.rate_unit, level)
+    if not ray.path_rates.any():
+        return Ray(origin, direction, None, (), None)
+    paths, first = ray.paths, int(np.flatnonzero(ray.path_rates)[0])
+    route = int(scaled.route_order[paths.routes[first]]) if scaled.model.routes else None
+    flow = int(scaled.order[paths.flows[first]])
+    return Ray(origin, direction, flow, tuple(paths.links_of(first)), route)

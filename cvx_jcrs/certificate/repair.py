@@ -1,67 +1,191 @@
-"""The certificate's lower bound: turning path rates that nearly fit into ones that do."""
+"""The certificate's lower bound: turning path rates that nearly fit into a point that does."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
+from cvx_jcrs.core.model import Level, Model
+from cvx_jcrs.core.region import TimeShares
 from cvx_jcrs.core.utility import Utility
 from cvx_jcrs.routing.paths import PathSet
-from cvx_jcrs.support.arrays import Floats
+from cvx_jcrs.support.arrays import Floats, dot, ratio
 
-# The relative overload that counts as rounding error. Only floors that fill a link ever use it.
+# The relative overload that counts as rounding error. Only floors that fill a row ever use it.
 ROUNDING = 2e-10
 _REBALANCING_PASSES = 12
+# A row whose cost is infinite at its limit is kept this share below it.
+_CLEARANCE = 1e-9
+# Near such a pole, use·cost′ dwarfs the cost. The gap's divisor counts at most this many costs.
+_MOST_COSTS = 10.0
 
 
-def repair(paths: PathSet, rates: Floats, capacities: Floats, utility: Utility) -> Floats | None:
-    """Feasible path rates near ``rates``, or None if the floors could not be made to fit.
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A feasible point, and the whole objective there as ``utility``.
 
-    Each flow's floor is rigid: it can move among the flow's paths but not shrink. The rest is
-    elastic, and each path's part is scaled, down or up, to suit the tightest link on its way.
+    Attributes
+    ----------
+    spending : the gap's divisor without the rows that have a cost.
+    cost_use, cost_slopes : what each of those rows uses, and its marginal cost.
     """
-    rigid: Floats | float = 0.0
-    room = capacities
-    if utility.lower.any():
-        totals = paths.flow_sums(rates)
-        if (totals[utility.lower > 0] <= 0).any():
-            return None
-        floors = rates * _ratio(utility.lower, totals)[paths.flows]
-        rates = np.maximum(rates - floors, 0.0)
-        if (placed := _place_floors(paths, floors, capacities, utility.lower)) is None:
-            return None
-        rigid, room = placed, capacities - paths.loads(placed)
-        room[room < 1e-14 * capacities] = 0.0
-    headroom = utility.upper - utility.lower
-    # The second pass hands back the capacity that the first one freed on a path's other links.
-    for _ in range(2):
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            crowding = np.fmax(paths.loads(rates) / room, 0.0)
-        rates = _ratio(rates, paths.maxima_along(crowding))
-        if np.isfinite(headroom).any():
-            rates *= np.minimum(_ratio(headroom, paths.flow_sums(rates)), 1.0)[paths.flows]
-    return rigid + rates
+
+    paths: PathSet
+    path_rates: Floats
+    usage: tuple[TimeShares, ...]
+    rates: Floats
+    level: float | None
+    utility: float
+    spending: float
+    cost_use: Floats
+    cost_slopes: Floats
 
 
-def _place_floors(
-    paths: PathSet, rates: Floats, capacities: Floats, floors: Floats
-) -> Floats | None:
-    """Shift each flow's floor away from the links that floors alone overload."""
-    for attempt in range(_REBALANCING_PASSES):
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            crowding = np.fmax(paths.loads(rates) / capacities, 0.0)
-        overload = crowding.max() - 1.0
-        if overload <= ROUNDING:
-            return rates
-        # Aim below capacity, further each time, or the overload would only ever approach zero.
-        margin = min(overload, 1.0) * (attempt + 1)
-        rates = rates / np.maximum(paths.maxima_along(crowding) * (1.0 + margin), 1.0)
-        totals = paths.flow_sums(rates)
-        if (totals[floors > 0] <= 0).any():
-            return None
-        rates *= _ratio(floors, totals)[paths.flows]
-    return None
+class Repair:
+    """Makes feasible points of one model, whose flows' boxes are those of ``utility``.
+
+    Attributes
+    ----------
+    floors : (F,) what each flow must send, by its box or by the least t.
+    poles : the rows whose cost is infinite at their limit.
+    """
+
+    def __init__(self, model: Model, utility: Utility) -> None:
+        self._model, self._utility = model, utility
+        self.floors = utility.lower
+        self._peaks = self._ceilings = utility.up_to_peak().upper
+        if model.level and model.demands is not None:
+            self.floors = np.maximum(utility.lower, model.level.lower * model.demands)
+            self._ceilings = np.where(model.demands > 0, utility.upper, self._peaks)
+        rows, curves = model.charges.rows, model.charges.curves
+        self._steep = curves.upper < np.inf
+        if len(rows):
+            inner = curves.derivatives(curves.upper * (1 - 1e-6))[0]
+            self._steep &= curves.derivatives(curves.upper * (1 - _CLEARANCE))[0] < 100 * inner
+            self._steep &= inner < 0
+        self.poles = rows[self._steep]
+
+    def point(
+        self,
+        paths: PathSet,
+        rates: Floats,
+        usage: tuple[TimeShares, ...],
+        level: float | None = None,
+    ) -> Point | None:
+        """A feasible point near these path rates, or None if the floors could not be made to fit.
+
+        Each flow's floor is rigid: it can move among the flow's paths but not shrink. The rest is
+        elastic, and is scaled to suit the rows. ``level`` is the u to fit it to, if one is known.
+        """
+        model, region, stretching = self._model, self._model.region, self._model.stretching
+        supply = most = region.supply(usage, 0.0)
+        supply[self.poles] *= 1 - _CLEARANCE
+        if stretching:
+            growth = region.growth(usage)
+            most = supply + growth * np.where(growth > 0, stretching.upper, 0.0)
+            if (most < 0).any():
+                return None
+        rigid, taken = np.zeros(len(paths)), np.zeros(len(supply))
+        if self.floors.any():
+            totals = paths.flow_sums(rates)
+            if (totals[self.floors > 0] <= 0).any():
+                return None
+            rigid = rates * paths.per_path(ratio(self.floors, totals))
+            rates = np.maximum(rates - rigid, 0.0)
+            if (placed := self._place_floors(paths, rigid, most)) is None:
+                return None
+            rigid, taken = placed
+        if stretching:
+            wanted = taken if level is not None else taken + paths.use(region, rates)
+            least = max(_least_level(stretching, wanted, supply, growth), level or 0.0)
+            room = supply + min(least, stretching.upper) * growth - taken
+        else:
+            room = supply - taken
+        room[room < 1e-14 * taken] = 0.0
+        # More is better only where it is free, and where no flow may be held beyond its peak.
+        free = not model.costly and model.demands is None and (level is not None or not stretching)
+        rates = rigid + self._fit(paths, rates, room, free)
+        level = None
+        if model.level and model.demands is not None:
+            rates, level = self._levelled(paths, rates, model.level, model.demands)
+        elif stretching:
+            level = _least_level(stretching, paths.use(region, rates), supply, growth)
+        return self._valued(paths, rates, usage, level)
+
+    def _place_floors(
+        self, paths: PathSet, rates: Floats, supply: Floats
+    ) -> tuple[Floats, Floats] | None:
+        """Shift each floor away from the rows that floors alone overload. Also returns the use."""
+        region = self._model.region
+        for attempt in range(_REBALANCING_PASSES):
+            use = paths.use(region, rates)
+            crowding = _crowding(use, supply)
+            overload = crowding.max(initial=0.0) - 1.0
+            if overload <= ROUNDING:
+                return rates, use
+            # Aim below capacity, further each time, or the overload would only ever approach zero.
+            margin = min(overload, 1.0) * (attempt + 1)
+            rates = rates / np.maximum(paths.maxima(region, crowding) * (1.0 + margin), 1.0)
+            totals = paths.flow_sums(rates)
+            if (totals[self.floors > 0] <= 0).any():
+                return None
+            rates *= paths.per_path(ratio(self.floors, totals))
+        return None
+
+    def _fit(self, paths: PathSet, rates: Floats, room: Floats, free: bool) -> Floats:
+        """Scale each path down to suit the tightest row on its way, or if ``free`` also up."""
+        region, headroom = self._model.region, np.maximum(self._ceilings - self.floors, 0.0)
+        if not headroom.any():
+            return np.zeros(len(rates))
+        # The second pass hands back the capacity that the first one freed on a path's other rows.
+        for _ in range(1 + free):
+            crowding = paths.maxima(region, _crowding(paths.use(region, rates), room))
+            rates = rates / np.where(crowding > (1e-200 if free else 1.0), crowding, 1.0)
+            if np.isfinite(headroom).any():
+                rates *= paths.per_path(np.minimum(ratio(headroom, paths.flow_sums(rates)), 1.0))
+        return rates
+
+    def _levelled(
+        self, paths: PathSet, rates: Floats, level: Level, demands: Floats
+    ) -> tuple[Floats, float]:
+        """The t that all flows reach, and the rates less what neither t nor a utility rewards."""
+        totals, held = paths.flow_sums(rates), demands > 0
+        t = max(float((totals[held] / demands[held]).min(initial=level.upper)), level.lower)
+        t = t if t < np.inf else level.lower
+        kept = np.maximum(np.maximum(t * demands, self.floors), self._peaks)
+        return rates * paths.per_path(np.minimum(ratio(kept, totals), 1.0)), t
+
+    def _valued(
+        self, paths: PathSet, path_rates: Floats, usage: tuple[TimeShares, ...], level: float | None
+    ) -> Point:
+        model, none = self._model, np.zeros(0)
+        rates = np.clip(paths.flow_sums(path_rates), self.floors, self._utility.upper)
+        utility, spending = self._utility.totals(rates)
+        if model.level and level is not None:
+            worth = model.level.weight * level
+            utility, spending = utility + (-worth if model.stretching else worth), spending + worth
+        point = Point(paths, path_rates, usage, rates, level, utility, spending, none, none)
+        if not (model.costly or model.costs):
+            return point
+        costs, loads = model.charges, paths.loads(path_rates)
+        tolls = float(dot(costs.tolls, loads) + dot(paths.tolls, path_rates[: len(paths.tolls)]))
+        use = np.minimum(model.region.use(loads, rates)[costs.rows], costs.curves.upper)
+        values, slopes = costs.curves.values(use), -costs.curves.derivatives(use)[0]
+        if self._steep.any():
+            mean_slopes = ratio(costs.curves.values(0.0) - values, use)
+            slopes = np.where(self._steep, np.minimum(slopes, _MOST_COSTS * mean_slopes), slopes)
+        utility += float(values.sum()) + costs.curves.constant - tolls
+        slopes = np.maximum(slopes, 0.0)
+        return replace(
+            point, utility=utility, spending=spending + tolls, cost_use=use, cost_slopes=slopes
+        )
 
 
-def _ratio(top: Floats, bottom: Floats) -> Floats:
-    """``top / bottom``, and 0 where ``bottom`` is too small to divide by."""
-    return np.divide(top, bottom, out=np.zeros(len(bottom)), where=bottom > 1e-200)
+def _least_level(level: Level, use: Floats, supply: Floats, growth: Floats) -> float:
+    return min(float(ratio(use - supply, growth).max(initial=level.lower)), level.upper)
+
+
+def _crowding(use: Floats, room: Floats) -> Floats:
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.fmax(use / room, 0.0)

@@ -18,7 +18,7 @@ from cvx_jcrs.support.arrays import Floats
 if TYPE_CHECKING:
     from cvx_jcrs.scheduling.schedule import Schedule
 
-OPTIMAL, USER_LIMIT, INFEASIBLE = "optimal", "user_limit", "infeasible"
+OPTIMAL, USER_LIMIT, INFEASIBLE, UNBOUNDED = "optimal", "user_limit", "infeasible", "unbounded"
 
 
 class Progress(NamedTuple):
@@ -44,7 +44,8 @@ class _Route(NamedTuple):
 class Path(_Route):
     """The pair of a loop-free path's nodes, from source to destination, and its rate.
 
-    ``links`` has the indices of its links, which tell parallel ones apart.
+    ``links`` has the indices of its links, which tell parallel ones apart. Where only a routing
+    matrix is known, there are no nodes.
     """
 
     links: tuple[int, ...]
@@ -56,17 +57,20 @@ class Result:
 
     Attributes
     ----------
-    status : "optimal", "user_limit" or "infeasible".
+    status : "optimal", "user_limit", "infeasible" or "unbounded".
     message : the status in a sentence, with its cause.
     algorithm : which method ran.
     rates, routing : (F,) and (L, D) the feasible point, or None if there is none.
+    route_rates : (P,) its rate on each route, if routes are given.
+    level : its t or u, if the model has a level.
     schedule : the time shares that carry the routing, or None on a wireline network.
-    link_prices : (L,) the prices that prove ``bound``, or that prove infeasibility.
+    link_prices : (L,) the prices that prove ``bound``, tolls included, or infeasibility.
     node_prices : (N, D) the price of the cheapest path from each node to each destination.
-    utility, bound, gap : the optimum lies between the first two, and
-        ``gap = (bound − utility) / Σ x_f U′_f(x_f)``.
+    utility, bound, gap : the optimum of the whole objective lies between the first two, and
+        ``gap = (bound − utility) / (Σ x U′(x) + Σ load·cost′(load) + weight·level)``.
     iterations, history : the iteration count, and a `Progress` for each check of the certificate.
     blamed_flows, blamed_links : if infeasible, the flows that do not fit and the cut in their way.
+        If unbounded, the flows that can grow for ever.
     """
 
     model: Model
@@ -82,6 +86,8 @@ class Result:
     gap: float
     rates: Floats | None = None
     routing: Floats | None = None
+    route_rates: Floats | None = None
+    level: float | None = None
     schedule: Schedule | None = None
     blamed_flows: tuple[int, ...] = ()
     blamed_links: tuple[int, ...] = ()
@@ -99,11 +105,32 @@ class Result:
         """
         if self.rates is None or self.routing is None:
             raise ValueError(f"There are no paths, as there is no feasible point. {self.message}")
-        net, index = self.model.topology, self._flow_index(flow)
+        net, routes, index = self.model.topology, self.model.routes, self._flow_index(flow)
+        if routes and self.route_rates is not None:
+            starts, own = routes.uses.indptr, np.flatnonzero(routes.flows == index)
+            carried = [
+                (routes.uses.indices[starts[p] : starts[p + 1]].tolist(), self.route_rates[p])
+                for p in own
+            ]
+        else:
+            carried = self._stripped_paths(index, self.rates, self.routing)
+        found = []
+        for links, rate in carried:
+            if rate > 1e-13 * self.rates[index]:
+                nodes = (net.sources[index], *net.heads[links]) if net.graph else ()
+                found.append(Path(tuple(net.nodes[n] for n in nodes), float(rate)))
+                found[-1].links = tuple(links)
+        return sorted(found, key=lambda path: -path.rate)
+
+    def _stripped_paths(
+        self, index: int, rates: Floats, routing: Floats
+    ) -> list[tuple[list[int], float]]:
+        """The links and the rate of each path that a flow has in its column of the routing."""
+        net = self.model.topology
         column = int(net.columns[index])
         members = np.flatnonzero(net.columns == column)
         # Small flows go first, so that the rounding error of large ones cannot leave them nothing.
-        members = members[np.argsort(self.rates[members], kind="stable")]
+        members = members[np.argsort(rates[members], kind="stable")]
         if column not in self._stripped:
             alone = replace(
                 net,
@@ -111,18 +138,12 @@ class Result:
                 sources=net.sources[members],
                 columns=np.zeros_like(members),
             )
-            rows = np.ascontiguousarray(self.routing[None, :, column])
-            self._stripped[column] = strip_paths(alone, rows, self.rates[members])
-        paths, rates = self._stripped[column]
+            rows = np.ascontiguousarray(routing[None, :, column])
+            self._stripped[column] = strip_paths(alone, rows, rates[members])
+        paths, path_rates = self._stripped[column]
         position = int(np.flatnonzero(members == index)[0])
-        found = []
-        for path in range(paths.path_starts[position], paths.path_starts[position + 1]):
-            if rates[path] > 1e-13 * self.rates[index]:
-                links = paths.links_of(path)
-                nodes = [net.nodes[n] for n in (net.tails[links[0]], *net.heads[links])]
-                found.append(Path(tuple(nodes), float(rates[path])))
-                found[-1].links = tuple(links)
-        return sorted(found, key=lambda path: -path.rate)
+        own = range(paths.path_starts[position], paths.path_starts[position + 1])
+        return [(paths.links_of(path), path_rates[path]) for path in own]
 
     def _flow_index(self, flow: int | Sequence[Hashable] | np.ndarray) -> int:
         net = self.model.topology

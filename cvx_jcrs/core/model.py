@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,7 +13,8 @@ import scipy.sparse as sp
 from cvx_jcrs.core.region import Region
 from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.core.utility import Utility
-from cvx_jcrs.support.arrays import Floats, Ints
+from cvx_jcrs.support.arrays import Floats, Ints, dot, same_entries
+from cvx_jcrs.support.errors import NotJCRSError
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,13 @@ class Routes:
     uses: sp.csr_array
     tolls: Floats | None = None
 
+    def same_as(self, other: Routes) -> bool:
+        return (
+            np.array_equal(self.flows, other.flows)
+            and same_entries(self.uses, other.uses)
+            and _same(self.tolls, other.tolls)
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Costs:
@@ -48,6 +57,18 @@ class Costs:
     rows: Ints
     curves: Utility
 
+    @classmethod
+    def of_tolls(cls, tolls: Floats) -> Costs:
+        none, rows = np.zeros(0), np.arange(0)
+        return cls(tolls, rows, Utility.build(none, none, none, none, rows, np.zeros((0, 3)), 0.0))
+
+    def same_as(self, other: Costs) -> bool:
+        return (
+            np.array_equal(self.tolls, other.tolls)
+            and np.array_equal(self.rows, other.rows)
+            and np.array_equal(self.curves.table, other.curves.table)
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Level:
@@ -62,6 +83,10 @@ class Level:
     lower: float = 0.0
     upper: float = math.inf
     demands: Floats | None = None
+
+    def same_as(self, other: Level) -> bool:
+        numbers = [(level.weight, level.lower, level.upper) for level in (self, other)]
+        return numbers[0] == numbers[1] and _same(self.demands, other.demands)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,13 +128,83 @@ class Model:
         net = self.topology
         return np.flatnonzero(np.arange(net.n_nodes) != net.sinks[:, None])
 
+    @cached_property
+    def charges(self) -> Costs:
+        """``costs``, or costs of nothing if there are none."""
+        return self.costs or Costs.of_tolls(np.zeros(self.topology.n_links))
+
+    @cached_property
+    def costly(self) -> bool:
+        """Whether any link, row or route has a cost."""
+        tolled = self.routes is not None and self.routes.tolls is not None
+        return bool(tolled or self.charges.tolls.any() or len(self.charges.rows))
+
+    @property
+    def demands(self) -> Floats | None:
+        """The level's demands, if it is t."""
+        return self.level.demands if self.level else None
+
+    @property
+    def stretching(self) -> Level | None:
+        """The level, if it is u."""
+        return self.level if self.demands is None else None
+
+    @cached_property
+    def price_range(self) -> tuple[Floats, Floats]:
+        """For each row, its cost's slope at 0, and the price beyond which it sells without end."""
+        rows, curves, limited = self.charges.rows, self.charges.curves, self.region.fixed < np.inf
+        least, most = np.zeros((2, self.region.n_rows))
+        if len(rows):
+            least[rows] = np.maximum(-curves.derivatives(1e-300)[0], 0.0)
+            most[rows] = np.where(curves.upper < np.inf, np.inf, -curves.final_slopes)
+        return least, np.where(limited, np.inf, np.maximum(most, least))
+
+    def objective(self, rates: Floats, loads: Floats, level: float | None) -> float:
+        """The utilities, less the costs of links and rows, with the level's part.
+
+        The tolls of given routes are not in it.
+        """
+        total = self.utility(rates)
+        if costs := self.costs:
+            use = np.minimum(self.region.use(loads, rates)[costs.rows], costs.curves.upper)
+            total += costs.curves(use) - float(dot(costs.tolls, loads))
+        if self.level and level is not None:
+            total += self.level.weight * (-level if self.stretching else level)
+        return total
+
+    def require_papers(self, asker: str) -> None:
+        """Raise `NotJCRSError` unless this is the paper's model, the only one ``asker`` knows."""
+        region = self.region
+        second_limits = (np.diff(region.shared.indptr) == 1).all() and (
+            region.shared.data == 1
+        ).all()
+        beyond = {
+            "given routes": self.routes is not None,
+            "a level that all flows share": self.demands is not None,
+            "a utilization to minimize": self.stretching is not None,
+            "costs on links": self.costly,
+            "a budget on rates": region.budgets is not None and region.budgets.nnz > 0,
+            "capacities that links share": not second_limits,
+            "a link with no capacity limit": np.isinf(region.capacities).any(),
+        }
+        if parts := [part for part, present in beyond.items() if present]:
+            raise NotJCRSError(
+                f"{asker} keeps to the paper's model: a utility for each flow, any path of the "
+                f"graph, and a capacity for each link. This problem has {' and '.join(parts)}. "
+                'Use problem.solve(method="jcrs") with the default algorithm.'
+            )
+
     def same_as(self, other: Model) -> bool:
         """Whether two models have the same structure and the same data."""
-        return (
-            self.topology.same_as(other.topology)
-            and np.array_equal(self.utility.table, other.utility.table)
-            and np.array_equal(self.region.fixed, other.region.fixed)
-            and self.region.same_channels(other.region)
+        parts: tuple[tuple[Any, Any], ...] = (
+            (self.topology, other.topology),
+            (self.region, other.region),
+            (self.routes, other.routes),
+            (self.costs, other.costs),
+            (self.level, other.level),
+        )
+        return np.array_equal(self.utility.table, other.utility.table) and all(
+            a is b or (a is not None and b is not None and a.same_as(b)) for a, b in parts
         )
 
     def __repr__(self) -> str:
@@ -118,3 +213,7 @@ class Model:
             f"Model({net.n_nodes} nodes, {net.n_links} links, {net.n_flows} flows, "
             f"{net.n_destinations} destinations, {self.region})"
         )
+
+
+def _same(a: Floats | None, b: Floats | None) -> bool:
+    return a is b if a is None or b is None else np.array_equal(a, b)

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from cvx_jcrs.support.arrays import Floats, Ints, dot, group_sums
+from cvx_jcrs.support.arrays import Floats, Ints, dot, same_entries
 from jcrs_oracles import Oracle, RateTable
 from jcrs_oracles.fixed_rate import solve_in_time
 
@@ -98,56 +98,163 @@ class Region:
 
     @cached_property
     def capacities(self) -> Floats:
-        """The greatest rate of each link, when it has the network to itself."""
-        peaks = self.fixed.copy()
+        """The greatest rate of each link, when it has the network to itself and u is 1."""
+        return self.tightest(self.peaks(1.0))
+
+    def peaks(self, level: float) -> Floats:
+        """The most that each row can have at u = ``level``, taking a negative ``fixed`` for 0."""
+        standing, growth = self._peaks
+        return standing + level * growth
+
+    @property
+    def peak_growth(self) -> Floats:
+        """The most that each row can gain from a unit of u."""
+        return self._peaks[1]
+
+    @cached_property
+    def _peaks(self) -> Floats:
+        peaks = np.array([np.maximum(self.fixed, 0.0), self._stretch])
         for channel in self.channels:
-            peaks[channel.rows] += channel.scale * channel.oracle.peak_rates
-        return self.tightest(peaks)
+            peaks[int(channel.stretched), channel.rows] += channel.scale * channel.oracle.peak_rates
+        return peaks
+
+    @property
+    def _stretch(self) -> Floats:
+        return np.zeros(self.n_rows) if self.stretch is None else self.stretch
 
     def tightest(self, supply: Floats) -> Floats:
         """Each link's capacity, given the capacity of every row."""
         capacity = supply[: self.n_links].copy()
-        np.minimum.at(capacity, self.row_links[self.n_links :], supply[self.n_links :])
+        rows, links, weights = self._link_entries
+        np.minimum.at(capacity, links, supply[rows] / weights)
         return capacity
 
-    def link_prices(self, row_prices: Floats) -> Floats:
-        """Each link's price: the sum over its rows."""
-        return group_sums(self.row_links, row_prices, self.n_links)
+    def allowances(self, supply: Floats, n_flows: int) -> Floats:
+        """Each flow's greatest rate under the budgets alone, given the capacity of every row."""
+        allowance = np.full(n_flows, np.inf)
+        rows, flows, weights = self._flow_entries
+        np.minimum.at(allowance, flows, supply[rows] / weights)
+        return allowance
 
-    def supply(self, usage: tuple[TimeShares, ...]) -> Floats:
-        """The capacity of every row under the given use of each channel."""
-        supply = self.fixed.copy()
-        for channel, used in zip(self.channels, usage, strict=True):
-            supply[channel.rows] += channel.scale * dot(used.shares, used.rates)
-        return supply
-
-    def support(self, prices: Floats) -> float:
-        """A proved upper bound on ``prices @ load`` over the region, for prices ≥ 0 by row."""
-        return float(dot(prices, self.fixed)) + sum(
-            channel.scale * solve_in_time(channel.oracle, prices[channel.rows]).bound
-            for channel in self.channels
+    def use(self, loads: Floats, rates: Floats | None = None) -> Floats:
+        """What each row uses. ``rates`` are needed only if there are budgets."""
+        if self.n_rows == self.n_links:
+            return loads
+        further = self.shared @ loads
+        return np.concatenate(
+            [loads, further + (0 if self.budgets is None else self.budgets @ rates)]
         )
 
-    def rescaled(self, unit: float) -> Region:
-        """The same region with rates counted in multiples of ``unit``."""
-        channels = tuple(replace(c, scale=c.scale / unit) for c in self.channels)
-        return replace(self, fixed=self.fixed / unit, channels=channels)
+    def link_prices(self, row_prices: Floats) -> Floats:
+        """What the rows charge for a unit of load on each link."""
+        prices = row_prices[: self.n_links].copy()
+        rows, links, weights = self._link_entries
+        np.add.at(prices, links, row_prices[rows] * weights)
+        return prices
+
+    def flow_prices(self, row_prices: Floats, n_flows: int) -> Floats:
+        """What the budgets charge for a unit of each flow's rate."""
+        prices = np.zeros(n_flows)
+        rows, flows, weights = self._flow_entries
+        np.add.at(prices, flows, row_prices[rows] * weights)
+        return prices
+
+    def link_maxima(self, row_values: Floats) -> Floats:
+        """For each link, the greatest of a value over the rows that count its load."""
+        maxima = row_values[: self.n_links].copy()
+        rows, links, _ = self._link_entries
+        np.maximum.at(maxima, links, row_values[rows])
+        return maxima
+
+    def flow_maxima(self, row_values: Floats, n_flows: int) -> Floats:
+        """For each flow, the greatest of a nonnegative value over the rows that count its rate."""
+        maxima = np.zeros(n_flows)
+        rows, flows, _ = self._flow_entries
+        np.maximum.at(maxima, flows, row_values[rows])
+        return maxima
+
+    @cached_property
+    def _link_entries(self) -> tuple[Ints, Ints, Floats]:
+        return _entries(self.shared, self.n_links)
+
+    @cached_property
+    def _flow_entries(self) -> tuple[Ints, Ints, Floats]:
+        return _entries(
+            sp.csr_array((0, 0)) if self.budgets is None else self.budgets, self.n_links
+        )
+
+    def supply(self, usage: tuple[TimeShares, ...], level: float = 1.0) -> Floats:
+        """The capacity of every row under the given use of each channel, at u = ``level``."""
+        supply = self._with_channels(self.fixed, usage, stretched=False)
+        return supply + level * self.growth(usage) if level else supply
+
+    def growth(self, usage: tuple[TimeShares, ...]) -> Floats:
+        """What every row gains from a unit of u, under the given use of each channel."""
+        return self._with_channels(self._stretch, usage, stretched=True)
+
+    def _with_channels(
+        self, base: Floats, usage: tuple[TimeShares, ...], stretched: bool
+    ) -> Floats:
+        supply = base.copy()
+        for channel, used in zip(self.channels, usage, strict=True):
+            if channel.stretched == stretched:
+                supply[channel.rows] += channel.scale * dot(used.shares, used.rates)
+        return supply
+
+    def earnings(self, prices: Floats) -> Floats:
+        """For each channel, a proved bound on what a unit of its time earns at row prices ≥ 0."""
+        return np.array(
+            [c.scale * solve_in_time(c.oracle, prices[c.rows]).bound for c in self.channels]
+        )
+
+    def income(self, prices: Floats, earnings: Floats) -> tuple[float, float]:
+        """What the rows that have a limit earn at u = 0, and what each unit of u adds to that."""
+        stretched = np.array([channel.stretched for channel in self.channels], dtype=bool)
+        standing = dot(prices, np.where(self.fixed < np.inf, self.fixed, 0.0))
+        growing = dot(prices, self._stretch) + earnings[stretched].sum()
+        return float(standing + earnings[~stretched].sum()), float(growing)
+
+    def support(self, prices: Floats) -> float:
+        """A proved upper bound on ``prices @ use`` at u = 1, for prices ≥ 0 on limited rows."""
+        return sum(self.income(prices, self.earnings(prices)))
 
     def rounded(self, rounding: Callable[[Floats], Floats]) -> Region:
-        """The region with its fixed capacities and its peak rates passed through ``rounding``."""
-        region = replace(self, fixed=rounding(self.fixed))
-        region.__dict__["capacities"] = rounding(self.capacities)
+        """The region with its data and its peak rates passed through ``rounding``."""
+        shared, budgets = (
+            m if m is None else sp.csr_array((rounding(m.data), m.indices, m.indptr), m.shape)
+            for m in (self.shared, self.budgets)
+        )
+        region = replace(
+            self,
+            fixed=rounding(self.fixed),
+            shared=shared,
+            budgets=budgets,
+            stretch=rounding(self._stretch),
+        )
+        region.__dict__["_peaks"] = rounding(self._peaks)
         return region
 
     def same_channels(self, other: Region) -> bool:
         """Whether a schedule of one region is a schedule of the other."""
         return (
-            np.array_equal(self.row_links, other.row_links)
+            self.shared.shape == other.shared.shape
             and len(self.channels) == len(other.channels)
             and all(
-                np.array_equal(a.rows, b.rows) and _same_oracle(a.oracle, b.oracle)
+                np.array_equal(a.rows, b.rows)
+                and a.stretched == b.stretched
+                and _same_oracle(a.oracle, b.oracle)
                 for a, b in zip(self.channels, other.channels, strict=True)
             )
+        )
+
+    def same_as(self, other: Region) -> bool:
+        return (
+            self.same_channels(other)
+            and [c.scale for c in self.channels] == [c.scale for c in other.channels]
+            and np.array_equal(self.fixed, other.fixed)
+            and np.array_equal(self._stretch, other._stretch)
+            and same_entries(self.shared, other.shared)
+            and same_entries(self.budgets, other.budgets)
         )
 
     def __repr__(self) -> str:
@@ -156,6 +263,13 @@ class Region:
         radios = len({row for channel in self.channels for row in channel.rows.tolist()})
         oracles = ", ".join(channel.oracle.name for channel in self.channels)
         return f"Region(Conv(Γ) of {oracles} on {radios} of {self.n_links} links)"
+
+
+def _entries(matrix: sp.csr_array, first_row: int) -> tuple[Ints, Ints, Floats]:
+    """The rows, columns and values of the positive entries."""
+    rows = first_row + np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    positive = matrix.data > 0
+    return rows[positive], matrix.indices[positive], matrix.data[positive].astype(float)
 
 
 def _same_oracle(a: Oracle, b: Oracle) -> bool:

@@ -84,7 +84,7 @@ class Topology:
         return excess
 
     def same_as(self, other: Topology) -> bool:
-        fields = "tails", "heads", "sinks", "sources", "columns", "allowed"
+        fields = "tails", "heads", "sinks", "sources", "columns", "allowed", "graph"
         return self.n_nodes == other.n_nodes and all(
             np.array_equal(getattr(self, field), getattr(other, field)) for field in fields
         )

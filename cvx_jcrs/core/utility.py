@@ -173,10 +173,10 @@ class Utility:
     def select(self, flows: Ints) -> Utility:
         return replace(self, table=self.table[flows])
 
-    def rescaled(self, rate_unit: float, utility_unit: float) -> Utility:
-        """The same function, with rates and utility counted in the given units."""
-        table = self.table.copy()
-        table[:, [LOWER, UPPER]] /= rate_unit
+    def rescaled(self, rate_unit: float | Floats, utility_unit: float) -> Utility:
+        """The same function in the given units. Each rate may have a unit of its own."""
+        table, units = self.table.copy(), np.reshape(rate_unit, (-1, 1))
+        table[:, [LOWER, UPPER]] /= units
         table[:, LINEAR] *= rate_unit / utility_unit
         table[:, QUADRATIC] *= rate_unit**2 / utility_unit
         # Of a formula's steps, only those that read the rate or give the result have a unit.
@@ -186,9 +186,9 @@ class Utility:
             self.alphas == formula.END,
         )
         exponents = np.where(plain & (self.alphas != CAPPED), 1.0 - self.alphas, plain | reads)
-        table[:, TERMS::3] *= rate_unit**exponents / np.where(plain | ends, utility_unit, 1.0)
-        table[:, TERMS + 2 :: 3] /= np.where(plain | reads | ends, rate_unit, 1.0)
-        constant = self.constant + self.weights[self.alphas == 1].sum() * np.log(rate_unit)
+        table[:, TERMS::3] *= units**exponents / np.where(plain | ends, utility_unit, 1.0)
+        table[:, TERMS + 2 :: 3] /= np.where(plain | reads | ends, units, 1.0)
+        constant = self.constant + (self.weights * np.log(units))[self.alphas == 1].sum()
         return Utility(table, float(constant / utility_unit))
 
     def _at_a_pole(self, terms: Bools) -> Bools:

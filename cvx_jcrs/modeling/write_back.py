@@ -41,7 +41,7 @@ def _answer(found: Extraction, run: Run) -> Answer:
         values = _values(found, run)[:-1]
         supply[stated.rows] = region.supply(run.usage) * stated.scales
     # A rate table's schedules are columns of the user's problem, so the check prices them itself.
-    earnings = run.support - dot(run.row_prices, region.fixed)
+    earnings = run.earnings.sum()
     for table in stated.tables:
         earnings -= dot(table.rates, run.row_prices[region.channels[table.channel].rows]).max()
     supply, duals = supply[:-1] * found.rows.scheduled, _duals(found, run)
@@ -67,13 +67,7 @@ def _duals(found: Extraction, run: Run) -> Floats:
     if layout.helper is None:
         potentials = np.append(result.node_prices, 0.0)
         duals[layout.rows] = (potentials[layout.cells] - potentials[layout.grounds]) / layout.scales
-    prices = run.row_prices.copy()
-    # A link with no capacity has a price that no row had, which goes to the row that closes it.
-    closing = np.arange(stated.region.n_links)
-    second = np.arange(stated.region.n_links, stated.region.n_rows)
-    closing[stated.region.row_links[second]] = second
-    prices[closing] += result.link_prices - stated.region.link_prices(prices)
-    duals[stated.rows] = np.maximum(prices, 0.0) / stated.scales
+    duals[stated.rows] = run.row_prices / stated.scales
     duals, bounds, roles = duals[:-1], found.bounds, found.roles
     sums = np.flatnonzero(roles.simplex | roles.silencing)
     if not len(bounds.rows) and not len(sums):

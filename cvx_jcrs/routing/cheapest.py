@@ -11,6 +11,7 @@ from numba import config, types
 from numba.extending import intrinsic
 
 from cvx_jcrs.core.topology import Topology
+from cvx_jcrs.routing.paths import PathSet
 from cvx_jcrs.support.arrays import Bools, Floats, Ints
 from cvx_jcrs.support.compiled import Kernel, kernel, run_all, split
 
@@ -26,6 +27,14 @@ class Trees:
 
     costs: Floats
     first_links: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Cheapest:
+    """Each flow's least price, ∞ if it has no path, and the finder's own note of those paths."""
+
+    costs: Floats
+    choices: Ints
 
 
 class Router:
@@ -51,8 +60,16 @@ class Router:
         run_all(_relax, [(first, last, *shared) for first, last in cuts])
         return trees
 
-    def flow_costs(self, trees: Trees) -> Floats:
-        return trees.costs[self.topology.columns, self.topology.sources]
+    def cheapest(self, link_prices: Floats, tolled: bool = True) -> Cheapest:
+        """``tolled`` counts the routes' own tolls, which only given routes have."""
+        trees, net = self.trees(link_prices), self.topology
+        return Cheapest(trees.costs[net.columns, net.sources], trees.first_links)
+
+    def regrown(
+        self, paths: PathSet, keep: Bools, cheapest: Cheapest, wanted: Bools
+    ) -> tuple[PathSet, Ints]:
+        """The kept paths and each wanted flow's cheapest, with their old indices or −1."""
+        return paths.regrown(keep, cheapest.choices, wanted)
 
 
 def _relax_lanes(

@@ -7,6 +7,7 @@ from cvx_jcrs.support.compiled import kernel
 
 # hop_starts, parents, links, flow_starts, path_starts, first_hops
 PathArrays = tuple[Ints, Ints, Ints, Ints, Ints, Ints]
+# Wherever hops have weights, an empty array of them stands for all ones.
 
 
 @kernel
@@ -18,41 +19,49 @@ def largest_tree(hop_starts: Ints) -> int:
 
 
 @kernel
-def sum_down(parents: Ints, links: Ints, link_values: Floats, totals: Floats) -> None:
+def sum_down(
+    parents: Ints, links: Ints, weights: Floats, link_values: Floats, totals: Floats
+) -> None:
     """In one tree: each hop's total of the link values from there to the destination."""
     totals[0] = 0.0
     for hop in range(np.uint64(1), np.uint64(len(links))):
-        totals[hop] = totals[parents[hop]] + link_values[links[hop]]
+        value = link_values[links[hop]]
+        totals[hop] = totals[parents[hop]] + (value * weights[hop] if len(weights) else value)
 
 
 @kernel
-def push_up(parents: Ints, links: Ints, carried: Floats, loads: Floats) -> None:
+def push_up(parents: Ints, links: Ints, weights: Floats, carried: Floats, loads: Floats) -> None:
     """In one tree: send what starts at each hop to the destination. Leaves ``carried`` zero."""
     for k in range(len(links) - 1, 0, -1):
         hop = np.uint64(k)
         rate, carried[hop] = carried[hop], 0.0
         carried[parents[hop]] += rate
-        loads[links[hop]] += rate
+        loads[links[hop]] += rate * weights[hop] if len(weights) else rate
     carried[0] = 0.0
 
 
 @kernel
-def fold_along(paths: PathArrays, link_values: Floats, greatest: bool, result: Floats) -> None:
+def fold_along(
+    paths: PathArrays, weights: Floats, link_values: Floats, greatest: bool, result: Floats
+) -> None:
     hop_starts, parents, links, flow_starts, path_starts, first_hops = paths
     totals = np.zeros(largest_tree(hop_starts))
     for d in range(len(hop_starts) - 1):
         start, stop = hop_starts[d], hop_starts[d + 1]
         if greatest:
-            for hop in range(start + 1, stop):
-                totals[hop - start] = max(totals[parents[hop]], link_values[links[hop]])
+            for hop in range(np.uint64(start + 1), np.uint64(stop)):
+                value = link_values[links[hop]] * (weights[hop] if len(weights) else 1.0)
+                totals[hop - np.uint64(start)] = max(totals[parents[hop]], value)
         else:
-            sum_down(parents[start:stop], links[start:stop], link_values, totals)
+            sum_down(
+                parents[start:stop], links[start:stop], weights[start:stop], link_values, totals
+            )
         for path in range(path_starts[flow_starts[d]], path_starts[flow_starts[d + 1]]):
             result[path] = totals[first_hops[path]]
 
 
 @kernel
-def add_loads(paths: PathArrays, rates: Floats, loads: Floats) -> None:
+def add_loads(paths: PathArrays, weights: Floats, rates: Floats, loads: Floats) -> None:
     """Add to ``loads``, which has one row in all or one per destination."""
     hop_starts, parents, links, flow_starts, path_starts, first_hops = paths
     carried = np.zeros(largest_tree(hop_starts))
@@ -60,7 +69,8 @@ def add_loads(paths: PathArrays, rates: Floats, loads: Floats) -> None:
         start, stop = hop_starts[d], hop_starts[d + 1]
         for path in range(path_starts[flow_starts[d]], path_starts[flow_starts[d + 1]]):
             carried[first_hops[path]] += rates[path]
-        push_up(parents[start:stop], links[start:stop], carried, loads[min(d, len(loads) - 1)])
+        row = loads[min(d, len(loads) - 1)]
+        push_up(parents[start:stop], links[start:stop], weights[start:stop], carried, row)
 
 
 @kernel
@@ -108,7 +118,7 @@ def regrow(
 
         for f in range(flow_starts[d], flow_starts[d + 1]):
             node, depth = sources[f], 0
-            add = wanted[f] and first_links[d, node] >= 0
+            add = wanted[f] and (first_links[d, node] >= 0 or node == sinks[d])
             while add and cheapest_hop[node] < 0:
                 trail[depth] = node
                 node, depth = heads[first_links[d, node]], depth + 1

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -10,9 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from cvx_jcrs.core.region import Region
 from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.routing import path_kernels as kernels
-from cvx_jcrs.routing.cheapest import Trees
 from cvx_jcrs.support.arrays import Bools, Floats, Ints, group_sums
 
 
@@ -31,7 +31,9 @@ class PathSet:
     parents, links : each hop's parent and link.
     flow_starts : (D + 1,) where each destination's flows begin.
     path_starts : (F + 1,) where each flow's paths begin.
-    first_hops : each path's first hop.
+    first_hops : each path's first hop, which is 0 for a path with no links.
+    weights : the load that a unit of rate puts on each hop's link. Empty if all are 1.
+    routes, tolls : for given routes, each path's index among them and its own toll. Else empty.
     """
 
     topology: Topology
@@ -41,6 +43,9 @@ class PathSet:
     flow_starts: Ints
     path_starts: Ints
     first_hops: Ints
+    weights: Floats = field(default_factory=lambda: np.zeros(0))
+    routes: Ints = field(default_factory=lambda: np.arange(0))
+    tolls: Floats = field(default_factory=lambda: np.zeros(0))
 
     @classmethod
     def empty(cls, topology: Topology) -> PathSet:
@@ -83,23 +88,47 @@ class PathSet:
         return minima
 
     def sums_along(self, link_values: Floats) -> Floats:
-        """For each path, the sum of a value over its links."""
-        return self._along(link_values, greatest=False)
+        """For each path, the sum over its links of a value for each unit of load."""
+        return self._along(link_values, self.weights, greatest=False)
 
-    def maxima_along(self, link_values: Floats) -> Floats:
-        """For each path, the greatest of a nonnegative value over its links."""
-        return self._along(link_values, greatest=True)
+    def bottlenecks(self, capacities: Floats) -> Floats:
+        """For each path, the greatest rate that these link capacities leave it alone."""
+        with np.errstate(divide="ignore"):
+            return 1 / self._along(1 / capacities, self.weights, greatest=True)
+
+    def use(self, region: Region, path_rates: Floats) -> Floats:
+        """(R,): what the paths use of each row."""
+        rates = None if region.budgets is None else self.flow_sums(path_rates)
+        return region.use(self.loads(path_rates), rates)
+
+    def prices(self, region: Region, row_prices: Floats) -> Floats:
+        """For each path, what the rows charge for a unit of its rate. Tolls are not in it."""
+        prices = self.sums_along(region.link_prices(row_prices))
+        if region.budgets is not None:
+            prices += self.per_path(region.flow_prices(row_prices, self.topology.n_flows))
+        return prices
+
+    def all_tolls(self, link_tolls: Floats) -> Floats:
+        """For each path, the tolls of its links and its own."""
+        return self.sums_along(link_tolls) + (self.tolls if len(self.tolls) else 0.0)
+
+    def maxima(self, region: Region, row_values: Floats) -> Floats:
+        """For each path, the greatest of a nonnegative value over the rows that it uses."""
+        maxima = self._along(region.link_maxima(row_values), self.weights[:0], greatest=True)
+        if region.budgets is None:
+            return maxima
+        return np.maximum(maxima, self.per_path(region.flow_maxima(row_values, len(self.counts))))
 
     def loads(self, path_rates: Floats) -> Floats:
         """(L,): the sum of the rates of the paths through each link."""
         loads = np.zeros((1, self.topology.n_links))
-        kernels.add_loads(self.arrays, path_rates, loads)
+        kernels.add_loads(self.arrays, self.weights, path_rates, loads)
         return loads[0]
 
     def routing(self, path_rates: Floats) -> Floats:
         """(D, L): the same, destination by destination."""
         loads = np.zeros((self.topology.n_destinations, self.topology.n_links))
-        kernels.add_loads(self.arrays, path_rates, loads)
+        kernels.add_loads(self.arrays, self.weights, path_rates, loads)
         return loads
 
     def links_of(self, path: int) -> list[int]:
@@ -112,40 +141,42 @@ class PathSet:
         return links
 
     def matrix(self) -> sp.csr_array:
-        """(L, P): 1 where a path uses a link."""
+        """(L, P): the load that a unit of rate on a path puts on a link."""
         offsets = self.hop_starts[self.topology.columns[self.flows]]
-        paths, hops = np.arange(len(self)), self.first_hops
-        rows, columns = [self.links[:0]], [paths[:0]]
+        paths = np.flatnonzero(self.first_hops)
+        hops, places, columns = self.first_hops[paths], [paths[:0]], [paths[:0]]
         while len(paths):
-            at = offsets[paths] + hops
-            rows.append(self.links[at])
+            places.append(offsets[paths] + hops)
             columns.append(paths)
-            hops = self.parents[at]
+            hops = self.parents[places[-1]]
             paths, hops = paths[hops > 0], hops[hops > 0]
-        cells = np.concatenate(rows), np.concatenate(columns)
-        return sp.csr_array((np.ones(len(cells[0])), cells), (self.topology.n_links, len(self)))
+        at = np.concatenate(places)
+        weights = self.weights[at] if len(self.weights) else np.ones(len(at))
+        cells = self.links[at], np.concatenate(columns)
+        return sp.csr_array((weights, cells), (self.topology.n_links, len(self)))
 
-    def regrown(self, keep: Bools, trees: Trees, wanted: Bools) -> tuple[PathSet, Ints]:
-        """The kept paths, plus the trees' path for each wanted flow that does not have it yet.
+    def regrown(self, keep: Bools, first_links: Ints, wanted: Bools) -> tuple[PathSet, Ints]:
+        """The kept paths, plus a path for each wanted flow that does not have it yet.
 
-        Also returns each path's index in this set, which is −1 for a new one.
+        ``first_links`` (D, N) says where each node sends. Also returns each path's index in this
+        set, which is −1 for a new one.
         """
         net = self.topology
-        most_hops = len(self.links) + trees.first_links.size
+        most_hops = len(self.links) + first_links.size
         most_paths = len(self) + net.n_flows
         hop_starts, path_starts = np.zeros_like(self.hop_starts), np.zeros_like(self.path_starts)
         parents, links = np.empty((2, most_hops), dtype=np.uint32)
         hops, origins = np.empty(most_paths, np.uint32), np.empty(most_paths, np.int64)
         grown = hop_starts, parents, links, self.flow_starts, path_starts, hops
         ends = net.tails, net.heads, net.sources, net.sinks
-        kernels.regrow(self.arrays, keep, trees.first_links, wanted, ends, grown, origins)
+        kernels.regrow(self.arrays, keep, first_links, wanted, ends, grown, origins)
         n_hops, n_paths = hop_starts[-1], path_starts[-1]
         tree = hop_starts, parents[:n_hops], links[:n_hops]
         return PathSet(net, *tree, self.flow_starts, path_starts, hops[:n_paths]), origins[:n_paths]
 
-    def _along(self, link_values: Floats, greatest: bool) -> Floats:
+    def _along(self, link_values: Floats, weights: Floats, greatest: bool) -> Floats:
         result = np.empty(len(self))
-        kernels.fold_along(self.arrays, link_values, greatest, result)
+        kernels.fold_along(self.arrays, weights, link_values, greatest, result)
         return result
 
 

@@ -26,17 +26,24 @@ class _Member(NamedTuple):
 class SchedulePool:
     """K schedules, grouped by channel. A wireline region has none.
 
+    If u is the model's level, one more channel comes last. Its one schedule is the region's
+    ``stretch``, so that its share is u.
+
     Attributes
     ----------
     channels : (K,) the channel of each schedule, in increasing order.
     starts : where each channel's schedules begin.
-    shares : (K,) time shares, which sum to 1 in each channel.
-    owners, rows, rates : with all of its channel's time, schedule ``owners[k]`` gives row
+    stretched : for each channel, whether it has u units of time.
+    shares : (K,) time shares, which sum to 1 in each channel, or to u in a stretched one.
+    owners, rows, rates : with a unit of time, schedule ``owners[k]`` gives row
         ``rows[k]`` the capacity ``rates[k]``.
     """
 
-    def __init__(self, region: Region) -> None:
-        self.region = region
+    def __init__(self, region: Region, stretching: bool = False) -> None:
+        self.region, self._stretching = region, stretching
+        self.stretched = np.array(
+            [c.stretched for c in region.channels] + [True] * stretching, bool
+        )
         self.channels: Ints = np.zeros(0, dtype=np.int64)
         self.shares = np.zeros(0)
         self._idle: Ints = np.zeros(0, dtype=np.int64)
@@ -45,6 +52,21 @@ class SchedulePool:
 
     def __len__(self) -> int:
         return len(self.channels)
+
+    @property
+    def level(self) -> float | None:
+        """u, if that is the model's level."""
+        return float(self.shares[-1]) if self._stretching else None
+
+    def stretch_to(self, level: float) -> None:
+        """Give every stretched channel ``level`` units of time, in the same proportions."""
+        self.shares = np.where(self.stretched[self.channels], level * self._mixes(), self.shares)
+
+    def _mixes(self) -> Floats:
+        """The shares of each channel's own time. A channel that has none is shared evenly."""
+        totals = group_sums(self.channels, self.shares, len(self.stretched))[self.channels]
+        even = 1 / np.diff(self.starts)[self.channels]
+        return np.divide(self.shares, totals, out=even, where=totals > 0)
 
     def earnings(self, prices: Floats) -> Floats:
         """(K,): what each schedule's capacity is worth at row prices."""
@@ -55,11 +77,11 @@ class SchedulePool:
         return group_sums(self.rows, self.rates * shares.take(self.owners), self.region.n_rows)
 
     def usage(self) -> tuple[TimeShares, ...]:
-        usage = []
+        usage, mixes = [], self._mixes()
         for c in range(len(self.region.channels)):
-            used = np.flatnonzero((self.channels == c) & (self.shares > 0))
+            used = np.flatnonzero((self.channels == c) & (mixes > 0))
             answers = np.array([self._members[i].answer for i in used.tolist()])
-            usage.append(TimeShares(self.shares[used] / self.shares[used].sum(), answers))
+            usage.append(TimeShares(mixes[used], answers))
         return tuple(usage)
 
     def cover(self, needed: Bools, listed: int = 0) -> None:
@@ -80,6 +102,7 @@ class SchedulePool:
                     break
                 waiting &= answers[-1] <= 0
             self._insert(c, answers, share=1 / len(answers))
+        self._insert_stretch(1.0)
         self._select(np.arange(len(self)))
 
     def adopt(self, other: SchedulePool) -> None:
@@ -87,19 +110,24 @@ class SchedulePool:
         for channel, member, share in zip(
             other.channels, other._members, other.shares, strict=True
         ):
-            self._insert(channel, [member.answer], share)
+            if channel < len(self.region.channels):
+                self._insert(channel, [member.answer], share)
+        self._insert_stretch(other.level or 0.0)
         self._select(np.arange(len(self)))
 
-    def renew(self, prices: Floats, exact: bool, patience: int | None = None) -> tuple[float, bool]:
+    def renew(
+        self, prices: Floats, exact: bool, patience: int | None = None
+    ) -> tuple[Floats, bool]:
         """Add the schedules that beat the pool at these prices, and say whether there were any.
 
-        Also returns the most that the channels earn. If ``exact``, that is a proved bound.
-        Otherwise only the oracles' heuristics run, and it is an estimate from below. With a
-        ``patience``, drops the schedules that have had no share for more such calls than that.
+        Also returns the most that a unit of each channel's time earns. If ``exact``, that is a
+        proved bound. Otherwise only the oracles' heuristics run, and it is an estimate from below.
+        With a ``patience``, drops the schedules that have had no share for more such calls.
         """
+        most = np.zeros(len(self.region.channels))
         if not self.region.wireless:
-            return 0.0, False
-        support, count, earnings = 0.0, len(self), self.earnings(prices)
+            return most, False
+        count, earnings, running = len(self), self.earnings(prices), self._mixes() > 0
         for c, channel in enumerate(self.region.channels):
             weights = prices[channel.rows]
             best = self.starts[c] + earnings[self.starts[c] : self.starts[c + 1]].argmax()
@@ -111,13 +139,13 @@ class SchedulePool:
             offers = channel.scale * dot(found, weights)
             better = {r.tobytes(): r for r in found[offers > earnings[best] * _IMPROVEMENT]}
             self._insert(c, list(better.values()), share=0.0)
-            support += channel.scale * answer.bound if exact else offers.max(initial=earnings[best])
+            most[c] = channel.scale * answer.bound if exact else offers.max(initial=earnings[best])
         grew, order = len(self) > count, np.argsort(self.channels, kind="stable")
         if patience is not None:
-            self._idle[:count] = np.where(self.shares[:count] > 0, 0, self._idle[:count] + 1)
+            self._idle[:count] = np.where(running, 0, self._idle[:count] + 1)
             order = order[self._idle[order] <= patience]
         self._select(order)
-        return support, grew
+        return most, grew
 
     def _insert(self, channel: int, answers: list[Floats], share: float) -> None:
         """Append schedules. The sparse arrays are out of date until `_select` is called."""
@@ -125,14 +153,23 @@ class SchedulePool:
         for answer in answers:
             active = answer.nonzero()[0]
             self._members.append(_Member(answer, rows[active], coarse(scale * answer[active])))
-        self.channels = np.append(self.channels, np.full(len(answers), channel))
-        self.shares = np.append(self.shares, np.full(len(answers), share))
-        self._idle = np.append(self._idle, np.zeros(len(answers), dtype=np.int64))
+        self._extend(channel, len(answers), share)
+
+    def _insert_stretch(self, level: float) -> None:
+        if self._stretching:
+            stretch = np.zeros(0) if self.region.stretch is None else self.region.stretch
+            self._members.append(_Member(stretch, stretch.nonzero()[0], stretch[stretch > 0]))
+            self._extend(len(self.region.channels), 1, level)
+
+    def _extend(self, channel: int, count: int, share: float) -> None:
+        self.channels = np.append(self.channels, np.full(count, channel))
+        self.shares = np.append(self.shares, np.full(count, share))
+        self._idle = np.append(self._idle, np.zeros(count, dtype=np.int64))
 
     def _select(self, chosen: Ints) -> None:
         self.channels, self.shares = self.channels[chosen], self.shares[chosen]
         self._idle, self._members = self._idle[chosen], [self._members[i] for i in chosen.tolist()]
-        self.starts = np.searchsorted(self.channels, np.arange(len(self.region.channels) + 1))
+        self.starts = np.searchsorted(self.channels, np.arange(len(self.stretched) + 1))
         rows = [member.rows for member in self._members]
         self.owners = np.arange(len(self)).repeat(np.fromiter(map(len, rows), np.int64))
         self.rows = np.concatenate([np.arange(0), *rows])

@@ -28,6 +28,9 @@ class State(NamedTuple):
 class Schedule:
     """Time sharing among k ≤ L + 1 rate vectors, with ``shares @ rates >= load`` (Lemma 8).
 
+    Where the level u stretches the radios' time, ``u * shares @ rates`` carries the load.
+    Where the oracles schedule rows that links share, the columns are those rows, not links.
+
     Attributes
     ----------
     shares : (k,) positive, largest first, with sum 1.
@@ -67,16 +70,36 @@ class Schedule:
         return "\n".join(lines)
 
 
-def build_schedule(region: Region, usage: tuple[TimeShares, ...], routing: Floats) -> Schedule:
-    """One time line for all channels, on which ``usage`` carries ``routing`` (L, D)."""
-    load, n_links = routing.sum(axis=1), region.n_links
+def build_schedule(
+    region: Region,
+    usage: tuple[TimeShares, ...],
+    routing: Floats,
+    injected: tuple[Ints, Floats] | None = None,
+    level: float | None = None,
+) -> Schedule:
+    """One time line for all channels, on which ``usage`` carries ``routing`` (L, D).
+
+    Budgets need ``injected``, each flow's column and rate. A stretched region needs its ``level``.
+    """
+    columns = np.unique(np.concatenate([channel.rows for channel in region.channels]))
+    if (columns < region.n_links).all():
+        columns = np.arange(region.n_links)
+    else:
+        further = region.shared @ routing
+        if region.budgets is not None and injected is not None:
+            further += region.budgets @ (np.eye(routing.shape[1])[injected[0]].T * injected[1]).T
+        routing = np.vstack([routing, further])[columns]
+    load, wires = routing.sum(axis=1), region.fixed[columns]
+    if region.stretch is not None:
+        in_step = level is None or any(channel.stretched for channel in region.channels)
+        wires = wires + region.stretch[columns] * (1.0 if in_step else level)
+    wires = np.where(wires < np.inf, wires, load)
     shares, picks = _merge([used.shares for used in usage])
-    # A row after the first L limits a link's average load, not its rate while it is on.
     parts = [
-        channel.spread(used.rates[pick], region.n_rows)[:, :n_links]
+        channel.spread(used.rates[pick], region.n_rows)[:, columns]
         for channel, used, pick in zip(region.channels, usage, picks, strict=True)
     ]
-    radio = sum(parts, np.zeros((len(shares), n_links)))
+    radio = sum(parts, np.zeros((len(shares), len(columns))))
     needed = radio[:, (load > 0) & (radio != radio[0]).any(axis=0)]
     # Rows that differ only on links without load are one row.
     first: dict[bytes, int] = {}
@@ -87,9 +110,9 @@ def build_schedule(region: Region, usage: tuple[TimeShares, ...], routing: Float
         shares[kept] = reduce_mixture(shares[kept], needed[kept])
         kept = np.flatnonzero(shares)
     kept = kept[np.argsort(-shares[kept].round(12), kind="stable")]
-    rates = radio[kept] + region.fixed[:n_links]
+    rates = radio[kept] + wires
     split = routing / np.where(load > 0, load, 1.0)[:, None]
-    states = _states(region, [part[kept] for part in parts], rates)
+    states = _states(region, columns, [part[kept] for part in parts], rates, wires)
     return Schedule(shares[kept] / shares[kept].sum(), rates, load, split, states)
 
 
@@ -107,10 +130,12 @@ def _merge(channels: list[Floats]) -> tuple[Floats, list[Ints]]:
     return np.diff(cuts), picks
 
 
-def _states(region: Region, parts: list[Floats], rates: Floats) -> tuple[State, ...]:
+def _states(
+    region: Region, columns: Ints, parts: list[Floats], rates: Floats, wires: Floats
+) -> tuple[State, ...]:
     states = []
     for probability, c in (state for process in region.draws for state in process):
-        links, own = region.channels[c].rows, rates.copy()
-        own[:, links] = region.fixed[links] + parts[c][:, links] / (probability or 1.0)
+        links, own = np.searchsorted(columns, region.channels[c].rows), rates.copy()
+        own[:, links] = wires[links] + parts[c][:, links] / (probability or 1.0)
         states.append(State(probability, links, own))
     return tuple(states)

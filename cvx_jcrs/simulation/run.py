@@ -40,7 +40,7 @@ def simulate(
     Parameters
     ----------
     problem : cvxpy.Problem
-        Any problem that ``method="jcrs"`` solves.
+        A problem in the paper's model: utilities of rates, any path, and capacities of links.
     policy : str, function or class
         "uzawa", "uzawa-momentum", "local", "proximal", "backpressure", "heavy-ball", "nesterov"
         or "second-order". Or your own: a function from a `Slot` to ``(x, r)``, or a class that is
@@ -71,7 +71,9 @@ def simulate(
         rng = np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise ValueError(f"seed must be a whole number, at least 0; got {seed!r}.") from None
-    models = epochs(extract(problem), events, slots)
+    model = extract(problem)
+    model.require_papers("simulate")
+    models = epochs(model, events, slots)
     model = models[1]
     queues, recorder = Queues(model.topology), Recorder(model.topology, slots, every)
     name, decide = policies.start(policy, model, parameters)

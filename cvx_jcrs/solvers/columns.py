@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from cvx_jcrs.certificate.bound import dual_bound
-from cvx_jcrs.certificate.certifier import Certifier, Quote
+from cvx_jcrs.certificate.bound import Quote
+from cvx_jcrs.certificate.certifier import Certifier
+from cvx_jcrs.core.model import Routes
 from cvx_jcrs.core.scaling import Scaled, coarse
-from cvx_jcrs.routing.paths import PathSet, inherited
+from cvx_jcrs.routing.given import Menu
+from cvx_jcrs.routing.paths import inherited
 from cvx_jcrs.scheduling.pool import SchedulePool
-from cvx_jcrs.support.arrays import Floats, Ints, dot, relative
+from cvx_jcrs.solvers.start import first_guess
+from cvx_jcrs.support.arrays import Floats, Ints, dot, ratio, relative
 from jcrs_oracles.fixed_rate import can_hurry
 from jcrs_oracles.runtime.deadline import time_limit
 
@@ -26,8 +29,8 @@ class Columns:
     ----------
     paths, rates : the paths in play and their rates.
     origins : each path's index before the last `generate`, or −1 if it is new.
-    pool : the schedules in play and their time shares.
-    prices : one for each row of the region.
+    pool : the schedules in play and their time shares, and with them the level u.
+    prices : one for each row of the region, within the model's `price_range`.
     warm : whether they came from an earlier run.
     fair_rates : (F,) a first guess at each flow's rate, inside its box.
     """
@@ -41,32 +44,32 @@ class Columns:
     ) -> None:
         """Start from ``previous`` if it fits. Channels of at most ``listed`` schedules get all."""
         self._scaled, self._certifier = scaled, certifier
-        net, region = scaled.model.topology, scaled.model.region.rounded(coarse)
-        lower, upper = coarse(certifier.utility.lower), coarse(certifier.utility.upper)
-        self._active = ~certifier.stranded & (upper > 0)
-        lengths = 1 / np.where(region.capacities > 0, region.capacities, np.inf)
-        trees = certifier.router.trees(lengths)
-        self.paths, self.origins = PathSet.empty(net).regrown(
-            np.zeros(0, bool), trees, self._active
-        )
-        crowding = self.paths.loads(np.ones(len(self.paths))) * lengths
-        fair = self.paths.flow_sums(1 / self.paths.maxima_along(crowding))
-        self.fair_rates = np.minimum(lower + fair, upper)
-        self.rates = self.fair_rates[self.paths.flows]
-        self.prices = np.zeros(region.n_rows)
-        self.pool = SchedulePool(region)
-        self._idle: Ints = np.zeros(len(self.paths), dtype=np.int8)
+        model = scaled.model
+        self._active = ~certifier.stranded & (certifier.utility.upper > 0)
+        self.pool = SchedulePool(model.region.rounded(coarse), model.stretching is not None)
         self._fading, self._last_point = 1.0, certifier.point
         self.warm: bool = previous is not None and previous._fits(scaled, self)
         if previous is not None and self.warm:
-            old = previous._scaled
-            self.paths, self._idle = previous.paths, previous._idle
-            self.rates = coarse(previous.rates * (old.rate_unit / scaled.rate_unit))
-            self.prices = coarse(previous.prices * (old.price_unit / scaled.price_unit))
             self.pool.adopt(previous.pool)
-        else:
-            self.pool.cover(crowding[region.row_links] > 0, listed)
+        guess = first_guess(certifier, self.pool, self._active, listed)
+        self.paths, self.rates, self.prices, self.fair_rates = guess
+        self.origins: Ints = np.full(len(self.paths), -1)
+        self._idle: Ints = np.zeros(len(self.paths), dtype=np.int8)
+        if previous is not None and self.warm:
+            self._resume(previous)
         certifier.first_guess = self.paths, self.rates, self.pool.usage()
+
+    def _resume(self, previous: Columns) -> None:
+        old, new, router = previous._scaled, self._scaled, self._certifier.router
+        self.paths, self._idle = previous.paths, previous._idle
+        if isinstance(router, Menu):  # the routes may have new weights and tolls
+            self.paths = router.paths(previous.paths.routes)
+        self.rates = coarse(previous.rates * (old.rate_unit / new.rate_unit))
+        prices = coarse(previous.prices * (old.row_price_units / new.row_price_units))
+        self.prices = np.clip(prices, *new.model.price_range)
+        if level := new.model.stretching:
+            earlier = coarse(previous.pool.shares[-1:] * (old.level_unit / new.level_unit))[0]
+            self.pool.stretch_to(min(max(earlier, level.lower), level.upper))
 
     def residuals(self, earlier_prices: Floats) -> tuple[float, float]:
         """The relative overload of the rows, and the relative change of their prices."""
@@ -81,12 +84,11 @@ class Columns:
         the gap seems closed. A column is dropped once it has been idle for its patience.
         """
         certifier = self._certifier
-        prices = self.prices + self._padding(tol)
-        trees, costs = certifier.trees(prices)
-        wired = float(dot(prices, certifier.model.region.fixed))
+        prices = np.clip(self.prices + self._padding(tol), *certifier.model.price_range)
+        cheapest, costs = certifier.cheapest(prices)
         earned, grew = self.pool.renew(prices, exact=False, patience=patience)
         if self.pool.region.wireless and grew and not exact:
-            exact = certifier.gap_to(dual_bound(certifier.utility, costs, wired + earned)[0]) <= tol
+            exact = certifier.gap_at(Quote(prices, costs, earned)) <= tol
         if exact or not grew:
             try:
                 earned, more = self.pool.renew(prices, exact=True)
@@ -96,7 +98,7 @@ class Columns:
                     with time_limit(0):
                         certifier.offer_quote(certifier.quote(prices))
                 raise
-            certifier.offer_quote(Quote(prices, costs, wired + earned))
+            certifier.offer_quote(Quote(prices, costs, earned))
             grew |= more
         if certifier.within(tol):
             # Users expect a price of exactly 0 on a link that has capacity to spare.
@@ -104,19 +106,25 @@ class Columns:
             return grew
         self._idle = np.where(self.rates > 0, 0, self._idle + 1)
         kept = self._idle <= path_patience
-        self.paths, self.origins = self.paths.regrown(kept, trees, self._active)
+        self.paths, self.origins = certifier.router.regrown(
+            self.paths, kept, cheapest, self._active
+        )
         self.rates, self._idle = (inherited(a, self.origins) for a in (self.rates, self._idle))
         return grew or bool((self.origins < 0).any())
 
     def _padding(self, tol: float) -> Floats:
         """Small extra prices, which steer new paths over the free links that have most room."""
-        loads, supply = self._loads_and_supply()
-        capacities = self.pool.region.capacities[self.pool.region.row_links]
-        room = np.maximum(supply - loads, 0.0) + capacities / 2
-        shape = 1 / np.where(capacities > 0, room, np.inf)
-        point, level = self._certifier.point, min(self._certifier.gap, 1.0)
-        spending, earned = point.spending if point else 0.0, dot(self.prices, supply)
-        if self._certifier.utility.lower.any():
+        certifier, (loads, supply) = self._certifier, self._loads_and_supply()
+        capacities = self.pool.region.peaks(self.pool.level or 0.0)
+        if (unlimited := np.isinf(supply)).any():
+            # Such a row can bear a price only if it has a cost, and then sells about what it has.
+            supply = np.where(unlimited, loads, supply)
+            reach = (loads + self.fair_rates.mean()) * (certifier.model.price_range[1] > 0)
+            capacities = np.where(unlimited, reach, capacities)
+        shape = ratio(capacities > 0, np.maximum(supply - loads, 0.0) + capacities / 2)
+        point, level = certifier.point, min(certifier.gap, 1.0)
+        spending, earned = certifier.spending, dot(self.prices, np.maximum(supply, 0.0))
+        if certifier.floors.any():
             # Floors can earn links far more than the gap's divisor. And while they do not fit, the
             # gap cannot fall, so the padding must fade or it would hide the paths that they need.
             self._fading = self._fading / 2 if point is self._last_point else 1.0
@@ -129,19 +137,25 @@ class Columns:
 
     def _loads_and_supply(self) -> tuple[Floats, Floats]:
         region = self.pool.region
-        loads = self.paths.loads(self.rates)[region.row_links]
+        loads = self.paths.use(region, self.rates)
         return loads, region.fixed + self.pool.supply(self.pool.shares)
 
     def _fits(self, scaled: Scaled, fresh: Columns) -> bool:
         """Whether these paths and schedules serve another model."""
         old, new = self._scaled.model, scaled.model
+        if not (old.topology.same_as(new.topology) and _same_routes(old.routes, new.routes)):
+            return False
         return (
-            old.topology.same_as(new.topology)
-            and old.region.same_channels(new.region)
+            old.region.same_channels(new.region)
+            and (old.stretching is None) == (new.stretching is None)
             and np.array_equal(self._active, fresh._active)
-            and bool(np.isfinite(self.paths.sums_along(_blocked(new.region.capacities))).all())
+            and bool(self.paths.bottlenecks(new.region.capacities).all())
         )
 
 
-def _blocked(capacities: Floats) -> Floats:
-    return np.where(capacities > 0, 0.0, np.inf)
+def _same_routes(a: Routes | None, b: Routes | None) -> bool:
+    """Whether both have the same links on the same routes, or both take any path."""
+    if a is None or b is None:
+        return a is b
+    pairs = (a.flows, b.flows), (a.uses.indptr, b.uses.indptr), (a.uses.indices, b.uses.indices)
+    return all(np.array_equal(*pair) for pair in pairs)

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from cvx_jcrs.certificate.certifier import Certifier
-from cvx_jcrs.certificate.outcome import conclude, progress
+from cvx_jcrs.certificate.outcome import Ray, conclude, progress
 from cvx_jcrs.certificate.result import Progress, Result
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.region import TimeShares
@@ -57,17 +57,31 @@ class Stalled(Exception):
 class Run(NamedTuple):
     """A finished run. ``method`` holds its last iterate, unless there is none to go on from.
 
-    ``row_prices`` prove its result, and ``support`` bounds what any load can earn at them.
-    ``limit`` says what cut it short, if anything did.
+    Attributes
+    ----------
+    row_prices : (R,) each row's whole price. With the next two, they prove the result's bound, or
+        that the model is infeasible. All are in the user's units and order.
+    earnings : (C,) a proved bound on what a unit of each channel's time earns at those prices.
+    level_prices : (F,) the multipliers of ``x ≥ t·demand``.
+    usage : how the point uses each channel. A stretched one supplies u times that.
+    ray : if the model is unbounded, a feasible ``ray.origin`` and a direction from it.
+    limit : what cut the run short, if anything did.
     """
 
     result: Result
     method: Method | None
     row_prices: Floats
-    support: float
+    earnings: Floats
+    level_prices: Floats
     usage: tuple[TimeShares, ...]
+    ray: Ray | None = None
     limit: str = ""
     certifier: Certifier | None = None
+
+    @property
+    def route_rates(self) -> Floats | None:
+        """(P,): the point's rate on each given route."""
+        return self.result.route_rates
 
 
 def run(
@@ -122,16 +136,14 @@ def run(
         history.append(progress(scaled, certifier, iteration, residuals))
     finish = partial(conclude, scaled, certifier, settings.tol, name, history)
     try:
-        result = finish(limit)
+        result, prices, ray = finish(limit)
     except KeyboardInterrupt:  # on first use this compiles kernels, for long enough to be hit
-        result = finish(limit := _INTERRUPTED)
+        result, prices, ray = finish(limit := _INTERRUPTED)
     printer.finish(result)
     usage = certifier.point.usage if certifier.point else ()
-    method = None if certifier.infeasible else method
-    prices, support = certifier.proof
-    unit = 1.0 if certifier.infeasible else scaled.price_unit
-    support *= unit * scaled.rate_unit
-    return Run(result, method, prices * unit, support, usage, limit, certifier)
+    method = None if certifier.infeasible or certifier.ray else method
+    proof = prices.row_prices, prices.earnings, prices.level_prices
+    return Run(result, method, *proof, usage, ray, limit, certifier)
 
 
 def uninterrupted(inner: Run) -> Result:

@@ -1,5 +1,7 @@
 """Algorithm 1's step 2 against CVXPY, a closed form, and its optimality conditions."""
 
+from dataclasses import replace
+
 import cvxpy as cp
 import networkx as nx
 import numpy as np
@@ -87,7 +89,9 @@ def test_repeatable_and_the_same_in_any_units(kind):
     region, _, beta, allowed, rng = random_projection(kind, 0)
     targets, runs = 3 * rng.normal(size=(4, 10, 3)), []
     for unit in (1, 1, 1e-9, 1e9):
-        projection = RegionProjection(region.rescaled(unit), beta, 3, allowed)
+        channels = tuple(replace(c, scale=c.scale / unit) for c in region.channels)
+        rescaled = replace(region, fixed=region.fixed / unit, channels=channels)
+        projection = RegionProjection(rescaled, beta, 3, allowed)
         runs.append(np.array([projection.project(target / unit) * unit for target in targets]))
     assert np.array_equal(runs[0], runs[1])
     assert np.abs(np.array(runs) - runs[0]).max() < 1e-9

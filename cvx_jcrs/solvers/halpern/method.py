@@ -1,16 +1,17 @@
 """The default method: the paper's splitting on generated paths and schedules, with restarts.
 
-Each round runs a few iterations of `path_step`, certifies the outcome, adds the paths and the
+Each round runs a few iterations of a `Round`, certifies the outcome, adds the paths and the
 schedules that its prices favour, drops idle ones, and restarts with steps fitted to the new point.
 """
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from cvx_jcrs.certificate.certifier import Certifier
-from cvx_jcrs.core.scaling import Scaled, coarse
-from cvx_jcrs.core.utility import Utility
+from cvx_jcrs.core.scaling import Scaled, coarsened
 from cvx_jcrs.solvers.columns import LONGEST_PATIENCE, Columns
 from cvx_jcrs.solvers.halpern.restart import Restarts, Variables
 from cvx_jcrs.solvers.halpern.round import Round
@@ -38,8 +39,9 @@ class PathSplitting:
         self, scaled: Scaled, certifier: Certifier, tol: float, previous: Columns | None = None
     ) -> None:
         self._certifier, self._tol = certifier, tol
-        self._utility = Utility(coarse(certifier.utility.table))
         self.columns = Columns(scaled, certifier, previous)
+        region = self.columns.pool.region
+        self._model = coarsened(replace(scaled.model, utility=certifier.utility), region)
         self._restarts = Restarts()
         self._length, self._rounds, self._stalled, self._record = _ROUND, 0, 0, np.inf
         self._restart(self._point)
@@ -61,7 +63,9 @@ class PathSplitting:
         columns.rates, columns.pool.shares, columns.prices = end = self._round.output()
         self._rounds += 1
         del self._round  # its arrays are the largest that a run has
-        certifier.offer_rates(columns.paths, columns.rates, columns.pool.usage())
+        certifier.offer_rates(
+            columns.paths, columns.rates, columns.pool.usage(), level=columns.pool.level
+        )
         if self._rounds % 4 == 0 or last:
             certifier.offer_direction(end.prices - earlier.prices)
         residuals = columns.residuals(earlier.prices)
@@ -90,5 +94,5 @@ class PathSplitting:
 
     def _restart(self, start: Variables) -> None:
         self._start = start
-        self._steps = step_sizes(self.columns, self._utility, start, self._restarts.balance)
-        self._round = Round(self.columns, self._utility, start, self._steps)
+        self._steps = step_sizes(self.columns, self._model, start, self._restarts.balance)
+        self._round = Round(self.columns, self._model, start, self._steps, 1.0)

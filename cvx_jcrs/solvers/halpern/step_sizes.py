@@ -2,70 +2,98 @@
 
 Rates and prices span many decades, so no single rho suits them all. Give each primal variable a
 size u and each price a size q. The steps ``u / (Kᵀq)`` and ``q / (Ku)`` then meet the convergence
-condition of Pock and Chambolle (2011) for any positive sizes, K being the matrix of the capacity
-constraints. A size is the variable's value plus a share of what it might grow to.
+condition of Pock and Chambolle (2011) for any positive sizes, K being the matrix of the rows. A
+size is the variable's value plus a share of what it might grow to. The part of a price that never
+moves, such as a toll, has no size.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from cvx_jcrs.core.utility import Utility
+from cvx_jcrs.core.model import Model
 from cvx_jcrs.scheduling.pool import SchedulePool
 from cvx_jcrs.solvers.columns import Columns
 from cvx_jcrs.solvers.halpern.restart import Variables
-from cvx_jcrs.support.arrays import Floats, group_sums
+from cvx_jcrs.solvers.start import SAFE_USE
+from cvx_jcrs.support.arrays import Floats, dot, group_sums
 
 # Found by trial on random and real networks. Halving or doubling any one changes little.
 _PRICE_ROOM, _FIRST_PRICE_ROOM = 0.1, 0.5  # of the marginal utility of the traffic on a link
 _SHARE_ROOM = 3.0  # of an even share of time
 _BALANCE = 0.6
+# A path that no row resists still needs a finite step: this share of its worth stands in.
+_LEAST_RESISTANCE = 1e-4
 
 
-def step_sizes(columns: Columns, utility: Utility, at: Variables, balance: float) -> Variables:
+def step_sizes(columns: Columns, model: Model, at: Variables, balance: float) -> Variables:
     """Steps for a round that starts ``at`` a point. A higher ``balance`` favours the prices."""
-    paths, pool, region = columns.paths, columns.pool, columns.pool.region
+    paths, pool, region = columns.paths, columns.pool, model.region
     # A flow whose utility has a finite slope may stand at zero, which says nothing of its size.
-    least = np.where(utility.steep, 1e-12, 1.0) * columns.fair_rates
-    sizes = np.maximum(paths.flow_sums(at.rates), least)
-    costs = paths.flow_minima(paths.sums_along(region.link_prices(at.prices)))
-    worth = np.maximum(utility.derivatives(sizes)[0], costs)
-    known = (worth > 0) & (worth < np.inf)
-    log_worth = np.log(np.where(known, worth, worth[known].min() if known.any() else 1.0))
+    rates = paths.flow_sums(at.rates)
+    sizes = np.maximum(rates, np.where(model.utility.steep, 1e-12, 1.0) * columns.fair_rates)
+    worth = paths.per_path(_worth(columns, model, at, sizes))
 
-    bottlenecks = 1 / paths.maxima_along(_over(np.ones(region.n_links), region.capacities))
+    capacities = region.tightest(region.peaks(pool.level)) if pool.level else region.capacities
     even = paths.per_path(sizes / np.maximum(paths.counts, 1))
-    path_sizes = at.rates + np.minimum(even, bottlenecks)
-    demand = paths.loads(path_sizes)[region.row_links]
-    weighted = paths.loads(path_sizes * paths.per_path(log_worth))[region.row_links]
-    local_worth = np.exp(_over(weighted, demand))
+    path_sizes = at.rates + np.minimum(even, paths.bottlenecks(capacities))
+    demand = paths.use(region, path_sizes)
+    local_worth = np.exp(_over(paths.use(region, path_sizes * np.log(worth)), demand))
 
     supply = region.fixed + pool.supply(at.shares)
     fullness = _over(demand, np.maximum(supply, demand))
-    room = _PRICE_ROOM if at.prices.any() else _FIRST_PRICE_ROOM
-    price_sizes = at.prices + room * local_worth * fullness**2
+    rents = np.maximum(at.prices - model.price_range[0], 0.0)
+    room = _PRICE_ROOM if rents.any() else _FIRST_PRICE_ROOM
+    price_sizes = rents + room * local_worth * fullness**2
+    if len(rows := model.charges.rows):
+        curves, least = model.charges.curves, model.price_range[0][rows]
+        rise = -curves.derivatives(np.minimum(demand[rows], SAFE_USE * curves.upper))[0] - least
+        price_sizes[rows] += room * np.clip(rise, 1e-6 * local_worth[rows], local_worth[rows])
+    supply = np.where(supply < np.inf, supply, sizes.mean())
 
     share_steps = at.shares
-    if region.wireless:
-        share_sizes, share_steps = _shares(pool, at.shares, price_sizes, demand)
+    if len(pool):
+        share_sizes, share_steps = _shares(pool, model, at.shares, price_sizes, demand)
         demand = demand + pool.supply(share_sizes)
     balance *= _BALANCE
+    resistance = np.maximum(paths.prices(region, price_sizes), _LEAST_RESISTANCE * worth)
     return Variables(
-        _over(path_sizes, balance * paths.sums_along(region.link_prices(price_sizes))),
+        _over(path_sizes, balance * resistance),
         share_steps / balance,
         _over(balance * price_sizes, np.maximum(demand, 1e-3 * supply)),
     )
 
 
+def _worth(columns: Columns, model: Model, at: Variables, sizes: Floats) -> Floats:
+    """What a unit of each flow's rate is worth: its marginal utility, or what it pays."""
+    paths, prices = columns.paths, columns.paths.prices(model.region, at.prices)
+    if model.costly:
+        prices += paths.all_tolls(model.charges.tolls)
+    worth = np.maximum(model.utility.derivatives(sizes)[0], paths.flow_minima(prices))
+    if model.level:
+        level = columns.pool.level or 0.0
+        if model.demands is not None:
+            level = float(dot(sizes, model.demands) / (dot(model.demands, model.demands) or 1.0))
+        worth = np.maximum(worth, model.level.weight * level / (sizes.sum() or 1.0))
+    known = (worth > 0) & (worth < np.inf)
+    return np.where(known, worth, worth[known].min() if known.any() else 1.0)
+
+
 def _shares(
-    pool: SchedulePool, shares: Floats, price_sizes: Floats, demand: Floats
+    pool: SchedulePool, model: Model, shares: Floats, price_sizes: Floats, demand: Floats
 ) -> tuple[Floats, Floats]:
     """The schedules' sizes and steps."""
     earnings = pool.earnings(price_sizes)
     # A schedule of fast links that carry little can only ever want a sliver of time.
     wanted = _over(group_sums(pool.owners, (price_sizes * demand)[pool.rows], len(pool)), earnings)
-    sizes = shares + _SHARE_ROOM * np.clip(wanted, 1e-30, 1 / np.diff(pool.starts)[pool.channels])
-    best = np.maximum.reduceat(earnings, pool.starts[:-1])
+    best, time = np.maximum.reduceat(earnings, pool.starts[:-1]), np.ones(len(pool.stretched))
+    if level := model.stretching:
+        time[pool.stretched] = max(shares[-1], 0.1 * wanted[pool.stretched[pool.channels]].max())
+        best[pool.stretched] = np.maximum(best[pool.stretched], level.weight)
+    even = (time / np.diff(pool.starts))[pool.channels]
+    sizes = shares + _SHARE_ROOM * np.maximum(np.minimum(wanted, even), 1e-30)
+    if level:
+        sizes[-1] = max(time[-1], 1e-30)
     earnings = np.maximum(earnings, np.where(best > 0, 1e-3 * best, 1.0)[pool.channels])
     return sizes, sizes / earnings
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from cvx_jcrs.certificate.certifier import Certifier, Quote
+from cvx_jcrs.certificate.bound import Quote
+from cvx_jcrs.certificate.certifier import Certifier
 from cvx_jcrs.core.scaling import Scaled
 from cvx_jcrs.routing.decomposition import cancel_cycles, strip_paths
 from cvx_jcrs.routing.paths import inherited
@@ -58,17 +59,17 @@ class UzawaMethod:
             return np.nan, np.nan
         net, region = certifier.model.topology, certifier.model.region
         before, self._prices = self._prices, np.maximum(state.row_prices, 0.0)
-        trees, costs = certifier.trees(self._prices)
+        cheapest, costs = certifier.cheapest(self._prices)
 
         routing = state.routing.T.copy()
         cancel_cycles(net, routing)
         paths, rates = strip_paths(net, routing, state.rates)
         unserved = paths.flow_sums(rates) == 0
-        paths, origins = paths.regrown(np.ones(len(paths), bool), trees, unserved)
+        paths, origins = paths.regrown(np.ones(len(paths), bool), cheapest.choices, unserved)
         rates = np.where(origins < 0, 1.0, inherited(rates, origins))
         rates *= state.rates[paths.flows] / paths.flow_sums(rates)[paths.flows]
         certifier.offer_rates(paths, rates, state.usage)
-        certifier.offer_quote(Quote(self._prices, costs, region.support(self._prices)))
+        certifier.offer_quote(Quote(self._prices, costs, region.earnings(self._prices)))
         if certifier.gap > 1 or last:
             # Far from the optimum, multipliers leave whole paths free. Queue differences do not.
             drops = state.weights[net.tails] - state.weights[net.heads]

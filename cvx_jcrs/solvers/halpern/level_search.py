@@ -1,0 +1,59 @@
+"""The level t of one iteration: where what the flows claim for their demands meets its weight.
+
+The claim rises with t, so this is Newton's method inside a bracket. It is written as a state and a
+step, because each trial is a pass over all flows, which threads may share.
+"""
+
+import math
+
+import numpy as np
+
+from cvx_jcrs.core.model import Model
+from cvx_jcrs.solvers.halpern.rate_step import PRICE, SEND, SPLIT
+from cvx_jcrs.support.arrays import Floats
+from cvx_jcrs.support.compiled import kernel
+
+# The trial comes first. Then t's own data, the last iteration's t, and the bracket.
+_TRIAL, _WEIGHT, _LEAST, _MOST, _BEFORE, _LOW, _HIGH, _TRIALS = range(8)
+# A search ends when its step is this share of how far it has come.
+_ENOUGH = 1e-2
+_MOST_TRIALS = 60
+
+
+def search_state(model: Model, rates: Floats) -> Floats:
+    """The state for a round that starts at these rates. Without a t, there is nothing to search."""
+    state, level, demands = np.zeros(_TRIALS + 1), model.level, model.demands
+    if level and demands is not None and (held := demands > 0).any():
+        most = min(level.upper, (model.utility.upper[held] / demands[held]).min())
+        reached = rates[held] / demands[held]
+        # At exactly 0, no path is in use to say what a flow would claim.
+        least = min(max(level.lower, 1e-13 * (reached.max() or 1.0)), most)
+        state[: _MOST + 1] = min(max(reached.min(), least), most), level.weight, least, most
+    return state
+
+
+@kernel
+def begin_search(state: Floats) -> int:
+    """The stages of an iteration's first pass."""
+    state[_BEFORE], state[_LOW], state[_HIGH], state[_TRIALS] = state[_TRIAL], -1.0, math.inf, 0.0
+    return PRICE | SPLIT if state[_LEAST] < state[_MOST] else PRICE | SPLIT | SEND
+
+
+@kernel
+def searching(state: Floats, claims: Floats, stages: int) -> int:
+    """The stages of the next pass, if any. ``claims`` has each group's claim and its slope in t."""
+    if stages & SEND:
+        return 0
+    t, excess, slope = state[_TRIAL], state[_WEIGHT], 0.0
+    for group in range(len(claims)):
+        excess, slope = excess - claims[group, 0], slope + claims[group, 1]
+    state[_LOW if excess > 0.0 else _HIGH] = t
+    state[_TRIALS] += 1.0
+    low, high = state[_LOW], state[_HIGH]
+    following = t + excess / slope if slope > 0.0 else max(2.0 * t, 1e-6)
+    following = min(max(following, state[_LEAST]), state[_MOST])
+    enough = _ENOUGH * abs(t - state[_BEFORE]) + 1e-14 * t
+    if min(abs(following - t), high - low) <= enough or state[_TRIALS] >= _MOST_TRIALS:
+        return SEND
+    state[_TRIAL] = following if low < following < high else 0.5 * (max(low, state[_LEAST]) + high)
+    return SPLIT
