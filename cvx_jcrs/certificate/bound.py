@@ -13,7 +13,7 @@ from cvx_jcrs.certificate.level_prices import LevelPricer
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.utility import Utility
 from cvx_jcrs.core.utility_kernels import surplus
-from cvx_jcrs.support.arrays import Floats
+from cvx_jcrs.support.arrays import Floats, dot
 
 _SEARCH_STEPS = 8
 # Tries at raising prices until no flow wants an infinite rate, where each needs new paths.
@@ -37,11 +37,19 @@ class Quote:
 
 @dataclass(frozen=True, eq=False)
 class Proof:
-    """A quote, the multipliers of ``x ≥ t·demand`` that go with it, and their bound."""
+    """A quote, the multipliers of ``x ≥ t·demand`` that go with it, and their bound.
+
+    Attributes
+    ----------
+    rounding : how much of the bound may be rounding error.
+    pinned : the level's own bound that the Lagrangian rests on, unless the prices pay its weight.
+    """
 
     quote: Quote
     level_prices: Floats
     bound: float
+    rounding: float = 0.0
+    pinned: float | None = None
 
 
 class Lagrangian:
@@ -69,32 +77,30 @@ class Lagrangian:
     def best(self, quote: Quote, level: float | None) -> Proof:
         """The least bound found over multiples of the quote's prices above the `base`.
 
-        ``level`` is that of the best point so far. While it is inside its own bounds, the prices
-        are scaled to pay for it exactly.
+        ``level`` is that of the best point so far. Prices that rest on a bound which that level is
+        not at would be poor multipliers, so then they are scaled to pay the level's weight.
         """
         model = self._model
         if not (model.costly or model.level):
             support = model.region.income(quote.prices, quote.earnings)[0]
             bound, scale = _search(self._utility, quote.costs, support, self._least_scale(quote))
             return Proof(self._scaled(quote, scale), self._no_level, bound)
-        scales = {1.0}
-        if model.level:
-            paying, top = self._paying_scale(quote, level), model.level.upper
-            if self._pricer:
-                top = self._pricer.top
-            inside = level is not None and model.level.lower < level < top * (1 - 1e-9)
-            if 0 < paying < math.inf:
-                scales = {paying} if inside else {paying, 1.0}
-        return min((self.at(self._raised(quote, s)) for s in sorted(scales)), key=lambda p: p.bound)
+        paying = self._paying_scale(quote, level) if model.level else 1.0
+        proofs = [self.at(self._raised(quote, paying if 0 < paying < math.inf else 1.0))]
+        if model.level and (self._pricer or _near(level, model.level.lower, model.level.upper)):
+            proofs.append(self.at(self._raised(quote, 1.0)))
+        return min(proofs, key=lambda p: p.bound if _near(level, p.pinned) else math.inf)
 
     def at(self, quote: Quote) -> Proof:
         """The Lagrangian at the quote's prices as they are."""
         model, costs, prices = self._model, quote.costs, quote.prices
         level_prices, total, unpaid = self._no_level, self._utility.constant, 0.0
+        size, pinned = 0.0, None
         if model.costs:
             rows, curves = model.costs.rows, model.costs.curves
-            total += surplus(curves.table, -prices[rows], 1.0, np.minimum(curves.upper / 2, 1.0))[0]
-            total += curves.constant
+            sold = np.minimum(curves.upper / 2, 1.0)
+            total += surplus(curves.table, -prices[rows], 1.0, sold)[0] + curves.constant
+            size = float(dot(prices[rows] + abs(curves.linear), sold)) + abs(curves.constant)
             prices = prices.copy()
             prices[rows] = 0.0
         standing, growing = model.region.income(prices, quote.earnings)
@@ -105,12 +111,15 @@ class Lagrangian:
         elif model.level:
             unpaid = growing - model.level.weight
         if model.level and abs(unpaid) > _PAID * model.level.weight:
-            total += unpaid * (model.level.upper if unpaid > 0 else model.level.lower)
+            pinned = model.level.upper if unpaid > 0 else model.level.lower
+            total += unpaid * pinned
         total += standing + surplus(self._utility.table, costs, 1.0, np.ones(len(costs)))[0]
-        return Proof(quote, level_prices, total if total == total else math.inf)
+        if not total < math.inf:
+            return Proof(quote, level_prices, math.inf)
+        return Proof(quote, level_prices, total, 1e-14 * (size + abs(standing)), pinned)
 
     def _scaled(self, quote: Quote, scale: float) -> Quote:
-        if abs(scale - 1) < _PAID / 10:
+        if abs(scale - 1) < 1e-15:
             return quote
         if not self._model.costly:
             return Quote(scale * quote.prices, scale * quote.costs, scale * quote.earnings)
@@ -126,7 +135,7 @@ class Lagrangian:
         # Costs are concave in the scale, so the line through the base promises too much.
         quote = self._scaled(quote, scale)
         for attempt in range(_RAISES):
-            if not 1 + 2 * _PAID < (least := self._least_scale(quote)) < math.inf:
+            if not 1 < (least := self._least_scale(quote)) < math.inf:
                 break
             quote = self._scaled(quote, 1 + (least - 1) * 1.25 * 3**attempt)
         return quote
@@ -140,7 +149,7 @@ class Lagrangian:
             least = float(((self._reserves[short] - base[short]) / rents).max(initial=0.0))
         if self._pricer and self._pricer.top == math.inf:
             least = max(least, self._pricer.paying_scale(base, quote.costs, math.inf))
-        return least * (1 + _PAID)
+        return least * (1 + _PAID / 2)
 
     def _paying_scale(self, quote: Quote, level: float | None) -> float:
         """The scale at which one more unit of the level costs, or earns, just its weight."""
@@ -148,6 +157,11 @@ class Lagrangian:
             return self._pricer.paying_scale(self.base.costs, quote.costs, level or 0.0)
         growing = self._model.region.income(quote.prices, quote.earnings)[1]
         return self._model.level.weight / growing if self._model.level and growing else math.inf
+
+
+def _near(level: float | None, *bounds: float | None) -> bool:
+    """Whether the level is at one of the bounds, or either is unknown."""
+    return level is None or any(b is None or abs(level - b) <= 1e-6 * level for b in bounds)
 
 
 def _search(utility: Utility, costs: Floats, support: float, least: float) -> tuple[float, float]:

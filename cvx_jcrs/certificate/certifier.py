@@ -56,7 +56,7 @@ class Certifier:
         self.obstacle: Quote | None = None
         self.first_guess: tuple[PathSet, Floats, tuple[TimeShares, ...]] | None = None
         if model.level:  # a row may start further below zero than u can make up
-            self.offer_direction((region.fixed < 0) * 1.0)
+            self.offer_direction((region.fixed < 0).astype(float))
 
     @cached_property
     def hopeless(self) -> Bools:
@@ -199,7 +199,9 @@ class Certifier:
         if excess <= 0:
             return 0.0
         spending = self._spending(point, proof)
-        return excess / spending if spending > 0 else math.inf
+        if spending > 0:
+            return excess / spending
+        return 0.0 if excess <= proof.rounding else math.inf
 
     def _spending(self, point: Point, proof: Proof) -> float:
         """A row counts at no more than its price, or a point at a pole would pass for optimal."""

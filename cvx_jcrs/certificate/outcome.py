@@ -88,8 +88,10 @@ def conclude(
     if certifier.infeasible:
         links = np.flatnonzero(prices.link_prices > 0)
         cause, flows = why_infeasible(scaled, certifier, links)
-        blame = {"blamed_flows": tuple(flows.tolist()), "blamed_links": tuple(links.tolist())}
-        return build(INFEASIBLE, f"Infeasible: {cause}", bound=-math.inf, **blame), prices, None
+        build = partial(
+            build, blamed_flows=tuple(flows.tolist()), blamed_links=tuple(links.tolist())
+        )
+        return build(INFEASIBLE, f"Infeasible: {cause}", bound=-math.inf), prices, None
     stopped = f"{limit} after {iterations:,} iterations"
     if point is None:
         return build(USER_LIMIT, f"{stopped}, before any feasible point was found."), prices, None
@@ -98,8 +100,8 @@ def conclude(
         ray = _ray(scaled, found, certifier.ray)
         flows = np.flatnonzero(ray.direction.rates)
         message = f"Unbounded: {why_unbounded(scaled, flows, certifier.ray.level)}"
-        endless = {"utility": math.inf, "bound": math.inf, "blamed_flows": tuple(flows.tolist())}
-        return build(UNBOUNDED, message, **endless), prices, ray
+        build = partial(build, utility=math.inf, bound=math.inf, blamed_flows=tuple(flows.tolist()))
+        return build(UNBOUNDED, message), prices, ray
 
     schedule = None
     if model.region.wireless:
@@ -117,8 +119,8 @@ def conclude(
     if model.routes and model.routes.tolls is not None and found.route_rates is not None:
         utility -= float(dot(model.routes.tolls, found.route_rates))
     bound = max(certifier.bound * scaled.utility_unit, utility)
-    values = {"utility": utility, "bound": bound, "gap": certifier.gap, "schedule": schedule}
-    return build(status, message, **values, **found._asdict()), prices, None
+    build = partial(build, utility=utility, bound=bound, gap=certifier.gap, schedule=schedule)
+    return build(status, message, **found._asdict()), prices, None
 
 
 def _point(scaled: Scaled, point: Point) -> Traffic:

@@ -121,7 +121,7 @@ class Columns:
             supply = np.where(unlimited, loads, supply)
             reach = (loads + self.fair_rates.mean()) * (certifier.model.price_range[1] > 0)
             capacities = np.where(unlimited, reach, capacities)
-        shape = ratio(capacities > 0, np.maximum(supply - loads, 0.0) + capacities / 2)
+        shape = ratio(np.sign(capacities), np.maximum(supply - loads, 0.0) + capacities / 2)
         point, level = certifier.point, min(certifier.gap, 1.0)
         spending, earned = certifier.spending, dot(self.prices, np.maximum(supply, 0.0))
         if certifier.floors.any():

@@ -57,7 +57,11 @@ def first_guess(certifier: Certifier, pool: SchedulePool, active: Bools, listed:
         rewarded = certifier.utility.up_to_peak().upper > certifier.utility.lower
         held = demands * min(1 / (fullest or 1.0), model.level.upper or 1.0)
         extra = np.maximum(held, extra * (rewarded | (demands == 0)))
-    if (model.costly or stretching) and (ceilings > floors).any():
+    if stretching and len(certifier.lagrangian.greedy):  # the search below would not end on a ray
+        certifier.offer_rates(
+            paths, paths.per_path(np.minimum(floors + extra, ceilings)), pool.usage()
+        )
+    if (model.costly or stretching) and (ceilings > floors).any() and not certifier.ray:
         extra *= _paying_multiple(certifier, paths, pool, (floors, extra, ceilings))
     fair = np.minimum(floors + extra, ceilings)
     if stretching:
