@@ -102,19 +102,20 @@ class Certifier:
         usage: tuple[TimeShares, ...],
         preferred_within: float = -1.0,
         level: float | None = None,
-    ) -> None:
+    ) -> bool:
         """Repair an iterate. Keep it if it is the best so far, or its gap is as preferred.
 
-        ``level`` is the iterate's u, if it has one.
+        ``level`` is the iterate's u, if it has one. Returns whether it could be made feasible.
         """
         point = self.repair.point(paths, path_rates, usage, level)
         if point is None or not point.utility > -math.inf:
-            return
+            return False
         better = self.point is None or point.utility > self.point.utility
         if better or self._gap(point, self.proof) <= preferred_within:
             self.point = point
             if self.ray is None and len(self.lagrangian.greedy):
                 self.ray = stretched_ray(self.model, point)
+        return True
 
     def cheapest(self, prices: Floats, tolled: bool = True) -> tuple[Cheapest, Floats]:
         """The cheapest paths under row prices, and each flow's cost as a `Quote` holds it."""
@@ -141,10 +142,11 @@ class Certifier:
         if proof.bound < self.bound or self._gap(self.point, proof) <= preferred_within:
             self.proof = proof
 
-    def offer_direction(self, direction: Floats) -> None:
+    def offer_direction(self, direction: Floats, paths: PathSet | None = None) -> None:
         """Look for a proof that the floors do not fit, along a direction in which prices rise.
 
         The sparsest proof is tried first: a plain cut, with a price of 1 on each of its rows.
+        ``paths``, if every flow with a floor has one there, rule out most tries without a search.
         """
         region, level = self.model.region, self.model.stretching
         if self.point is not None or not (self.floors.any() or (region.fixed < 0).any()):
@@ -156,7 +158,15 @@ class Certifier:
         direction = direction / direction.max()
         cut = (direction > 0.5).astype(float)
         for prices in (cut, np.where(direction > 1e-3, direction, 0.0), np.maximum(direction, 0.0)):
-            quote = Quote(prices, self.cheapest(prices, tolled=False)[1], region.earnings(prices))
+            earnings = region.earnings(prices)
+            if paths is not None:
+                known = paths.flow_minima(paths.prices(region, prices))
+                owed, income = self.ledger(
+                    Quote(prices, np.where(known < np.inf, known, 0.0), earnings)
+                )
+                if owed < income * (1 - ROUNDING):
+                    continue
+            quote = Quote(prices, self.cheapest(prices, tolled=False)[1], earnings)
             if self._blocks(quote):
                 self.obstacle = quote
                 return

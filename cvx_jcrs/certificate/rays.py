@@ -52,8 +52,8 @@ def stretched_ray(model: Model, point: Point) -> Direction | None:
     if level is None or level.upper < math.inf:
         return None
     growth = region.growth(point.usage)
-    prices = paths.prices(region, np.where(growth > 0, 0.0, model.price_range[1]))
-    gains = paths.per_path(_final_slopes(model)) - prices - paths.all_tolls(model.charges.tolls)
+    most = np.where(growth > 0, 0.0, model.price_range[1])
+    gains = paths.per_path(_final_slopes(model)) - paths.prices(region, most, model.charges.tolls)
     rates = np.where(gains > 0, point.path_rates, 0.0)
     needed = float(ratio(paths.use(region, rates), growth).max(initial=0.0))
     if dot(rates, np.maximum(gains, 0.0)) <= level.weight * needed * (1 + 1e3 * _CLEAR):

@@ -117,13 +117,16 @@ class Repair:
         self, paths: PathSet, rates: Floats, supply: Floats
     ) -> tuple[Floats, Floats] | None:
         """Shift each floor away from the rows that floors alone overload. Also returns the use."""
-        region = self._model.region
+        region, least = self._model.region, np.inf
         for attempt in range(_REBALANCING_PASSES):
             use = paths.use(region, rates)
             crowding = _crowding(use, supply)
             overload = crowding.max(initial=0.0) - 1.0
             if overload <= ROUNDING:
                 return rates, use
+            if attempt > 1 and overload > 0.9 * least:
+                break
+            least = min(least, overload)
             # Aim below capacity, further each time, or the overload would only ever approach zero.
             margin = min(overload, 1.0) * (attempt + 1)
             rates = rates / np.maximum(paths.maxima(region, crowding) * (1.0 + margin), 1.0)

@@ -12,7 +12,7 @@ import numpy as np
 
 from cvx_jcrs.core.formula import END, evaluate
 from cvx_jcrs.support.arrays import Floats
-from cvx_jcrs.support.compiled import kernel
+from cvx_jcrs.support.compiled import inline_kernel, lean_kernel
 
 LOWER, UPPER, LINEAR, QUADRATIC, TERMS = range(5)
 CAPPED = -1.0
@@ -20,7 +20,7 @@ CAPPED = -1.0
 _BEYOND = 1e150
 
 
-@kernel
+@lean_kernel
 def _inverse_power(base: float, alpha: float) -> float:
     """``base ** -alpha``, without the slow general power for the common exponents."""
     if alpha == 1.0:
@@ -32,7 +32,7 @@ def _inverse_power(base: float, alpha: float) -> float:
     return base**-alpha
 
 
-@kernel
+@inline_kernel
 def value(table: Floats, f: int, x: float) -> float:
     """U_f(x)."""
     total = x * (table[f, LINEAR] - 0.5 * table[f, QUADRATIC] * x)
@@ -53,7 +53,7 @@ def value(table: Floats, f: int, x: float) -> float:
     return total
 
 
-@kernel
+@inline_kernel
 def derivatives(table: Floats, f: int, x: float) -> tuple[float, float]:
     """U′_f(x), taken from the left at a knee, and −U″_f(x)."""
     curvature = table[f, QUADRATIC]
@@ -75,7 +75,7 @@ def derivatives(table: Floats, f: int, x: float) -> tuple[float, float]:
     return slope, curvature
 
 
-@kernel
+@lean_kernel
 def log_rate(weight: float, shift: float, price: float, stiffness: float) -> float:
     """The root of ``weight / (x + shift) = price + stiffness·x``, free of cancellation."""
     middle = price + stiffness * shift
@@ -85,7 +85,7 @@ def log_rate(weight: float, shift: float, price: float, stiffness: float) -> flo
     return (root - middle) / (2.0 * stiffness) if stiffness > 0.0 else math.inf
 
 
-@kernel
+@inline_kernel
 def best_rate(table: Floats, f: int, price: float, stiffness: float, guess: float) -> float:
     """The x in flow f's box that maximizes ``U_f(x) − price·x − stiffness·x²/2``."""
     net_price = price - table[f, LINEAR]
@@ -106,7 +106,7 @@ def best_rate(table: Floats, f: int, price: float, stiffness: float, guess: floa
     return min(max(x, table[f, LOWER]), table[f, UPPER])
 
 
-@kernel
+@lean_kernel
 def _newton_rate(table: Floats, f: int, price: float, stiffness: float, guess: float) -> float:
     """`best_rate` by Newton's method, inside a bracket that every step narrows."""
     low, high = table[f, LOWER], table[f, UPPER]
@@ -162,26 +162,26 @@ def _newton_rate(table: Floats, f: int, price: float, stiffness: float, guess: f
     return x
 
 
-@kernel
+@lean_kernel
 def best_rates(table: Floats, prices: Floats, stiffness: Floats, rates: Floats) -> None:
     """`best_rate` for every flow, starting from ``rates`` and overwriting them."""
     for f in range(len(rates)):
         rates[f] = best_rate(table, f, prices[f], stiffness[f], rates[f])
 
 
-@kernel
+@lean_kernel
 def all_values(table: Floats, rates: Floats, values: Floats) -> None:
     for f in range(len(rates)):
         values[f] = value(table, f, rates[f])
 
 
-@kernel
+@lean_kernel
 def all_derivatives(table: Floats, rates: Floats, slopes: Floats, curvatures: Floats) -> None:
     for f in range(len(rates)):
         slopes[f], curvatures[f] = derivatives(table, f, rates[f])
 
 
-@kernel
+@lean_kernel
 def totals(table: Floats, rates: Floats) -> tuple[float, float]:
     """Σ U_f(x_f), and the gap's divisor Σ x_f·|U′_f(x_f)|."""
     utility = spending = 0.0
@@ -205,7 +205,7 @@ def totals(table: Floats, rates: Floats) -> tuple[float, float]:
     return utility, spending
 
 
-@kernel
+@lean_kernel
 def surplus(table: Floats, costs: Floats, scale: float, rates: Floats) -> tuple[float, float]:
     """Σ_f max of ``U_f(x) − scale·c_f·x``, and Σ c_f·x_f there. Leaves the maximizers in rates."""
     total = spent = 0.0

@@ -3,14 +3,14 @@
 import numpy as np
 
 from cvx_jcrs.support.arrays import Bools, Floats, Ints
-from cvx_jcrs.support.compiled import kernel
+from cvx_jcrs.support.compiled import kernel, lean_kernel
 
 # hop_starts, parents, links, flow_starts, path_starts, first_hops
 PathArrays = tuple[Ints, Ints, Ints, Ints, Ints, Ints]
 # Wherever hops have weights, an empty array of them stands for all ones.
 
 
-@kernel
+@lean_kernel
 def largest_tree(hop_starts: Ints) -> int:
     most = 0
     for d in range(len(hop_starts) - 1):
@@ -18,7 +18,7 @@ def largest_tree(hop_starts: Ints) -> int:
     return most
 
 
-@kernel
+@lean_kernel
 def sum_down(
     parents: Ints, links: Ints, weights: Floats, link_values: Floats, totals: Floats
 ) -> None:
@@ -29,7 +29,7 @@ def sum_down(
         totals[hop] = totals[parents[hop]] + (value * weights[hop] if len(weights) else value)
 
 
-@kernel
+@lean_kernel
 def push_up(parents: Ints, links: Ints, weights: Floats, carried: Floats, loads: Floats) -> None:
     """In one tree: send what starts at each hop to the destination. Leaves ``carried`` zero."""
     for k in range(len(links) - 1, 0, -1):

@@ -101,16 +101,17 @@ class PathSet:
         rates = None if region.budgets is None else self.flow_sums(path_rates)
         return region.use(self.loads(path_rates), rates)
 
-    def prices(self, region: Region, row_prices: Floats) -> Floats:
-        """For each path, what the rows charge for a unit of its rate. Tolls are not in it."""
-        prices = self.sums_along(region.link_prices(row_prices))
+    def prices(self, region: Region, row_prices: Floats, tolls: Floats | None = None) -> Floats:
+        """For each path, what the rows charge for a unit of its rate.
+
+        Given the links' ``tolls``, it pays those too, and its own.
+        """
+        prices = self.sums_along(region.link_prices(row_prices) + (0.0 if tolls is None else tolls))
+        if tolls is not None and len(self.tolls):
+            prices += self.tolls
         if region.budgets is not None:
             prices += self.per_path(region.flow_prices(row_prices, self.topology.n_flows))
         return prices
-
-    def all_tolls(self, link_tolls: Floats) -> Floats:
-        """For each path, the tolls of its links and its own."""
-        return self.sums_along(link_tolls) + (self.tolls if len(self.tolls) else 0.0)
 
     def maxima(self, region: Region, row_values: Floats) -> Floats:
         """For each path, the greatest of a nonnegative value over the rows that it uses."""

@@ -47,6 +47,7 @@ class Columns:
         model = scaled.model
         self._active = ~certifier.stranded & (certifier.utility.upper > 0)
         self.pool = SchedulePool(model.region.rounded(coarse), model.stretching is not None)
+        self._steep = certifier.utility.steep
         self._fading, self._last_point = 1.0, certifier.point
         self.warm: bool = previous is not None and previous._fits(scaled, self)
         if previous is not None and self.warm:
@@ -71,9 +72,14 @@ class Columns:
             earlier = coarse(previous.pool.shares[-1:] * (old.level_unit / new.level_unit))[0]
             self.pool.stretch_to(min(max(earlier, level.lower), level.upper))
 
+    def path_prices(self, prices: Floats) -> Floats:
+        """What a unit of rate on each path costs at these row prices, tolls included."""
+        model = self._scaled.model
+        return self.paths.prices(self.pool.region, prices, model.charges.tolls)
+
     def residuals(self, earlier_prices: Floats) -> tuple[float, float]:
         """The relative overload of the rows, and the relative change of their prices."""
-        loads, supply = self._loads_and_supply()
+        loads, supply = self.use_and_supply()
         overload = np.maximum(loads - supply, 0.0)
         return relative(overload, loads), relative(self.prices - earlier_prices, self.prices)
 
@@ -106,21 +112,20 @@ class Columns:
             return grew
         self._idle = np.where(self.rates > 0, 0, self._idle + 1)
         kept = self._idle <= path_patience
-        self.paths, self.origins = certifier.router.regrown(
-            self.paths, kept, cheapest, self._active
-        )
+        wanted = self._active
+        if not self._steep.all():
+            # A new path must beat a flow's own in spite of the padding, or ties would breed paths.
+            own = self.paths.flow_minima(np.where(kept, self.path_prices(self.prices), np.inf))
+            wanted = wanted & (self._steep | (costs < own))
+        self.paths, self.origins = certifier.router.regrown(self.paths, kept, cheapest, wanted)
         self.rates, self._idle = (inherited(a, self.origins) for a in (self.rates, self._idle))
         return grew or bool((self.origins < 0).any())
 
     def _padding(self, tol: float) -> Floats:
         """Small extra prices, which steer new paths over the free links that have most room."""
-        certifier, (loads, supply) = self._certifier, self._loads_and_supply()
+        certifier, (loads, supply) = self._certifier, self.use_and_supply()
         capacities = self.pool.region.peaks(self.pool.level or 0.0)
-        if (unlimited := np.isinf(supply)).any():
-            # Such a row can bear a price only if it has a cost, and then sells about what it has.
-            supply = np.where(unlimited, loads, supply)
-            reach = (loads + self.fair_rates.mean()) * (certifier.model.price_range[1] > 0)
-            capacities = np.where(unlimited, reach, capacities)
+        supply, capacities = (np.where(a < np.inf, a, 0.0) for a in (supply, capacities))
         shape = ratio(np.sign(capacities), np.maximum(supply - loads, 0.0) + capacities / 2)
         point, level = certifier.point, min(certifier.gap, 1.0)
         spending, earned = certifier.spending, dot(self.prices, np.maximum(supply, 0.0))
@@ -135,7 +140,7 @@ class Columns:
         # A power of two, so that the last bits of the gap do not reach the iterates.
         return shape * 2.0 ** np.floor(np.log2(budget / (dot(shape, capacities) or 1.0)) - 1e-3)
 
-    def _loads_and_supply(self) -> tuple[Floats, Floats]:
+    def use_and_supply(self) -> tuple[Floats, Floats]:
         region = self.pool.region
         loads = self.paths.use(region, self.rates)
         return loads, region.fixed + self.pool.supply(self.pool.shares)

@@ -20,6 +20,19 @@ def kernel(function: Kernel) -> Kernel:
     return compiled(function, **_OPTIONS)
 
 
+def lean_kernel(function: Kernel) -> Kernel:
+    """A kernel that allocates nothing, and so need not count references to its arrays.
+
+    In a function that is called for each flow, the counting costs more than the arithmetic.
+    """
+    return compiled(function, _nrt=False, **_OPTIONS)
+
+
+def inline_kernel(function: Kernel) -> Kernel:
+    """A short `lean_kernel` that the compiler must copy into its callers."""
+    return compiled(function, _nrt=False, forceinline=True, **_OPTIONS)
+
+
 def vector_kernel(function: Kernel) -> Kernel:
     """A kernel whose sums may be reordered into vector instructions. Its data must be finite."""
     return compiled(function, fastmath={"reassoc", "contract", "nnan", "nsz"}, **_OPTIONS)

@@ -278,7 +278,7 @@ class Case:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                problem.solve(solver="HIGHS" if problem.is_lp() else "CLARABEL")
+                problem.solve(solver="HIGHS" if problem.is_lp() and not self.curves else "CLARABEL")
         except cp.SolverError:
             return np.nan
         return problem.value if problem.status in ("optimal", "infeasible", "unbounded") else np.nan

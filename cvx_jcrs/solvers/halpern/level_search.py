@@ -11,7 +11,7 @@ import numpy as np
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.solvers.halpern.rate_step import PRICE, SEND, SPLIT
 from cvx_jcrs.support.arrays import Floats
-from cvx_jcrs.support.compiled import kernel
+from cvx_jcrs.support.compiled import lean_kernel
 
 # The trial comes first. Then t's own data, the last iteration's t, and the bracket.
 _TRIAL, _WEIGHT, _LEAST, _MOST, _BEFORE, _LOW, _HIGH, _TRIALS = range(8)
@@ -32,14 +32,14 @@ def search_state(model: Model, rates: Floats) -> Floats:
     return state
 
 
-@kernel
+@lean_kernel
 def begin_search(state: Floats) -> int:
     """The stages of an iteration's first pass."""
     state[_BEFORE], state[_LOW], state[_HIGH], state[_TRIALS] = state[_TRIAL], -1.0, math.inf, 0.0
     return PRICE | SPLIT if state[_LEAST] < state[_MOST] else PRICE | SPLIT | SEND
 
 
-@kernel
+@lean_kernel
 def searching(state: Floats, claims: Floats, stages: int) -> int:
     """The stages of the next pass, if any. ``claims`` has each group's claim and its slope in t."""
     if stages & SEND:

@@ -13,6 +13,8 @@ import numpy as np
 from cvx_jcrs.certificate.certifier import Certifier
 from cvx_jcrs.core.scaling import Scaled, coarsened
 from cvx_jcrs.solvers.columns import LONGEST_PATIENCE, Columns
+from cvx_jcrs.solvers.halpern.headroom import Headroom
+from cvx_jcrs.solvers.halpern.margins import Margins
 from cvx_jcrs.solvers.halpern.restart import Restarts, Variables
 from cvx_jcrs.solvers.halpern.round import Round
 from cvx_jcrs.solvers.halpern.step_sizes import step_sizes
@@ -28,8 +30,9 @@ _STALLED = 40
 _PATIENCE = 1, 3
 # Heuristics find most schedules. Exact oracles, which alone give a bound, run at least this often.
 _EXACT_EVERY = 10
-# While new columns still move the optimum, movement says nothing about the right balance.
-_REBALANCED_BELOW = 1e-3
+# While new columns still move the optimum, movement says little about the right balance. But a
+# level is set by a few rows, whose prices have far to go, so there it is followed from the start.
+_REBALANCED_BELOW, _REBALANCING, _LEVEL_REBALANCING = 1e-3, 0.1, 0.3
 
 
 class PathSplitting:
@@ -42,9 +45,10 @@ class PathSplitting:
         self.columns = Columns(scaled, certifier, previous)
         region = self.columns.pool.region
         self._model = coarsened(replace(scaled.model, utility=certifier.utility), region)
-        self._restarts = Restarts()
+        self._restarts, self._margins = Restarts(), Margins(certifier, tol)
+        self._headroom = Headroom(self._model)
         self._length, self._rounds, self._stalled, self._record = _ROUND, 0, 0, np.inf
-        self._restart(self._point)
+        self._restart(self._point, fitted=True)
 
     @property
     def rates(self) -> Floats:
@@ -63,26 +67,31 @@ class PathSplitting:
         columns.rates, columns.pool.shares, columns.prices = end = self._round.output()
         self._rounds += 1
         del self._round  # its arrays are the largest that a run has
-        certifier.offer_rates(
+        fitted = certifier.offer_rates(
             columns.paths, columns.rates, columns.pool.usage(), level=columns.pool.level
         )
         if self._rounds % 4 == 0 or last:
-            certifier.offer_direction(end.prices - earlier.prices)
+            certifier.offer_direction(end.prices - earlier.prices, columns.paths)
         residuals = columns.residuals(earlier.prices)
         # With no feasible point in sight, prices rise fast and dropped columns return in a cycle.
         stuck = self._length > _ROUND and certifier.point is None
         patience = (LONGEST_PATIENCE, LONGEST_PATIENCE) if stuck else _PATIENCE
         columns.generate(self._tol, last or self._rounds % _EXACT_EVERY == 0, *patience)
         if not certifier.within(self._tol):
-            rebalance = certifier.gap < _REBALANCED_BELOW or self._length > _ROUND
-            self._restarts.observe(earlier, self._start, end, self._steps, rebalance)
+            self._restarts.observe(earlier, self._start, end, self._steps, self._rebalancing)
             self._pace()
-            self._restart(self._restarts.start(self._point, columns.origins))
+            self._restart(self._restarts.start(self._point, columns.origins), fitted)
         return residuals
 
     @property
     def _point(self) -> Variables:
         return Variables(self.columns.rates, self.columns.pool.shares, self.columns.prices)
+
+    @property
+    def _rebalancing(self) -> float:
+        if self._length > _ROUND or self._certifier.gap < _REBALANCED_BELOW:
+            return _REBALANCING
+        return _LEVEL_REBALANCING if self._model.level else 0.0
 
     def _pace(self) -> None:
         """Lengthen the rounds when the gap stops falling: long rounds converge on any problem."""
@@ -92,7 +101,9 @@ class PathSplitting:
         elif self._stalled >= _STALLED:
             self._length, self._stalled = min(2 * self._length, _LONGEST_ROUND), 0
 
-    def _restart(self, start: Variables) -> None:
-        self._start = start
+    def _restart(self, start: Variables, fitted: bool) -> None:
+        self._start, margin = start, self._margins.next(self.columns, fitted)
         self._steps = step_sizes(self.columns, self._model, start, self._restarts.balance)
-        self._round = Round(self.columns, self._model, start, self._steps, 1.0)
+        if self._length == _ROUND:  # an estimate may be wrong, so a run that stalls does without
+            self._steps = self._headroom.lengthened(self.columns, self._steps)
+        self._round = Round(self.columns, self._model, start, self._steps, margin)

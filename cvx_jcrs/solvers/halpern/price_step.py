@@ -3,9 +3,9 @@
 import numpy as np
 
 from cvx_jcrs.core.utility_kernels import best_rate
-from cvx_jcrs.solvers.halpern.blocks import ANCHOR, ITERATE, OUTPUT, STEP, advance
+from cvx_jcrs.solvers.halpern.blocks import ANCHOR, ITERATE, OUTPUT, STEP, advance, log_rate
 from cvx_jcrs.support.arrays import Bools, Floats, Ints
-from cvx_jcrs.support.compiled import kernel
+from cvx_jcrs.support.compiled import lean_kernel
 
 # The rows, columns and values of a sparse matrix.
 Entries = tuple[Ints, Ints, Floats]
@@ -15,7 +15,7 @@ ScheduleArrays = tuple[Ints, Bools, Ints, Ints, Floats, Floats]
 CostArrays = tuple[Ints, Floats, Floats, Floats]
 
 
-@kernel
+@lean_kernel
 def _threshold(shares: Floats, begin: int, end: int, time: float) -> tuple[float, float]:
     """The worth of time at which a channel's shares sum to ``time``, and their steps' sum."""
     level, steps, used = -np.inf, 1.0, end - begin + 1
@@ -31,7 +31,7 @@ def _threshold(shares: Floats, begin: int, end: int, time: float) -> tuple[float
         level, steps, used = base / width, width, still
 
 
-@kernel
+@lean_kernel
 def step_shares(
     schedules: ScheduleArrays, shares: Floats, prices: Floats, pull: float, supply: Floats
 ) -> None:
@@ -63,7 +63,7 @@ def step_shares(
                 supply[entry_rows[k]] += share * entry_rates[k]
 
 
-@kernel
+@lean_kernel
 def step_prices(
     loads: Floats,
     rates: Floats,
@@ -71,12 +71,13 @@ def step_prices(
     budgets: Entries,
     costs: CostArrays,
     prices: Floats,
-    stress: float,
+    spare: Floats,
+    barrier: float,
     pull: float,
     supply: Floats,
     use: Floats,
 ) -> None:
-    """The price update, as if rows had ``stress`` times their use.
+    """The price update. A row at price p keeps ``min(spare, barrier / p)`` of its supply free.
 
     ``loads`` has one row per group of destinations, and the columns of ``budgets`` are paths.
     """
@@ -84,27 +85,31 @@ def step_prices(
         use[row] = 0.0
     for group in range(len(loads)):
         for link in range(loads.shape[1]):
-            use[link] += stress * loads[group, link]
+            use[link] += loads[group, link]
     rows, links, weights = shared
     for k in range(len(rows)):
         use[rows[k]] += weights[k] * use[links[k]]
     rows, paths, weights = budgets
     for k in range(len(rows)):
         reflected = (rates[ITERATE, paths[k]] - pull * rates[ANCHOR, paths[k]]) / (1.0 - pull)
-        use[rows[k]] += stress * weights[k] * reflected
+        use[rows[k]] += weights[k] * reflected
+    for row in range(len(use)):
+        step = prices[STEP, row]
+        prices[OUTPUT, row] = price = prices[ITERATE, row] - step * (supply[row] - use[row])
+        if len(spare) and price + step * spare[row] > 0.0:
+            prices[OUTPUT, row] = min(price + step * spare[row], log_rate(barrier, price, step))
     # A row with a cost supplies what pays best at the new price, which is Moreau's identity.
     rows, table, least, sold = costs
     for k in range(len(rows)):
         row = rows[k]
         step, offer = prices[STEP, row], prices[ITERATE, row] + prices[STEP, row] * use[row]
         sold[k] = best_rate(table, k, -offer, step, sold[k])
-        supply[row] = min(sold[k], (offer - least[k]) / step)
+        prices[OUTPUT, row] = max(prices[OUTPUT, row], offer - step * sold[k], least[k])
     for row in range(len(use)):
-        price = prices[ITERATE, row] - prices[STEP, row] * (supply[row] - use[row])
-        advance(prices, row, max(price, 0.0), pull)
+        advance(prices, row, max(prices[OUTPUT, row], 0.0), pull)
 
 
-@kernel
+@lean_kernel
 def spread_prices(
     prices: Floats, entries: Entries, tolls: Floats, own: int, totals: Floats
 ) -> None:

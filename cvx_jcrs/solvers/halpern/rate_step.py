@@ -1,7 +1,5 @@
 """The first half of an iteration, compiled: congestion control and routing."""
 
-import math
-
 import numpy as np
 
 from cvx_jcrs.core.utility_kernels import (
@@ -14,9 +12,9 @@ from cvx_jcrs.core.utility_kernels import (
     derivatives,
 )
 from cvx_jcrs.routing.path_kernels import PathArrays, push_up, sum_down
-from cvx_jcrs.solvers.halpern.blocks import ITERATE, OUTPUT, STEP, advance
+from cvx_jcrs.solvers.halpern.blocks import ITERATE, OUTPUT, STEP, advance, log_rate
 from cvx_jcrs.support.arrays import Floats, Ints
-from cvx_jcrs.support.compiled import kernel
+from cvx_jcrs.support.compiled import lean_kernel
 
 # The stages of a pass: price the paths, split each flow among them, and send the rates.
 PRICE, SPLIT, SEND = 1, 2, 4
@@ -27,21 +25,13 @@ LOG_WEIGHT, RATE, MARGINAL, BASE, WIDTH, USED = range(6)
 _NO_WIDTH = 1e-100
 
 
-@kernel
-def _log_rate(weight: float, base: float, width: float) -> float:
-    """The x at which ``x = base + width·weight/x``, with no branch and no cancellation."""
-    product = weight * width
-    larger = 0.5 * (abs(base) + math.sqrt(base * base + 4.0 * product))
-    return product / larger + max(base, 0.0)
-
-
-@kernel
+@lean_kernel
 def _settle(table: Floats, demands: Floats, t: float, flows: Floats, low: int, high: int) -> None:
     """For flows low..high, the marginal utility μ at which each wants ``base + width·μ``."""
     for f in range(low, high):
         base, width = flows[f, BASE], flows[f, WIDTH]
         if flows[f, LOG_WEIGHT] > 0.0:
-            rate = _log_rate(flows[f, LOG_WEIGHT], base, width)
+            rate = log_rate(flows[f, LOG_WEIGHT], base, width)
             rate = min(max(rate, table[f, LOWER]), table[f, UPPER])
         elif table[f, TERMS + 1] == 0.0 and table[f, QUADRATIC] == 0.0:
             rate = min(max(base + width * table[f, LINEAR], table[f, LOWER]), table[f, UPPER])
@@ -52,7 +42,7 @@ def _settle(table: Floats, demands: Floats, t: float, flows: Floats, low: int, h
         flows[f, RATE], flows[f, MARGINAL] = rate, (rate - base) / width
 
 
-@kernel
+@lean_kernel
 def step_rates(
     first: int,
     last: int,

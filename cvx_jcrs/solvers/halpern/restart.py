@@ -13,8 +13,8 @@ from cvx_jcrs.support.arrays import Floats, Ints, dot
 # Momentum builds only while rounds keep this cosine with one another and move ever less. Applied
 # always, it feeds the slow oscillations that linear programs have.
 _ALIGNED = 0.8
-# How fast, and how far, the balance follows the ratio of price to rate movement (as in PDLP).
-_SMOOTHING, _MOST_IMBALANCE = 0.1, 100.0
+# How far the balance may follow the ratio of price to rate movement (as in PDLP).
+_MOST_IMBALANCE = 100.0
 
 
 class Variables(NamedTuple):
@@ -39,9 +39,12 @@ class Restarts:
         self._rate_trend = self._price_trend = np.zeros(0)
 
     def observe(
-        self, last: Variables, start: Variables, end: Variables, steps: Variables, rebalance: bool
+        self, last: Variables, start: Variables, end: Variables, steps: Variables, rebalance: float
     ) -> None:
-        """Take note of a round that ran from ``start`` to ``end``, after one ended at ``last``."""
+        """Take note of a round that ran from ``start`` to ``end``, after one ended at ``last``.
+
+        ``rebalance`` is the share of the way, from 0 to 1, that the balance follows its movement.
+        """
         trends = [b - a for a, b in zip(last, end, strict=True)]
         moves = [b - a for a, b in zip(start, end, strict=True)]
         weights = [1 / np.maximum(step, 1e-100) for step in steps]
@@ -57,7 +60,7 @@ class Restarts:
         self._rate_trend, _, self._price_trend = trends
         if rebalance and movement > 0:
             ratio = min(max(math.sqrt(dual / (sum(primal) or 1e-300)), 0.1), 10.0)
-            balance = self.balance * ratio**_SMOOTHING
+            balance = self.balance * ratio**rebalance
             self.balance = min(max(balance, 1 / _MOST_IMBALANCE), _MOST_IMBALANCE)
 
     def start(self, end: Variables, origins: Ints) -> Variables:

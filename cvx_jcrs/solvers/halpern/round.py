@@ -11,11 +11,12 @@ from cvx_jcrs.core.model import Model
 from cvx_jcrs.solvers.columns import Columns
 from cvx_jcrs.solvers.halpern.blocks import OUTPUT, block
 from cvx_jcrs.solvers.halpern.level_search import begin_search, search_state, searching
+from cvx_jcrs.solvers.halpern.margins import Margin
 from cvx_jcrs.solvers.halpern.price_step import Entries, spread_prices, step_prices, step_shares
 from cvx_jcrs.solvers.halpern.rate_step import LOG_WEIGHT, RATE, USED, step_rates
 from cvx_jcrs.solvers.halpern.restart import Variables
 from cvx_jcrs.support.arrays import Floats
-from cvx_jcrs.support.compiled import kernel, run_all
+from cvx_jcrs.support.compiled import lean_kernel, run_all
 
 # A group of destinations is worth a thread from about this many paths and hops.
 _WORK_PER_GROUP = 25_000
@@ -27,13 +28,10 @@ _PLENTY = 1e100
 
 
 class Round:
-    """Iterations from one restart point, on the rounded ``model``. ``count`` have run so far.
-
-    Prices move as if the rows had ``stress`` times their use.
-    """
+    """Iterations from one restart point, on the rounded ``model``. ``count`` have run so far."""
 
     def __init__(
-        self, columns: Columns, model: Model, start: Variables, steps: Variables, stress: float
+        self, columns: Columns, model: Model, start: Variables, steps: Variables, margin: Margin
     ) -> None:
         paths, pool, region, utility = columns.paths, columns.pool, model.region, model.utility
         self.count = 0
@@ -73,7 +71,7 @@ class Round:
 
         entry_starts = np.searchsorted(pool.owners, np.arange(len(pool) + 1))
         u = model.stretching
-        level = np.array([u.weight, u.lower, u.upper] if u else [], dtype=float)
+        level = np.array([u.weight * margin.relief, u.lower, u.upper] if u else [], dtype=float)
         entries = entry_starts, pool.rows.astype(np.uint32), pool.rates
         rows, curves = model.charges.rows.astype(np.int64), model.charges.curves
         sold = paths.use(region, start.rates)[rows] if len(rows) else np.zeros(0)
@@ -84,7 +82,7 @@ class Round:
             (rows, curves.table, model.price_range[0][rows], sold),
             spreads,
             self._prices,
-            stress,
+            (margin.spare, margin.barrier),
             np.empty((2, region.n_rows)),
         )
 
@@ -119,22 +117,22 @@ def _entries(matrix: sp.csr_array, first_row: int) -> Entries:
     return rows + np.uint32(first_row), matrix.indices.astype(np.uint32), matrix.data
 
 
-@kernel
+@lean_kernel
 def _finish(loads: Floats, rates: Floats, pricing: tuple[Any, ...], pull: float) -> None:
     """The rest of an iteration, once the rates have moved."""
-    schedules, shares, fixed, costs, spreads, prices, stress, scratch = pricing
+    schedules, shares, fixed, costs, spreads, prices, margin, scratch = pricing
     supply, use = scratch[0], scratch[1]
     for row in range(len(fixed)):
         supply[row] = fixed[row]
     step_shares(schedules, shares, prices, pull, supply)
     step_prices(
-        loads, rates, spreads[0][0], spreads[1][0], costs, prices, stress, pull, supply, use
+        loads, rates, spreads[0][0], spreads[1][0], costs, prices, *margin, pull, supply, use
     )
     for entries, tolls, own, totals in spreads:
         spread_prices(prices, entries, tolls, own, totals)
 
 
-@kernel
+@lean_kernel
 def _iterate(
     since_restart: int,
     count: int,

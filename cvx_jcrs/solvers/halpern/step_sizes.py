@@ -66,9 +66,7 @@ def step_sizes(columns: Columns, model: Model, at: Variables, balance: float) ->
 
 def _worth(columns: Columns, model: Model, at: Variables, sizes: Floats) -> Floats:
     """What a unit of each flow's rate is worth: its marginal utility, or what it pays."""
-    paths, prices = columns.paths, columns.paths.prices(model.region, at.prices)
-    if model.costly:
-        prices += paths.all_tolls(model.charges.tolls)
+    paths, prices = columns.paths, columns.path_prices(at.prices)
     worth = np.maximum(model.utility.derivatives(sizes)[0], paths.flow_minima(prices))
     if model.level:
         level = columns.pool.level or 0.0

@@ -1,0 +1,72 @@
+"""Margins that keep iterates on the side of a limit where the certificate can use them.
+
+Iterates near an optimum fall on either side of it. A rate that may shrink is easily repaired, but a
+floor on a full row is not, and neither is the price of a flow that wants an infinite rate. So the
+iteration solves a slightly stricter problem, which costs a share of the gap and fades with it.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cvx_jcrs.certificate.certifier import Certifier
+from cvx_jcrs.solvers.columns import Columns
+from cvx_jcrs.support.arrays import Floats, dot, ratio
+
+# The share of the gap that margins may cost, the gap above which they grow no more, and the most
+# of a row that they take.
+_SHARE, _WIDEST_GAP, _SPARE = 0.5, 4e-3, 0.02
+
+
+class Margin(NamedTuple):
+    """A row at price p keeps ``min(spare, barrier / p)`` free. ``relief`` scales u's weight."""
+
+    spare: Floats
+    barrier: float
+    relief: float
+
+
+class Margins:
+    """Sets each round's `Margin`."""
+
+    def __init__(self, certifier: Certifier, tol: float) -> None:
+        self._certifier, self._tol = certifier, tol
+        region, level = certifier.model.region, certifier.model.stretching
+        endless = level is not None and level.upper == math.inf
+        self._hard = (region.fixed < np.inf) & ~(endless & (region.peak_growth > 0))
+        self._needed = bool(certifier.floors.any() and self._hard.any())
+        self._relieved = endless and len(certifier.lagrangian.greedy) > 0
+        self._fading, self._use = 1.0, np.zeros(region.n_rows)
+
+    def next(self, columns: Columns, fitted: bool) -> Margin:
+        """The margin for a round from the columns' point, whose floors ``fitted`` or not."""
+        certifier = self._certifier
+        share = _SHARE * max(self._tol, min(certifier.gap, _WIDEST_GAP))
+        relief = 1 - share * self._relieved
+        if not self._needed:
+            return Margin(np.zeros(0), 0.0, relief)
+        use, supply = columns.use_and_supply()
+        supply = np.where(self._hard, np.maximum(supply, 0.0), 0.0)
+        # Floors may fill a cut exactly. That shows as an overload that no longer moves.
+        sizes = np.maximum(use, supply) * self._hard
+        overload, movement = (ratio(a, sizes).max() for a in (use - supply, abs(use - self._use)))
+        if fitted:
+            self._fading = min(2 * self._fading, 1.0)
+        elif overload > 2 * movement:
+            self._fading /= 4
+        self._use = use
+        spare = _SPARE * self._fading * supply
+        stakes = columns.prices * spare
+        spending = certifier.spending or float(
+            dot(columns.rates, columns.path_prices(columns.prices))
+        )
+        budget = share * self._fading * spending
+        # A row costs the lesser of its stake and the barrier. Share out what the cheap ones leave.
+        barrier = budget / max(np.count_nonzero(stakes), 1)
+        for _ in range(3):
+            below = stakes < barrier
+            barrier = (budget - stakes[below].sum()) / max(np.count_nonzero(~below), 1)
+        return Margin(spare, barrier, relief)
