@@ -1,154 +1,163 @@
 """The check of an answer on the user's own problem, which comes before any status is given.
 
 The solvers prove things about the model that extraction made. This proves them again from the rows
-as the user wrote them, and knows nothing of what each row was taken for. Weak duality holds for any
-multipliers of the right sign, so a wrong guess can fail here, but cannot pass.
+as the user wrote them, and knows nothing of rewrites or of what each row was taken for. Weak duality
+holds for any multipliers of the right sign, so a wrong guess can fail here, but cannot pass.
 """
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple, NoReturn
+from typing import NoReturn
 
 import numpy as np
 import scipy.sparse as sp
 
-from cvx_jcrs.core.utility import Utility
+from cvx_jcrs.modeling.extraction.answer import Answer
 from cvx_jcrs.modeling.extraction.extract import Extraction
-from cvx_jcrs.support.arrays import Floats, Ints, dot
+from cvx_jcrs.modeling.reading import internals
+from cvx_jcrs.modeling.reading.program import Program
+from cvx_jcrs.modeling.rewrites.base import Prices
+from cvx_jcrs.support.arrays import Floats, dot
 from cvx_jcrs.support.errors import NotJCRSError
 
 # Rounding error, as a share of the terms of a sum, and of the largest value that could reach it.
-_ROUNDING, _DUST = 1e-9, 1e-13
-_WAY_OUT = "Please report this model, and use a plain problem.solve() for now."
+_ROUNDING, _DUST = 1e-9, 1e-12
+_MISREAD = (
+    ", so the problem was misread and gets no status. Please report it, and for now call "
+    'problem.solve(method="jcrs_exact").'
+)
 
 
-class Answer(NamedTuple):
-    """A result in the terms of the user's problem.
-
-    Attributes
-    ----------
-    values : one for each column, or None if there is no feasible point.
-    supply : for each row, the capacity that the schedules give it.
-    duals : a multiplier for each row.
-    node_prices : (N, D) the multipliers of a `Network.conservation` constraint.
-    earnings : a proved bound on ``duals @ supply`` over all schedules.
-    utility, bound : the claim that the optimum lies between them. A bound of −∞ claims that the
-        problem is infeasible.
-    """
-
-    values: Floats | None
-    supply: Floats
-    duals: Floats
-    node_prices: Floats
-    earnings: float
-    utility: float
-    bound: float
-
-
-def check(found: Extraction, answer: Answer) -> None:
-    """Raise `NotJCRSError` unless the answer's claims hold for the user's problem."""
-    matrix = found.rows.matrix
-    sizes = sp.csr_array((abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
+def check(found: Extraction, answer: Answer) -> float:
+    """Raise `NotJCRSError` unless the answer's claims hold. Returns the utility of its values."""
+    p, matrix = found.program, found.program.matrix
+    sizes = matrix
+    if matrix.nnz and matrix.data.min() < 0:
+        sizes = sp.csr_array((abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
+    utility = found.outer(answer.utility)
     if answer.values is not None:
-        _check_point(found, answer, answer.values, sizes)
+        _check_point(found, answer.values, answer.supply, sizes)
+        utility = _check_objective(found, answer, answer.values)
     if answer.bound < math.inf:
-        _check_bound(found, answer, sizes)
+        rates = found.model.region.capacities
+        nothing = 1e-25 * (rates[np.isfinite(rates)].max(initial=0.0) or 1.0)
+        _check_bound(p, answer, sizes, nothing)
+    return utility
 
 
-def _check_point(found: Extraction, answer: Answer, values: Floats, sizes: sp.csr_array) -> None:
-    rows, bounds, layout = found.rows, found.bounds, found.layout
-    magnitudes = abs(values)
-    dust = _DUST * magnitudes.max()
-    allowance = magnitudes * _ROUNDING + dust
-    excess = rows.matrix @ values - rows.limits - answer.supply
-    excess[rows.equal] = abs(excess[rows.equal])
-    rows.refuse(~(excess <= sizes @ allowance), _broken("is broken by the answer that was found"))
-    for upper, outside in ((True, values - bounds.upper), (False, bounds.lower - values)):
-        columns = np.flatnonzero(outside > allowance)
-        bounds.refuse(columns, upper, _broken("bounds {name} at {level}, but the answer does not"))
-    if layout.helper is not None:
-        net, routing = layout.topology, values[layout.r]
-        through = abs(net.incidence) @ routing
-        if not (abs(net.imbalance(values[layout.x], routing)) <= through * _ROUNDING + dust).all():
-            _fail("The answer that was found does not conserve data")
-    worth, size = found.objective.evaluate(values), found.model.utility.totals(values[layout.x])[1]
-    # CVXPY gives NaN for a weight of zero on log(0).
-    if abs(worth - answer.utility) > _ROUNDING * (abs(worth) + size + found.objective.size):
-        _fail(f"The objective is {worth:.9g} at the answer, not {answer.utility:.9g}")
+def _check_point(found: Extraction, values: Floats, supply: Floats, sizes: sp.csr_array) -> None:
+    p, magnitudes = found.program, abs(values)
+    largest, room = magnitudes.max(), p.room(values) + supply
+    excess = np.where(p.equal, abs(room), -room)
+    if (rows := np.flatnonzero(~(excess <= _ROUNDING * (sizes @ magnitudes)))).size:
+        slack = sizes[rows] @ (magnitudes * _ROUNDING + _DUST * largest)
+        slack += _ROUNDING * abs(p.limits[rows])
+        p.refuse(rows[~(excess[rows] <= slack)], f"is broken by the answer found{_MISREAD}")
+    for upper, outside, ends in ((True, np.greater, p.upper), (False, np.less, p.lower)):
+        columns = np.flatnonzero(outside(values, ends))
+        slack = _ROUNDING * magnitudes[columns] + _DUST * largest
+        columns = columns[abs(values - ends)[columns] > slack] if len(columns) else columns
+        p.refuse_bound(columns, upper, f"bounds {{name}} at {{level}}, unlike the answer{_MISREAD}")
+    if found.declared and not found.declared.imbalance(values) <= _ROUNDING * largest:
+        _fail("The answer found does not conserve data")
 
 
-def _check_bound(found: Extraction, answer: Answer, sizes: sp.csr_array) -> None:
-    """The Lagrangian's peak over the variables' box must not be above the bound."""
-    rows, bounds, x = found.rows, found.bounds, found.layout.x
-    duals = np.where(rows.equal, answer.duals, np.maximum(answer.duals, 0.0))
-    duals[bounds.rows] = 0.0  # these rows are the box
-    gains, noise = _gains(found, duals, answer.node_prices, sizes)
-    # A multiplier may be a small difference of large prices.
-    used = np.ones(len(noise)) if answer.values is None else abs(answer.values)
-    noise = noise * _ROUNDING + 10 * _DUST * (noise * used).max() / (used.max() or 1.0)
+def _check_objective(found: Extraction, answer: Answer, values: Floats) -> float:
+    """CVXPY's own value of the objective must lie within the claim."""
+    p, outer, by_id = found.program, found.outer, found.program.variables.by_id(values)
+    with np.errstate(all="ignore"):
+        worth = outer.sign * np.asarray(internals.value_at(p.source.objective.expr, by_id)).item()
+    low, high = outer(answer.utility), outer(answer.bound)
+    # It is NaN for a weight of zero on log(0).
+    if math.isnan(worth) or math.isclose(worth, low, rel_tol=1e-12):
+        return low
+    size = abs(p.constant) + abs(found.model.utility.constant) + dot(abs(p.slopes), abs(values))
+    for block in p.terms:
+        points = values[block.columns]
+        parts = np.r_[block.values(points), block.values(0.0), block.slopes(points) * points]
+        size += abs(parts[np.isfinite(parts)]).sum()
+    slack = _ROUNDING * (abs(worth) + size * outer.slope(answer.utility))
+    if not low - slack <= worth <= high + slack:
+        _fail(f"The objective is {worth:.9g} at the answer, not {low:.9g}")
+    return worth if worth > low + slack else low
+
+
+def _check_bound(p: Program, answer: Answer, sizes: sp.csr_array, nothing: float) -> None:
+    """The Lagrangian's peak over the box must not be above the bound, or must be negative."""
+    duals = np.where(p.equal, answer.prices.duals, np.maximum(answer.prices.duals, 0.0))
+    if (singles := np.flatnonzero((p.sizes == 1) & ~p.scheduled & ~p.nonlinear)).size:
+        duals[singles], p = 0.0, p.boxed(singles)
+    lower, upper = p.lower, p.upper
+    if (lower > upper).any():
+        return
+    prices = answer.prices._replace(duals=duals)
+    gains, magnitudes = prices.gains(p), abs(duals) @ sizes
+
+    def noise(columns: np.ndarray) -> Floats:
+        """The rounding error in some gains. A multiplier may be a difference of larger prices."""
+        pulls = (
+            np.append(prices.pulls, 0.0)[np.minimum(columns, len(prices.pulls))]
+            if len(prices.pulls) < len(gains)
+            else prices.pulls[columns]
+        )
+        own = magnitudes[columns] + prices.worth * abs(p.slopes[columns]) + abs(pulls)
+        used = np.ones(1) if answer.values is None else abs(answer.values)
+        return _ROUNDING * own + _DUST * (magnitudes * used).max() / (used.max() or 1.0)
+
     priced = np.flatnonzero(duals)
-    terms = [duals[priced] * rows.limits[priced], np.array([answer.earnings])]
+    parts = [duals[priced] * p.limits[priced], np.array([answer.rest, prices.worth * p.constant])]
+    # A column with no term goes to whichever end of its box gains.
+    moved = np.flatnonzero(((gains > 0) | (lower != 0)) & ~p.curved)
+    ends = np.where(gains[moved] > 0, upper[moved], lower[moved])
+    if (open_ended := np.isinf(ends)).any():
+        ends[open_ended & (abs(gains[moved]) <= noise(moved))] = 0.0
+    parts.append(gains[moved] * ends)
+    curved = np.flatnonzero(p.curved)
+    starved = _add_curved(p, prices, curved, gains[curved], parts, nothing)
+    total = np.concatenate(parts)
+    peak, size = total.sum(), abs(total).sum()
+    if not prices.worth:
+        if not peak < -_DUST * size and not (starved and peak <= _DUST * size < math.inf):
+            _fail("The prices found do not prove that the problem is infeasible")
+    elif not peak <= answer.bound + _ROUNDING * size < math.inf:
+        _fail(f"The prices found prove a bound of {peak:.9g}, not {answer.bound:.9g}")
 
-    # Every column that the objective ignores goes to whichever end of its box gains.
-    utility, prices = found.model.utility, -gains[x]
-    moved = (gains > noise) | (bounds.lower != 0)
-    moved[x] = False
-    free = np.flatnonzero(moved)
-    free = free[abs(gains[free]) > noise[free]]
-    terms.append(gains[free] * np.where(gains[free] > 0, bounds.upper[free], bounds.lower[free]))
-    # The utility's own box ends at its peak, but a negative price would pay for going on.
-    paid = np.flatnonzero((prices < -noise[x]) & (bounds.upper[x] > utility.upper))
-    terms.append(-prices[paid] * (bounds.upper[x[paid]] - utility.upper[paid]))
-    if answer.bound == -math.inf:
-        _check_infeasible(utility, prices, noise[x], np.concatenate(terms))
-        return
-    rates = utility.best_rates(prices + noise[x], stiffness=0.0)
+
+def _add_curved(
+    p: Program,
+    prices: Prices,
+    columns: np.ndarray,
+    gains: Floats,
+    parts: list[Floats],
+    nothing: float,
+) -> bool:
+    """Add the peaks of the columns with terms. Says whether one is held where its utility is −∞."""
+    if not len(columns):
+        return False
+    charged = prices.worth * p.slopes[columns] - gains
+    weights = prices.weights if p.nonlinear.any() or not prices.worth else None
+    # Give way by a rounding error, which could otherwise send a straight utility to infinity.
+    sides, rates = p.peaks(
+        columns, charged, weights, give=_ROUNDING * (abs(charged) + abs(p.slopes[columns]))
+    )
+    utility = p.utility(columns, sides, 0.0, weights)
     # No finite price makes sqrt(x) want nothing, but one that leaves it dust proves as much.
-    nothing = 1e-25 * (found.model.region.capacities.max() or 1.0)
-    rates = np.where(utility.hungry | (rates > nothing), rates, utility.lower)
-    peak = size = math.inf
-    if np.isfinite(rates).all():
-        worth, spending = utility.totals(rates)
-        parts = np.concatenate([*terms, [worth, -dot(prices, rates)]])
-        peak, size = parts.sum(), abs(parts).sum() + spending + dot(noise[x], rates) / _ROUNDING
-    if not peak <= answer.bound + _ROUNDING * size < math.inf:
-        _fail(f"The prices that were found prove a bound of {peak:.9g}, not {answer.bound:.9g}")
-
-
-def _gains(
-    found: Extraction, duals: Floats, node_prices: Floats, sizes: sp.csr_array
-) -> tuple[Floats, Floats]:
-    """What one more unit of each column adds to the priced rows, and the size of the terms."""
-    gains, noise = -duals @ found.rows.matrix, abs(duals) @ sizes
-    layout, net = found.layout, found.layout.topology
-    if layout.helper is not None:
-        prices = node_prices.copy()
-        prices[net.sinks, np.arange(net.n_destinations)] = 0.0  # a destination has no row
-        behind, ahead = prices[net.tails], prices[net.heads]
-        gains[layout.x] -= prices[net.sources, net.columns]
-        gains[layout.r] += behind - ahead
-        noise[layout.r] += abs(behind)
-    return gains, noise
-
-
-def _check_infeasible(utility: Utility, prices: Floats, noise: Floats, terms: Floats) -> None:
-    """Farkas's lemma, and its edge where a utility is −∞ at the only rate that is left."""
-    hungry = utility.hungry
-    if (utility.upper < utility.lower).any() or (hungry & (utility.upper == utility.lower)).any():
-        return
-    priced: Ints = np.flatnonzero(abs(prices) > noise)
-    ends = np.where(prices > 0, utility.lower, utility.upper)
-    parts = np.r_[terms, -prices[priced] * ends[priced]]
-    spare, rounding = parts.sum(), 1e-12 * abs(parts).sum()
-    starved = (hungry & (prices > noise)).any()
-    if not spare < -rounding and not (starved and spare <= rounding < math.inf):
-        _fail("The prices that were found do not prove that the problem is infeasible")
-
-
-def _broken(fault: str) -> str:
-    return f"{fault}, so the problem was misread and gets no status. {_WAY_OUT}"
+    rates = np.where((rates <= nothing) & ~utility.hungry, utility.lower, rates)
+    if not np.isfinite(rates).all():
+        parts.append(np.array([math.inf]))
+        return False
+    worth, spending = utility.totals(rates)
+    parts.append(np.array([worth, -dot(sides * charged, rates), spending, -spending]))
+    if prices.worth:
+        return False
+    whole = p.utility(columns, sides, 0.0, np.ones(len(p.sizes) + 1))
+    ends = np.where(sides * charged > 0, whole.lower, whole.upper)
+    pinned = ((charged != 0) | (whole.upper == whole.lower)) & np.isfinite(ends)
+    if (whole.upper < whole.lower).any() or (whole.hungry & (whole.upper == whole.lower)).any():
+        parts[:] = [np.array([-1.0])]
+    return bool((whole.values(np.where(pinned, ends, 1.0))[pinned] == -math.inf).any())
 
 
 def _fail(fault: str) -> NoReturn:
-    raise NotJCRSError(_broken(fault))
+    raise NotJCRSError(fault + _MISREAD)

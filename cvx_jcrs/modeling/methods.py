@@ -75,9 +75,8 @@ def _solve(
         "setup_time": extracted - start,
         "solve_time": time.perf_counter() - extracted,
         "num_iters": run.result.iterations,
-        "extra_stats": run.result,
     }
-    write_back(problem, found, run, stats)
+    run = run._replace(result=write_back(problem, found, run, stats))
     # A callback need not be picklable, and may hold on to anything.
     internals.attach_note(problem, LastSolve(run, replace(settings, callback=None, progress=None)))
     if run.result.status != OPTIMAL:

@@ -4,31 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import cvxpy as cp
 import networkx as nx
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from cvx_jcrs.core.topology import Topology
-from cvx_jcrs.modeling.reading import internals
+from cvx_jcrs.modeling.reading.conservation import conservation
 from cvx_jcrs.modeling.schedulable import schedulable
 from cvx_jcrs.support.arrays import Floats, Ints
 from cvx_jcrs.support.memory import require_memory
 
 Pair = tuple[Hashable, Hashable]
-
-
-@dataclass(frozen=True, eq=False)
-class Conservation:
-    """What a `Network.conservation` constraint says, so that extraction need not work it out."""
-
-    topology: Topology
-    x: cp.Expression
-    r: cp.Expression
 
 
 class Network:
@@ -91,14 +80,7 @@ class Network:
         net, x = self._topology, x if isinstance(x, cp.Expression) else cp.Constant(x)
         _require_shape("x", x, (net.n_flows,), "one rate per flow")
         self._require_routing(r)
-        shape = net.n_nodes, net.n_destinations
-        cells = net.columns * net.n_nodes + net.sources, np.arange(net.n_flows)
-        inject = sp.csc_array((np.ones(net.n_flows), cells), (shape[0] * shape[1], net.n_flows))
-        relays = np.arange(net.n_nodes)[:, None] != net.sinks
-        outflow = cp.multiply(relays.astype(float), cp.Constant(net.incidence) @ r)
-        constraint = cp.reshape(cp.Constant(inject) @ x, shape, order="F") == outflow
-        internals.attach_note(constraint, Conservation(net, x, r))
-        return constraint
+        return conservation(net, x, r)
 
     def capacity(
         self, r: cp.Expression, capacities: cp.Expression | ArrayLike | None = None

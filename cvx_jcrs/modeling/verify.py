@@ -12,10 +12,12 @@ from cvx_jcrs.certificate.result import INFEASIBLE, USER_LIMIT, Result
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.modeling.extraction.extract import Extraction
 from cvx_jcrs.modeling.methods import last_solve
+from cvx_jcrs.modeling.reading.terms import OBJECTIVE
+from cvx_jcrs.modeling.structure.survey import Survey
 from cvx_jcrs.solvers.exact.method import exact_settings, solve_centrally
 from cvx_jcrs.solvers.settings import Settings
 from cvx_jcrs.solvers.solve import solve
-from cvx_jcrs.support.arrays import Floats, relative
+from cvx_jcrs.support.arrays import Floats, dot, relative
 
 # The relative violation that passes as feasible. Our own answers stay far below it.
 _FEASIBLE = 1e-6
@@ -76,7 +78,7 @@ def verify(
     solver, time_limit, verbose : as for ``method="jcrs_exact"``.
     """
     found = Extraction(problem)
-    known = all(variable.value is not None for variable in found.variables.all)
+    known = all(variable.value is not None for variable in found.program.variables.all)
     if problem.status is None and not known:
         raise ValueError('There is nothing to verify yet: call problem.solve(method="jcrs") first.')
     solved = last_solve(problem)
@@ -90,11 +92,11 @@ def verify(
         agreed = exact.status == INFEASIBLE and str(problem.status).startswith(INFEASIBLE)
         return Verification(agreed, math.nan, math.nan, {}, exact)
 
-    values = np.concatenate([np.asarray(v.value).ravel(order="F") for v in found.variables.all])
-    rates = values[found.layout.x]
-    utility, spending = found.model.utility.totals(np.maximum(rates, 0.0))
-    loss = exact.utility - utility
-    gap = loss / spending if spending > 0 else math.inf if loss > 0 else 0.0
+    stated, flows = found.program, found.recognized.layout.flows
+    values = np.concatenate([np.asarray(v.value).ravel(order="F") for v in stated.variables.all])
+    values = stated.completed(values)
+    rates = flows.rates(found.chain.forward(values))
+    gap = _utility_gap(found, exact, values, rates)
     residuals = _residuals(found, values, float(exact.rates.max()) or 1.0)
     ok = exact.gap <= max(tol, 1e-6) and gap <= max(tol, 1e-12)
     ok &= all(residual <= _FEASIBLE for residual in residuals.values())
@@ -106,29 +108,38 @@ def verify(
     )
 
 
+def _utility_gap(found: Extraction, exact: Result, values: Floats, rates: Floats) -> float:
+    """The objective that the values lose, over the certificate's divisor."""
+    p, model = found.program, found.model
+    values = np.clip(values, p.lower, p.upper)
+    utility = p.constant + dot(p.slopes, values)
+    for block in p.terms:
+        block = block.select(block.rows == OBJECTIVE)
+        utility += block.values(values[block.columns]).sum()
+    spending = model.utility.totals(np.maximum(rates, 0.0))[1]
+    loss = exact.utility - utility
+    return loss / spending if spending > 0 else math.inf if loss > 1e-12 * abs(utility) else 0.0
+
+
 def _residuals(found: Extraction, values: Floats, unit: float) -> dict[str, float]:
     """Violations of the user's own rows: of a link's capacity, or of the largest rate ``unit``."""
-    rows, roles, layout, bounds = found.rows, found.roles, found.layout, found.bounds
-    excess = rows.matrix @ values - rows.limits
-    for here, atom in rows.schedulables():
-        excess[here] -= 0.0 if atom.supply is None else atom.supply
-    sizes = rows.reduce(np.maximum, abs(rows.values) * ~roles.shares[rows.columns], 1.0) * unit
-    stated, region = found.capacity, found.model.region
-    sized = (stated.rows >= 0) & (region.capacities[region.row_links] > 0)
-    sizes[stated.rows[sized]] = (stated.scales * region.capacities[region.row_links])[sized]
-    sizes[roles.simplex] = abs(rows.limits[roles.simplex])
-    violations = np.where(rows.equal, abs(excess), excess) / np.where(sizes > 0, sizes, unit)
-    conservation = violations[roles.conservation].max(initial=0.0)
-    if layout.helper is not None:
-        conservation = (
-            abs(layout.topology.imbalance(values[layout.x], values[layout.r])).max() / unit
-        )
-    outside = np.maximum(bounds.lower - values, values - bounds.upper)
-    outside[~roles.shares] /= unit
+    p, survey = found.program, Survey(found.program)
+    room, capacity = p.room(values), survey.limiting | survey.simplex
+    rates = ~survey.supplies[p.columns]
+    sizes = p.reduce(np.maximum, abs(p.values) * rates, 1.0) * unit
+    given = abs(p.limits) + p.reduce(np.add, abs(p.values * values[p.columns]) * ~rates, 0.0)
+    for here, radio in p.radios():
+        room[here] += 0.0 if radio.atom.supply is None else radio.atom.supply
+        given[here] = radio.time * radio.atom.oracle.peak_rates
+    sizes = np.where(capacity & (given > 0) & (given < np.inf), given, sizes)
+    violations = np.where(p.equal, abs(room), -room) / np.where(sizes > 0, sizes, unit)
+    bounds = (p.sizes == 1) & ~p.scheduled
+    outside = np.maximum(p.lower - values, values - p.upper) / np.where(survey.supplies, 1.0, unit)
+    conservation = found.declared.imbalance(values) / unit if found.declared else 0.0
     return {
-        "conservation": float(conservation),
-        "capacity": float(violations[roles.capacity | roles.simplex].max(initial=0.0)),
-        "bounds": float(max(outside.max(), violations[roles.silencing].max(initial=0.0))),
+        "conservation": float(violations[~capacity & ~bounds].max(initial=conservation)),
+        "capacity": float(violations[capacity & ~bounds].max(initial=0.0)),
+        "bounds": float(violations[bounds].max(initial=max(outside.max(), 0.0))),
     }
 
 

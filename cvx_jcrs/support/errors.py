@@ -5,6 +5,10 @@ class NotJCRSError(ValueError):
     """The problem has a term, a constraint or data that a JCRS problem cannot have."""
 
 
+class BadDataError(NotJCRSError):
+    """The problem has data that no method could use, such as NaN."""
+
+
 class ModelTooLargeError(MemoryError):
     """The model would not fit in memory. Raised before anything large is allocated."""
 

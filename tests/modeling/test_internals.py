@@ -53,7 +53,7 @@ def test_atoms_are_known_by_kind():
         cp.pos(x),
         cp.exp(x),
     )
-    kinds = ["log", "log1p", "power", "power", "minimum", "maximum", "other"]
+    kinds = ["log", "log1p", "power", "power", "minimum", "maximum", "exp"]
     assert [internals.atom_kind(atom) for atom in atoms] == kinds
     assert [internals.exponent(atom) for atom in atoms[2:4]] == [0.5, -1]
 

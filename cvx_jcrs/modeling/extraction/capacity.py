@@ -1,189 +1,192 @@
-"""Reading the capacity region from capacity rows, schedulable constraints and rate tables."""
+"""From a layout's limits to the capacity region and the costs."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from cvx_jcrs.core.region import Channel, Draws, Region
-from cvx_jcrs.modeling.extraction.layout import Layout
-from cvx_jcrs.modeling.extraction.links import SHARED_CAPACITY
-from cvx_jcrs.modeling.extraction.roles import Roles
-from cvx_jcrs.modeling.reading.rows import ADVICE, Bounds, Rows
-from cvx_jcrs.support.arrays import Floats, Ints
-from cvx_jcrs.support.errors import NotJCRSError
-from jcrs_oracles import Fading, Oracle, RateTable
+from cvx_jcrs.core.model import Costs
+from cvx_jcrs.core.region import Region
+from cvx_jcrs.core.utility import Utility
+from cvx_jcrs.modeling.extraction.channels import States, Table, read_channels
+from cvx_jcrs.modeling.extraction.limits import Limits, refuse_limit
+from cvx_jcrs.modeling.graphs.layout import Layout
+from cvx_jcrs.modeling.reading.parallel import leads
+from cvx_jcrs.modeling.reading.program import just_above
+from cvx_jcrs.modeling.structure.roles import Roles
+from cvx_jcrs.support.arrays import Bools, Floats, Ints
 
-
-class Table(NamedTuple):
-    """A user's rate table. Its schedule k, ``rates[k]``, runs for ``θ[columns[k]] / totals[k]``."""
-
-    channel: int
-    columns: Ints
-    totals: Floats
-    rates: Floats
+_PARTIAL = (
+    "treats the destinations on a link unequally. A capacity or a cost must be of links' sums over "
+    "all destinations; a single link rate can only be held at 0."
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Capacity:
-    """The region, tied to the user's problem.
+    """The region and the costs, tied to a program.
 
-    The region's row k is the user's row ``rows[k]`` divided by ``scales[k]``, or −1 where it comes
-    from a variable's attribute.
+    Attributes
+    ----------
+    rows, scales : the region's row k is the program's row ``rows[k]`` over ``scales[k]``, or −1.
+    columns : where that is −1, the column whose upper bound it is, or −1.
+    radios : for each schedulable constraint, its channels and their probabilities.
+    constant : what the costs add to the objective, whatever the loads.
     """
 
     region: Region
+    costs: Costs | None
     rows: Ints
     scales: Floats
+    columns: Ints
+    radios: tuple[States, ...]
     tables: tuple[Table, ...]
+    constant: float
 
 
-def read_capacity(rows: Rows, roles: Roles, bounds: Bounds, layout: Layout) -> Capacity:
-    net = layout.topology
-    link_of = np.full(rows.variables.size + 1, -1, dtype=np.int32)
-    link_of[layout.r] = np.arange(net.n_links)[:, None]
-    link_of = link_of[:-1]
-    live = (link_of >= 0) & ~roles.silenced
-    links, scales = _links_of_rows(rows, roles, link_of)
-    loaded = roles.capacity & (links >= 0)
-    levels = rows.limits / scales
-    rows.refuse(loaded & (levels < 0), "gives a link a negative capacity.")
-    # A row that leaves out some of a link's rates must turn out to be redundant.
-    counts = np.bincount(link_of[live], minlength=net.n_links)
-    whole = loaded & (rows.reduce(np.add, live[rows.columns], 0) == counts[links])
-    radio = loaded & (rows.scheduled | rows.touching(roles.shares))
-    rows.refuse(radio & ~whole, _PARTIAL)
-    rows.refuse(
-        radio & (np.bincount(links[radio], minlength=net.n_links)[links] > 1),
+def read_capacity(roles: Roles, layout: Layout, limits: Limits, ceilings: Floats) -> Capacity:
+    """``ceilings`` are the flows' own."""
+    p, n_links, rows = roles.program, layout.topology.n_links, limits.rows
+
+    def of_rows(by_row: np.ndarray) -> np.ndarray:
+        return np.append(by_row, by_row.dtype.type(0))[rows]
+
+    stretch, tabled = np.zeros(len(rows)), np.zeros(len(rows), dtype=bool)
+    if roles.stretching:
+        stretch = -of_rows(p.matrix @ p.marked(np.array([roles.level])))
+    if roles.shares.any():
+        tabled = of_rows(p.touching(roles.shares))
+    scheduled, costly = of_rows(p.scheduled), np.append(p.curved, False)[limits.columns]
+    costly |= (rows >= 0) & (limits.columns >= 0)
+    radio, fixed = scheduled | tabled, limits.fixed
+    refuse_limit(p, limits, scheduled & (fixed != 0), "schedules a load that has a constant part.")
+    refuse_limit(
+        p, limits, (fixed < 0) & (stretch == 0) & ~costly, "gives a link a negative capacity."
+    )
+    hard = ~radio & ~costly & (stretch == 0)
+    sizes, budgeted = np.diff(limits.links.indptr), np.diff(limits.flows.indptr) > 0
+    single = (sizes == 1) & ~budgeted
+    links = np.append(limits.links.indices, 0)[limits.links.indptr[:-1]]
+    coefficients = np.where(single, leads(limits.links), 1.0)
+    refuse_limit(p, limits, limits.partial & ~(hard & single), _PARTIAL)
+    whole = single & ~limits.partial
+    twice = np.bincount(links[radio & whole], minlength=n_links)[links] > 1
+    refuse_limit(
+        p,
+        limits,
+        radio & whole & twice,
         "schedules a link that is scheduled already. State all its interference in one oracle.",
     )
+    for here, _ in p.radios():  # a channel has one scale for all its rows
+        mine = np.isin(rows, here)
+        if not (whole[mine].all() and np.ptp(coefficients[mine]) == 0):
+            whole[mine] = False
+    scales = np.where(whole, coefficients, 1.0)
 
-    capacities, stated = _wired_capacities(whole & ~radio, links, levels, net.n_links)
-    bounded = np.flatnonzero((link_of >= 0) & (bounds.upper < np.inf))
-    alone = bounded[(live[bounded] & (counts[link_of[bounded]] == 1)) | (net.n_destinations == 1)]
-    tighter = alone[bounds.upper[alone] < capacities[link_of[alone]]]
-    capacities[link_of[tighter]], stated[link_of[tighter]] = bounds.upper[tighter], -1
-    stating = bounds.tightest(upper=True)
-    stating = stating[np.isin(bounds.columns[stating], tighter)]
-    stated[link_of[bounds.columns[stating]]] = bounds.rows[stating]
-    scales[bounds.rows[stating]] = bounds.values[stating]
-    radios = np.flatnonzero(radio)
-    unused = (counts == 0) & (capacities == np.inf)
-    unused[links[radios]] = False
-    capacities[unused] = 0.0
+    # A link's own row is its radio's, or else its tightest capacity, or else any that it has.
+    levels = fixed / coefficients
+    ranked = np.flatnonzero(whole)
+    ranked = ranked[np.lexsort((levels[ranked], costly[ranked], ~hard[ranked], ~radio[ranked]))]
+    own = _first_of_each(ranked, links, n_links)
+    tightest = _first_of_each(ranked[hard[ranked]], links, n_links)
+    shared = ~(hard & single) & (radio | costly | (stretch > 0) | (sizes > 0) | budgeted)
+    shared[tightest[tightest >= 0]] = True
+    shared[own[own >= 0]] = False
 
-    fixed, primary = capacities.copy(), stated.copy()
-    fixed[links[radios]], primary[links[radios]] = levels[radios], radios
-    if (unlimited := np.flatnonzero(fixed == np.inf)).size:
-        raise NotJCRSError(
-            f"Link {unlimited[0]} {net.link_ends(unlimited[0])} has no capacity. Add "
-            "net.capacity(r), or bound its sum over destinations by a finite number."
+    def assemble(order: Ints) -> Capacity:
+        return _assemble(roles, layout, limits, order, scales, stretch, costly)
+
+    order = np.r_[own, np.flatnonzero(shared)]
+    found = assemble(order)
+    # What is left must be slack: a capacity above a radio's peak, or a limit on part of a link.
+    peaks = np.where(_stretched(found.region), np.inf, _peaks(found.region))[:n_links]
+    slack = shared & hard & single & (levels >= peaks[links] * (1 - 1e-14))
+    capacities = np.minimum(peaks, np.append(levels, np.inf)[tightest])
+    binding = limits.partial & (levels < capacities[links])
+    if (bounds := np.flatnonzero(binding & (rows < 0))).size:
+        reach = np.zeros(p.variables.size + 1)  # no link carries more than a destination gets
+        reach[layout.r] = np.bincount(
+            layout.topology.columns, ceilings, layout.topology.n_destinations
         )
-    channels, draws = _scheduled_channels(rows, links, scales)
-    tables = _read_tables(rows, roles, bounds, radios, links, scales, channels)
-    region = Region(fixed, sp.csr_array((0, net.n_links)), tuple(channels), draws)
-    if (capped := np.flatnonzero(capacities < region.capacities * (1 - 1e-14))).size:
-        shared = sp.eye_array(net.n_links, format="csr")[capped]
-        region = replace(region, shared=shared, fixed=np.r_[fixed, capacities[capped]])
-        primary = np.r_[primary, stated[capped]]
+        binding[bounds] = levels[bounds] < reach[limits.columns[bounds]] * (1 - 1e-12)
+    refuse_limit(p, limits, binding, _PARTIAL)
+    return assemble(np.r_[own, np.flatnonzero(shared & ~slack)]) if slack.any() else found
 
-    rows.refuse(loaded & ~whole & (levels < region.capacities[links]), _PARTIAL)
-    shared = bounded[live[bounded] & (counts[link_of[bounded]] > 1)]
-    binding = shared[bounds.upper[shared] < region.capacities[link_of[shared]]]
-    bounds.refuse(binding, True, "limits {name} to {level}, and so " + _PARTIAL)
-    return Capacity(
-        region, primary, np.where(primary >= 0, np.append(scales, 1)[primary], 1), tables
+
+def _first_of_each(ranked: Ints, links: Ints, n_links: int) -> Ints:
+    firsts = np.full(n_links, -1)
+    firsts[links[ranked][::-1]] = ranked[::-1]
+    return firsts
+
+
+def _peaks(region: Region) -> Floats:
+    peaks = region.fixed.copy()
+    for channel in region.channels:
+        peaks[channel.rows] += channel.scale * channel.oracle.peak_rates
+    return peaks
+
+
+def _stretched(region: Region) -> Bools:
+    stretched = (
+        np.zeros(region.n_rows, dtype=bool) if region.stretch is None else region.stretch > 0
     )
+    for channel in region.channels:
+        stretched[channel.rows] |= channel.stretched
+    return stretched
 
 
-_PARTIAL = (
-    "limits only some of the destinations on a link. A capacity must bound a link's sum over all "
-    "destinations; a single link rate can only be held at 0."
-)
-
-
-def _links_of_rows(rows: Rows, roles: Roles, link_of: Ints) -> tuple[Ints, Floats]:
-    """For each capacity row, its link (−1 if it has none) and the coefficient of its load."""
-    links = link_of[rows.columns]
-    on_link = links >= 0
-    highest = rows.reduce(np.maximum, links, -1)
-    lowest = rows.reduce(np.minimum, np.where(on_link, links, len(link_of)), -1)
-    loaded = roles.capacity & (highest >= 0)
-    rows.refuse(loaded & (lowest != highest), SHARED_CAPACITY)
-    scales = rows.reduce(np.maximum, np.where(on_link, rows.values, -np.inf), 1.0)
-    least = rows.reduce(np.minimum, np.where(on_link, rows.values, np.inf), 1.0)
-    rows.refuse(
-        loaded & ((scales <= 0) | (least < scales * (1 - 1e-12))),
-        f"does not bound a link's plain sum over destinations from above. {ADVICE}",
-    )
-    costs = rows.any(roles.shares[rows.columns] & (rows.values > 0))
-    rows.refuse(roles.capacity & costs, f"is not of the form load <= G.T @ theta, G ≥ 0. {ADVICE}")
-    rows.refuse(roles.capacity & ~loaded & (rows.limits < 0), f"is not a link's capacity. {ADVICE}")
-    rows.refuse(rows.scheduled & (~loaded | (rows.limits != 0)), "is not a link's load.")
-    return highest, np.where(loaded, scales, 1.0)
-
-
-def _wired_capacities(
-    chosen: np.ndarray, links: Ints, levels: Floats, n_links: int
-) -> tuple[Floats, Ints]:
-    """Each link's least capacity among the chosen rows, and the row that states it."""
-    capacities, stated = np.full(n_links, np.inf), np.full(n_links, -1)
-    order = np.flatnonzero(chosen)
-    order = order[np.argsort(levels[order], kind="stable")]
-    limited, first = np.unique(links[order], return_index=True)
-    capacities[limited], stated[limited] = levels[order[first]], order[first]
-    return capacities, stated
-
-
-def _scheduled_channels(rows: Rows, links: Ints, scales: Floats) -> tuple[list[Channel], Draws]:
-    """One channel for each oracle, or for each fading state, so that their schedules mix freely."""
-    channels: list[Channel] = []
-    draws = []
-    for here, atom in rows.schedulables():
-        rows.refuse(here[scales[here] != scales[here[0]]], "scales its links' loads unequally.")
-        states = _states(atom.oracle)
-        if len(states) > 1:
-            draws.append(tuple((p, len(channels) + k) for k, (p, _) in enumerate(states)))
-        channels += [Channel(links[here], oracle, p / scales[here[0]]) for p, oracle in states]
-    return channels, tuple(draws)
-
-
-def _states(oracle: Oracle) -> list[tuple[float, Oracle]]:
-    if not isinstance(oracle, Fading):
-        return [(1.0, oracle)]
-    return [(p * q, inner) for p, state in oracle.states if p > 0 for q, inner in _states(state)]
-
-
-def _read_tables(
-    rows: Rows,
+def _assemble(
     roles: Roles,
-    bounds: Bounds,
-    radios: Ints,
-    links: Ints,
+    layout: Layout,
+    limits: Limits,
+    order: Ints,
     scales: Floats,
-    channels: list[Channel],
-) -> tuple[Table, ...]:
-    """One table for each simplex, whose channel is appended to ``channels``."""
-    tables, seen = [], np.zeros(rows.variables.size, dtype=bool)
-    for row in np.flatnonzero(roles.simplex):
-        here = slice(rows.matrix.indptr[row], rows.matrix.indptr[row + 1])
-        columns, totals = rows.columns[here], rows.limits[row] / rows.values[here]
-        if seen[columns].any():
-            rows.refuse(np.array([row]), f"limits time shares that already have a total. {ADVICE}")
-        seen[columns] = True
-        bounds.refuse(
-            columns[bounds.upper[columns] < totals],
-            True,
-            "limits the time share {name} to {level}, but time shares can only be in a simplex.",
+    stretch: Floats,
+    costly: Bools,
+) -> Capacity:
+    """The region whose rows are the limits ``order``, where −1 is a link that has none."""
+    p, n_links = roles.program, layout.topology.n_links
+
+    def ordered(by_limit: np.ndarray, absent: float) -> np.ndarray:
+        return np.append(by_limit, by_limit.dtype.type(absent))[order]
+
+    units, rows, columns = ordered(scales, 1), ordered(limits.rows, -1), ordered(limits.columns, -1)
+    fixed, stretch = ordered(limits.fixed, np.inf) / units, ordered(stretch, 0) / units
+    if layout.capacities is not None:
+        fixed[:n_links] = np.minimum(fixed[:n_links], layout.capacities)
+    if layout.topology.allowed is not None:
+        fixed[:n_links][(order[:n_links] < 0) & ~layout.topology.allowed.any(axis=1)] = 0.0
+    extra, over = order[n_links:], sp.diags_array(1 / units[n_links:])
+    shared, budgets = sp.csr_array((0, n_links)), None
+    if len(extra):
+        shared, budgets = (sp.csr_array(over @ m[extra]) for m in (limits.links, limits.flows))
+    signed = units * ordered(limits.signs, 1)
+
+    costs, constant = None, 0.0
+    if (at := np.flatnonzero(ordered(costly, False))).size or limits.tolls.any():
+        # A named column v has a·v + signed·use = limit, where budgets have moved the limit.
+        entries = (
+            np.array([p.matrix[rows[at].clip(0), columns[at]]]).ravel()
+            if (rows[at] >= 0).any()
+            else np.zeros(len(at))
         )
-        rates = -(rows.matrix[radios][:, columns].toarray() / scales[radios, None] * totals).T
-        served = rates.any(axis=0)
-        if not served.any():
-            rows.refuse(np.array([row]), f"is neither a capacity nor a rate table's. {ADVICE}")
-        rates = rates[:, served] + 0.0
-        tables.append(Table(len(channels), columns, totals, rates))
-        channels.append(Channel(links[radios][served], RateTable(rates)))
-    return tuple(tables)
+        slopes = np.where(rows[at] >= 0, -entries, 1.0) / signed[at]
+        stated = np.append(p.limits, 0.0)[rows[at]]
+        offsets = np.where(rows[at] >= 0, stated / signed[at] + fixed[at] - stated / units[at], 0.0)
+        curves = p.utility(columns[at], slopes, offsets)
+        faulty = np.zeros(len(scales), dtype=bool)
+        faulty[order[at]] = (curves.lower > 0) | (curves.upper < 0)
+        refuse_limit(p, limits, faulty, "does not let a load that has a cost be zero.")
+        faulty[order[at]] = curves.derivatives(just_above(curves.lower))[0] > 0
+        refuse_limit(p, limits, faulty, "has a cost that falls as the load grows.")
+        fixed[at], constant = curves.upper, curves.constant
+        costs = Costs(limits.tolls, at, Utility(curves.table))
+    channels, draws, radios, tables = read_channels(roles, rows, units)
+    region = Region(fixed, shared, channels, draws)
+    region = replace(region, budgets=budgets if budgets is not None and budgets.nnz else None)
+    region = replace(region, stretch=stretch if stretch.any() else None)
+    return Capacity(
+        region, costs, rows, signed, np.where(rows < 0, columns, -1), radios, tables, constant
+    )

@@ -12,10 +12,11 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.elementwise.elementwise import Elementwise
 from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import Solution
 
-from cvx_jcrs.support.arrays import Floats
+from cvx_jcrs.support.arrays import Floats, Ints
 from jcrs_oracles import Oracle
 
 # Atom classes by name. A subclass is looked up before its parents.
@@ -26,12 +27,12 @@ _KINDS = {
     "DivExpression": "divide",
     "MulExpression": "matmul",
     "Sum": "sum",
-    "log1p": "log1p",
-    "log": "log",
     "Power": "power",
-    "minimum": "minimum",
-    "maximum": "maximum",
-    "quad_over_lin": "quad_over_lin",
+    "GeoMean": "geo_mean",
+    "Pnorm": "pnorm",
+    **{name: name for name in ["log", "log1p", "exp", "xexp", "logistic", "huber", "entr"]},
+    **{name: name for name in ["rel_entr", "kl_div", "quad_over_lin", "abs", "norm1", "norm_inf"]},
+    **{name: name for name in ["minimum", "maximum", "min", "max"]},
     "QuadForm": "quad_form",
     "Variable": "variable",
     "ScheduledCapacity": "other",
@@ -95,8 +96,45 @@ def exponent(power: Any) -> float:
     return float(power.p.value)
 
 
+def needs_nonneg(power: Any) -> bool:
+    """Whether a power is defined only for arguments of 0 or more. Only 2, 4, 8... are not."""
+    return not (exponent(power) > 1 and np.log2(exponent(power)).is_integer())
+
+
+def is_elementwise(atom: Any) -> bool:
+    return isinstance(atom, Elementwise)
+
+
+def curvature(atom: Any) -> int:
+    """1 if an atom is convex in the variables, −1 if it is concave, and 0 if that is unknown."""
+    if atom_kind(atom) == "power" and atom.args[0].is_affine():  # the exponent may be a Parameter
+        return -1 if 0 < exponent(atom) < 1 else 1
+    return 1 if atom.is_convex() else -1 if atom.is_concave() else 0
+
+
+def has_mean(expression: Any) -> bool:
+    """Whether a geometric mean or a p-norm is the expression, up to constants."""
+    if atom_kind(expression) in ("geo_mean", "pnorm"):
+        return True
+    varying = [argument for argument in expression.args if not argument.is_constant()]
+    return len(varying) == 1 and has_mean(varying[0])
+
+
+def geometric_mean(atom: Any) -> tuple[cp.Expression, Ints, Floats] | None:
+    """For a mean of all entries: its argument, the entries that count, and their weights."""
+    if atom_kind(atom) != "geo_mean" or atom.size != 1:
+        return None
+    entries = np.arange(atom.args[0].size)[getattr(atom, "_keep", slice(None))]
+    return atom.args[0], entries, np.array(atom.w, dtype=float)
+
+
+def norm_order(atom: Any) -> float | None:
+    """p, for a p-norm of all entries."""
+    return float(atom.p) if atom_kind(atom) == "pnorm" and atom.size == 1 else None
+
+
 def summed_axes(atom: Any) -> tuple[int, ...]:
-    """The axes of its first argument that a sum, or a sum of squares, runs over."""
+    """The axes of its first argument that a sum, a maximum or the like runs over."""
     ndim = atom.args[0].ndim
     axes = range(ndim) if atom.axis is None else np.atleast_1d(atom.axis)
     return tuple(int(axis) % ndim for axis in axes)

@@ -15,8 +15,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from cvx_jcrs.modeling.reading import internals
-from cvx_jcrs.support.arrays import Floats, Ints
-from cvx_jcrs.support.errors import NotJCRSError
+from cvx_jcrs.support.arrays import Bools, Floats, Ints
+from cvx_jcrs.support.errors import BadDataError, NotJCRSError
 
 
 class Part(NamedTuple):
@@ -29,24 +29,54 @@ class Part(NamedTuple):
 
 
 class Variables:
-    """The entries of a problem's variables, numbered as the columns of one matrix."""
+    """The entries of a problem's variables, numbered as the columns of one matrix.
+
+    Further groups of columns may be added after the first ``n_stated``.
+    """
 
     def __init__(self, variables: list[cp.Variable]) -> None:
         self.all = sorted(variables, key=lambda variable: variable.id)
         self.starts = np.cumsum([0] + [variable.size for variable in self.all])
         self.offsets = {v.id: int(start) for v, start in zip(self.all, self.starts, strict=False)}
-        self.size = int(self.starts[-1])
+        self.size = self.n_stated = int(self.starts[-1])
+        self._labels: tuple[str, ...] = ()
         self._numbers = np.arange(0)
 
+    def add(self, count: int, label: str) -> Ints:
+        """New columns, which errors will call ``label``. A shallow copy is left as it was."""
+        self.size += count
+        self.starts, self._labels = np.append(self.starts, self.size), (*self._labels, label)
+        return np.arange(self.size - count, self.size)
+
     def owners(self, columns: Ints) -> Ints:
-        """The index in `all` of each column's variable."""
+        """The index of each column's variable in `all`, or of its group after those."""
         return np.searchsorted(self.starts, columns, side="right") - 1
+
+    def kin(self, columns: Bools) -> Bools:
+        """All the columns of the variables to which any of ``columns`` belongs."""
+        chosen = np.zeros(len(self.starts) - 1, dtype=bool)
+        chosen[self.owners(np.flatnonzero(columns))] = True
+        return np.repeat(chosen, np.diff(self.starts))
+
+    @property
+    def scalars(self) -> Bools:
+        """The columns that are a variable, or a group, by themselves."""
+        return np.repeat(np.diff(self.starts) == 1, np.diff(self.starts))
+
+    @property
+    def added(self) -> Bools:
+        return np.arange(self.size) >= self.n_stated
 
     def name(self, column: int) -> str:
         """A column as the user would write it, such as ``r[3, 0]``."""
-        variable = self.all[int(self.owners(np.array(column)))]
+        if (owner := int(self.owners(np.array(column)))) >= len(self.all):
+            return self._labels[owner - len(self.all)]
+        variable = self.all[owner]
         index = np.unravel_index(column - self.offsets[variable.id], variable.shape, order="F")
         return variable.name() + (f"[{', '.join(map(str, index))}]" if index else "")
+
+    def columns(self, variable: cp.Variable) -> Ints:
+        return np.arange(self.offsets[variable.id], self.offsets[variable.id] + variable.size)
 
     def by_id(self, values: Floats) -> dict[int, Floats]:
         """A value per column, as an array for each variable."""
@@ -81,6 +111,9 @@ class Linearizer:
             while pending:
                 pending.extend(self._expand(pending.pop()))
 
+    def put(self, rows: Ints, columns: Ints, values: Floats) -> None:
+        self._found.append((rows, columns, values))
+
     def entries(self) -> tuple[Ints, Ints, Floats]:
         """Rows, columns and coefficients, with repeats and zeros."""
         if len(self._found) == 1:
@@ -100,7 +133,7 @@ class Linearizer:
         atom, rows, entries, weights = part
         kind = internals.atom_kind(atom)
         if kind == "variable":
-            self._found.append((rows, entries + self.variables.offsets[atom.id], weights))
+            self.put(rows, entries + self.variables.offsets[atom.id], weights)
         elif not len(rows):
             return
         elif kind == "power" and internals.exponent(atom) == 0:
@@ -171,11 +204,19 @@ class Linearizer:
             yield Part(argument, rows[group], origins[group] - start, weights[group])
 
 
+def affine_rows(expression: Any, variables: Variables) -> tuple[sp.csr_array, Floats] | None:
+    """An expression's entries as ``matrix @ columns + constants``, or None if it is not affine."""
+    curved: list[Part] = []
+    reader = Linearizer(variables, expression.size, curved.append)
+    reader.add(variables.whole(expression))
+    return None if curved else (reader.matrix(), reader.constants)
+
+
 def constant_value(expression: Any) -> Any:
     """The value of a constant expression, as an array or a sparse matrix."""
     for parameter in expression.parameters():
         if parameter.value is None:
-            raise NotJCRSError(f"The parameter {parameter.name()} has no value: set its .value.")
+            raise BadDataError(f"The parameter {parameter.name()} has no value: set its .value.")
     if expression.is_complex():
         raise NotJCRSError("The problem has complex numbers: give its data as real numbers.")
     return expression.value

@@ -4,54 +4,50 @@ from __future__ import annotations
 
 import numpy as np
 
-from cvx_jcrs.modeling.extraction.balances import Balances
-from cvx_jcrs.modeling.extraction.roles import Roles
-from cvx_jcrs.modeling.reading.rows import Bounds, Rows
+from cvx_jcrs.modeling.graphs.commodities import Commodities
+from cvx_jcrs.modeling.structure.balances import Balances
 from cvx_jcrs.support.arrays import Ints
 from cvx_jcrs.support.errors import NotJCRSError
 from cvx_jcrs.support.memory import require_memory
 
-SHARED_CAPACITY = (
-    "puts several links under one capacity. Give each link a capacity of its own, and state links "
-    "that share a medium with schedulable(load, Conflicts(net, pairs)) or a rate table."
-)
 
+def group_into_links(found: Commodities) -> Ints:
+    """The link of each column, or −1. Links are numbered in the order of their variables.
 
-def group_into_links(rows: Rows, roles: Roles, bounds: Bounds, balances: Balances) -> Ints:
-    """The link of each column, or −1. Links are numbered in the order of their variables."""
-    size = rows.variables.size
-    rates = ~roles.injections & ~roles.shares
-    entries = np.flatnonzero(rows.spread(roles.capacity) & rates[rows.columns])
-    owners = rows.spread(np.arange(len(rows.sizes)))[entries]
-    # Where capacity rows overlap, believe those of the commonest length. The rest are checked.
-    lengths = np.bincount(owners, minlength=len(rows.sizes))
+    This is a guess, from which columns share a capacity and from their order.
+    """
+    roles, p, pieces = found.roles, found.roles.program, found.graph.column_pieces
+    entries = np.flatnonzero(p.spread(roles.capacity) & found.links[p.columns])
+    owners = p.rows[entries]
+    # Where capacity rows overlap, believe those of the commonest length.
+    lengths = np.bincount(owners, minlength=len(p.sizes))
     support = np.bincount(lengths[lengths > 0], minlength=lengths.max(initial=0) + 1)
     preferred = np.argsort(-support[lengths], kind="stable")
-    choice = np.full(size, len(preferred))
-    np.minimum.at(choice, rows.columns[entries], np.argsort(preferred)[owners])
-    summed = choice < len(preferred)
+    groups = np.full(len(pieces), len(preferred))
+    np.minimum.at(groups, p.columns[entries], np.argsort(preferred)[owners])
+    summed = groups < len(preferred)
     # With one destination, a capacity is a plain bound.
-    alone = rates & ~summed & (bounds.upper < np.inf)
-    unlimited = rates & ~(summed | alone | roles.silenced) & (balances.column_pieces >= 0)
-    if unlimited.any():
-        first = int(unlimited.argmax())
-        rows.refuse(
-            roles.conservation & rows.touching(np.arange(size) == first),
-            f"uses {rows.variables.name(first)} as a link rate, but it has no capacity. "
-            "Add net.capacity(r), or bound each link's sum over destinations by a finite number.",
-        )
-    members = np.flatnonzero(summed | alone)
+    alone = found.links & ~summed & (p.upper < np.inf) & (p.lower <= p.upper)
+    alone &= (pieces >= 0) | p.variables.kin(found.links & (pieces >= 0))
+    groups[alone] = len(preferred) + 1 + np.flatnonzero(alone)
+    members = np.flatnonzero(summed | alone | (found.links & (pieces >= 0) & ~roles.silenced))
     if not len(members):
-        raise NotJCRSError("The problem has no link rates: it needs variables r, with capacities.")
-    groups = np.where(summed, choice, len(preferred) + np.arange(size))[members]
-    _, firsts, inverse = np.unique(groups, return_index=True, return_inverse=True)
-    link_of = np.full(size, -1)
+        raise NotJCRSError("The problem has no link rates.")
+    # Links that share a row come in the same order for every destination.
+    order = np.lexsort((pieces[members], groups[members]))
+    keys = groups[members][order] * (len(pieces) + 1) + pieces[members][order]
+    ranks = np.empty(len(members), dtype=np.int64)
+    ranks[order] = np.arange(len(keys)) - np.searchsorted(keys, keys)
+    ranks[pieces[members] < 0] = 0
+    keys = groups[members] * (ranks.max() + 1) + ranks
+    _, firsts, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    link_of = np.full(len(pieces), -1)
     link_of[members] = np.argsort(np.argsort(firsts))[inverse]
     return link_of
 
 
 def place_in_columns(
-    rows: Rows, roles: Roles, balances: Balances, link_of: Ints, sinks: Ints, n_flows: int
+    balances: Balances, link_of: Ints, sinks: Ints, n_flows: int
 ) -> tuple[Ints, Ints]:
     """The (L, D) columns of r, and the destination column of each piece: −1 if it has no flow."""
     members = np.flatnonzero(link_of >= 0)
@@ -79,9 +75,6 @@ def place_in_columns(
     n_columns = max(int(piece_columns.max()), int(columns.max()), 0) + 1
     require_memory(len(balances.rows) // n_columns, n_links, n_columns, n_flows)
     cells = links[placed] * n_columns + columns[placed]
-    crowded = np.zeros(rows.variables.size, dtype=bool)
-    crowded[members[placed][np.bincount(cells)[cells] > 1]] = True
-    rows.refuse(roles.capacity & rows.touching(crowded), SHARED_CAPACITY)
     r = np.full((n_links, n_columns), -1)
     r.flat[cells] = members[placed]
     return r, np.where(np.isin(np.arange(n_pieces), carrying), piece_columns[:-1], -1)

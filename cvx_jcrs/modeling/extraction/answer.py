@@ -1,0 +1,174 @@
+"""Carrying a run back from the model to the columns and rows that the user's problem was read as."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cvx_jcrs.modeling.extraction.extract import Extraction
+from cvx_jcrs.modeling.extraction.recognition import Recognition
+from cvx_jcrs.modeling.rewrites.base import Prices
+from cvx_jcrs.solvers.driver import Run
+from cvx_jcrs.support.arrays import Floats, dot
+
+
+class Answer(NamedTuple):
+    """A run in the terms of the stated program.
+
+    Attributes
+    ----------
+    values : one for each column, or None if there is no feasible point.
+    supply : for each row, the capacity that the schedules give it.
+    prices : the rows' multipliers, or None if there is no bound. Their ``pulls`` are those of
+        ``conserving``, the multipliers of a `Network.conservation` constraint, and of airtime.
+    rest : what those and the schedules add to the Lagrangian, whatever the columns.
+    utility, bound : the claim that the optimum lies between them. A bound of −∞ claims that the
+        problem is infeasible.
+    """
+
+    values: Floats | None
+    supply: Floats
+    prices: Prices
+    conserving: Floats | None
+    rest: float
+    utility: float
+    bound: float
+
+
+def answer_to(found: Extraction, run: Run) -> Answer:
+    known, stated, result = found.recognized, found.program, run.result
+    worth = float(result.bound > -np.inf)
+    values = None
+    if result.rates is not None and result.routing is not None:
+        point = result.rates, result.routing, run.route_rates
+        values = found.chain.values(_values(known, run, *point))
+    potentials, level_prices, factor = _potentials(known, run, worth)
+    row_prices, earnings = factor * run.row_prices, factor * run.earnings
+
+    pulls, rest, conserving = np.zeros(0), 0.0, None
+    if found.declared:
+        conserving = potentials
+        if known.model.routes is not None:
+            conserving = _route_multipliers(known, potentials[:, 0], factor * result.link_prices)
+        pulls, rest = found.declared.pulls(conserving, stated.variables.n_stated)
+    supply, channels = np.zeros(len(stated.sizes)), known.model.region.channels
+    for (here, radio), states in zip(stated.radios(), known.capacity.radios, strict=True):
+        earned = float(sum(earnings[c] for c, _ in states))
+        if radio.column < 0:
+            rest += earned
+        else:
+            pulls = np.r_[pulls, np.zeros(stated.variables.n_stated - len(pulls))]
+            pulls[radio.column] += earned
+        if values is not None:
+            time = radio.time * (values[radio.column] if radio.column >= 0 else 1.0)
+            for c, probability in states:
+                supply[here] += time * probability * dot(run.usage[c].shares, run.usage[c].rates)
+    prices = found.chain.prices(_prices(known, potentials, level_prices, row_prices, pulls, worth))
+    # The oracles' bounds are for the weights that they were given, which should be these duals.
+    for (here, radio), states in zip(stated.radios(), known.capacity.radios, strict=True):
+        for c, probability in states:
+            given = channels[c].scale * row_prices[channels[c].rows]
+            unproved = np.maximum(radio.time * probability * prices.duals[here] - given, 0.0)
+            time = stated.upper[radio.column] if radio.column >= 0 else 1.0
+            if (unproved > 1e-12 * given).any():
+                rest += time * float(dot(unproved, channels[c].oracle.peak_rates)) or 0.0
+    return Answer(values, supply, prices, conserving, rest, result.utility, result.bound)
+
+
+def _values(
+    known: Recognition, run: Run, rates: Floats, routing: Floats, route_rates: Floats | None
+) -> Floats:
+    roles, layout, p = known.roles, known.layout, known.roles.program
+    values = np.zeros(p.variables.size + 1)  # absent link rates land in the last place
+    if layout.r is not None:
+        values[layout.r.T] = routing.T
+    if layout.routes is not None:
+        values[layout.routes] = route_rates
+    values = values[:-1] if layout.units is None else values[:-1] / layout.units
+    _, scales, offsets = (a[known.rates.own] for a in layout.flows)
+    values[known.rates.columns] = (rates[known.rates.own] - offsets) / scales
+    level = run.result.level or 0.0
+    if roles.level >= 0:
+        values[roles.level] = level + known.level_offset
+    for table in known.capacity.tables:
+        used = run.usage[table.channel]
+        time = level if known.model.region.channels[table.channel].stretched else 1.0
+        for share, schedule_rates in zip(used.shares, used.rates, strict=True):
+            schedule = np.argmin(np.maximum(schedule_rates - table.rates, 0.0).sum(axis=1))
+            values[table.columns[schedule]] += time * share * table.totals[schedule]
+    if (rows := np.flatnonzero(p.named >= 0)).size:
+        names = p.named[rows]
+        values[names] = p.room(values)[rows] / np.ravel(p.matrix[rows, names])
+    if not p.held.all():  # a column that is in no row is anywhere in its box
+        np.clip(values, p.lower, p.upper, out=values, where=(values == 0) | ~p.held)
+    return values
+
+
+def _potentials(known: Recognition, run: Run, worth: float) -> tuple[Floats, Floats, float]:
+    """The price at each node, or with given routes of each flow, as `FreeRates.mended` has them."""
+    model, result = known.model, run.result
+    potentials, routes, region = result.node_prices, model.routes, model.region
+    if routes is not None:
+        costs = routes.uses @ result.link_prices
+        cheapest = np.full(model.topology.n_flows, np.inf)
+        np.minimum.at(
+            cheapest, routes.flows, costs + (0 if routes.tolls is None else worth * routes.tolls)
+        )
+        if (stranded := np.isinf(cheapest)).any():  # any price will do that keeps them at zero
+            slopes = model.utility.derivatives(1e-30)[0] * (1 + 1e-9) if worth else 1.0
+            cheapest[stranded] = (np.maximum(slopes, 0.0) + run.level_prices)[stranded]
+        potentials = cheapest[:, None]
+    if not known.free.needed:
+        return potentials, run.level_prices, 1.0
+    budgets = 0.0 if region.budgets is None else run.row_prices[region.n_links :] @ region.budgets
+    return known.free.mended(
+        potentials, budgets + np.zeros(len(run.level_prices)), run.level_prices, worth
+    )
+
+
+def _route_multipliers(known: Recognition, flow_prices: Floats, link_prices: Floats) -> Floats:
+    """Those of `Network.conservation` on given routes. A banned link is dear for its destination."""
+    net = known.model.topology
+    prices = np.tile(link_prices, (net.n_destinations, 1))
+    if net.allowed is not None:
+        prices[~net.allowed.T] += flow_prices.max()
+    return np.r_[flow_prices, prices.ravel()]
+
+
+def _prices(
+    known: Recognition,
+    potentials: Floats,
+    level_prices: Floats,
+    row_prices: Floats,
+    pulls: Floats,
+    worth: float,
+) -> Prices:
+    """A multiplier for every row: prices where there are any, and stationarity for the rest."""
+    roles, stated, rates, p = known.roles, known.capacity, known.rates, known.roles.program
+    duals = np.zeros(len(p.sizes) + 1)  # limits that are no row land in the last place
+    if len((equations := known.layout.equations).rows):
+        cells = np.append(potentials, 0.0)
+        duals[equations.rows] = (
+            cells[equations.cells] - cells[equations.grounds]
+        ) / equations.scales
+    duals[stated.rows] = row_prices / stated.scales
+    duals[rates.rows] = level_prices[rates.floored] / rates.scales
+    bounds = np.flatnonzero((stated.columns >= 0) & ~p.curved[stated.columns])
+    capacities = stated.columns[bounds], (row_prices / stated.scales)[bounds]
+    prices = Prices(duals[:-1], worth, pulls, capacities)
+    sums, level = np.flatnonzero(roles.simplex | roles.silencing), roles.level
+    loose = roles.stretching and p.lower[level] < known.level_offset
+    if not len(sums) and not loose:
+        return prices
+    gains = prices.gains(p)
+    if loose and gains[level] < 0:  # u rests on the row that keeps it from going lower
+        entries = np.flatnonzero(p.columns == level)
+        entry = entries[np.argmax(p.limits[p.rows[entries]] / p.values[entries])]
+        duals[p.rows[entry]] += gains[level] / p.values[entry]
+    for row in sums:
+        here = slice(p.matrix.indptr[row], p.matrix.indptr[row + 1])
+        columns, values = p.columns[here], p.values[here]
+        duals[row] = max((gains[columns] / abs(values)).max(), 0.0) * np.sign(values[0])
+        gains[columns] -= duals[row] * values
+    return prices

@@ -1,0 +1,278 @@
+"""From a CVXPY problem to a `Program`.
+
+Two kinds of column are added on the way. A function of a linear form gets a column that names the
+form, and a maximum or a minimum gets a column for its epigraph or hypograph.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, NoReturn
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from cvx_jcrs.core.formula import LINE, LOG, POWER
+from cvx_jcrs.modeling.reading import internals
+from cvx_jcrs.modeling.reading.box import declared_box
+from cvx_jcrs.modeling.reading.formulas import FormulaReader, Node, NoFormula, formula_of
+from cvx_jcrs.modeling.reading.linear import (
+    Linearizer,
+    Part,
+    Variables,
+    affine_rows,
+    constant_value,
+    dense_value,
+)
+from cvx_jcrs.modeling.reading.outer import Outer
+from cvx_jcrs.modeling.reading.program import Program, Radio, Source
+from cvx_jcrs.modeling.reading.quoting import quote
+from cvx_jcrs.modeling.reading.terms import OBJECTIVE, Terms, merged
+from cvx_jcrs.support.arrays import Floats, Ints
+from cvx_jcrs.support.errors import BadDataError, NotJCRSError
+
+_ADVICE = (
+    "The objective can have a concave utility of each flow's rate, a convex cost of each link's "
+    "load, and one maximum or minimum."
+)
+_NOT_FINITE = "has a weight or a constant that is NaN or infinite."
+# The sign that makes each of these a maximum.
+_EXTREMES = {"maximum": 1, "max": 1, "abs": 1, "norm_inf": 1, "norm1": 1, "minimum": -1, "min": -1}
+
+
+def read(
+    objective: Any,
+    constraints: list[cp.Constraint],
+    variables: Variables,
+    held: tuple[Ints | slice, ...],
+) -> tuple[Program, Outer]:
+    """The program, and the increasing function of its objective that the user maximizes."""
+    reader = _Reader(objective, constraints, variables)
+    return reader.program(held), reader.outer
+
+
+class _Block:
+    """Rows ``expression <= 0`` that are being read, from row ``first`` on."""
+
+    def __init__(self, reader: _Reader, first: int, origins: Ints, equal: bool = False) -> None:
+        self.first, self.origins, self.equal = first, origins, np.full(len(origins), equal)
+        self.rows = Linearizer(reader.variables, len(origins), partial(reader.curved, self))
+
+
+class _Reader:
+    def __init__(self, objective: Any, constraints: list[cp.Constraint], variables: Variables):
+        self.variables, self._formulas = variables, FormulaReader(variables)
+        self._blocks: list[_Block] = []
+        self._terms: list[Terms] = []
+        self._domains: list[tuple[Ints, Floats, Floats]] = []
+        self._names: dict[bytes, int] = {}
+        starts = np.cumsum([0, *(constraint.size for constraint in constraints)])
+        radios = (self._radio(k, constraint) for k, constraint in enumerate(constraints))
+        self._source = Source(
+            objective, constraints, starts, tuple(filter(None, radios)), starts[:0]
+        )
+        self._defined = [starts[:0]]
+        stated = self._block(np.arange(starts[-1]))
+        for constraint, start, stop in zip(constraints, starts, starts[1:], strict=False):
+            if (form := internals.comparison(constraint)) is None:
+                kind = type(constraint).__name__
+                raise NotJCRSError(f"The constraint {quote(constraint)} is a {kind}.")
+            stated.equal[start:stop] = form[0] == "=="
+            scheduled = internals.scheduled_capacity(constraint) is not None
+            load = constraint.args[0] if scheduled else constraint.expr
+            stated.rows.add(variables.whole(load, start, form[1]))
+        # The objective is read as a row too: the loss that is to be small.
+        self._loss = _Block(self, OBJECTIVE, np.array([OBJECTIVE]))
+        self.outer = Outer(objective, variables)
+        if self.outer.summands is None:
+            self._loss.rows.add(variables.whole(objective.expr, weight=-self.outer.sign))
+        else:
+            self._powers(self._loss, objective.expr, self.outer.summands, self.outer.exponent)
+
+    def program(self, held: tuple[Ints | slice, ...]) -> Program:
+        size = self.variables.size
+        source = replace(self._source, defined=np.concatenate(self._defined))
+        matrices = [block.rows.matrix() for block in self._blocks]
+        matrix = matrices[0] if len(matrices) == 1 else sp.vstack(matrices, format="csr")
+        limits = 0.0 - np.concatenate([block.rows.constants for block in self._blocks])
+        equal, origins = (
+            np.concatenate([getattr(block, name) for block in self._blocks])
+            for name in ("equal", "origins")
+        )
+        scheduled = np.zeros(len(limits), dtype=bool)
+        for radio in source.radios:
+            scheduled[source.starts[radio.owner] : source.starts[radio.owner + 1]] = True
+        lower, upper = declared_box(self.variables)
+        for columns, slopes, edges in self._domains:
+            np.maximum.at(lower, columns[slopes > 0], edges[slopes > 0])
+            np.minimum.at(upper, columns[slopes < 0], edges[slopes < 0])
+        _, columns, costs = self._loss.rows.entries()
+        slopes, protected = np.zeros(size), np.zeros(size, dtype=bool)
+        np.subtract.at(slopes, columns, costs)
+        for some in held:
+            protected[some] = True
+        for radio in (radio for radio in source.radios if radio.column >= 0):
+            protected[radio.column], lower[radio.column] = True, max(lower[radio.column], 0.0)
+        constant, terms = -self._loss.rows.constants[0], merged(self._terms)
+        rows = matrix, limits, equal, scheduled, origins, np.full(len(limits), -1)
+        program = Program(
+            source, self.variables, *rows, lower, upper, slopes, protected, constant, terms
+        )
+        if not np.isfinite(np.r_[costs, constant]).all():
+            source.refuse(OBJECTIVE, _NOT_FINITE, BadDataError)
+        program.refuse(
+            np.isnan(limits), "has a bound or a capacity that is not a number (NaN).", BadDataError
+        )
+        if not np.isfinite(matrix.data).all():
+            odd = program.any(~np.isfinite(matrix.data))
+            program.refuse(odd, "has a NaN or infinite coefficient.", BadDataError)
+        return program
+
+    def curved(self, block: _Block, part: Part) -> None:
+        """Read ``weights * atom``, which must be convex, into its rows."""
+        atom, kind = part.expression, internals.atom_kind(part.expression)
+        if block.equal[part.rows].any():
+            self._refuse(block, atom, part, "is not linear, as an equation must be.")
+        if kind in _EXTREMES and (kind == "abs" or not _bends_a_curve(atom)):
+            self._require_convex(block, atom, part, _EXTREMES[kind])
+            self._extreme(block, part, kind)
+        elif kind == "quad_over_lin" and atom.args[1].is_constant():
+            squares = block.rows.summands(part)
+            weights = squares.weights / dense_value(atom.args[1])
+            self._powers(block, atom, squares._replace(weights=weights), 2.0)
+        elif kind == "quad_form" and atom.args[1].is_constant():
+            matrix = sp.csr_array(constant_value(atom.args[1]))
+            if matrix.count_nonzero() > np.count_nonzero(matrix.diagonal()):
+                self._refuse(block, atom, part, "couples several flows or links.")
+            for row, weight in zip(part.rows, part.weights, strict=True):
+                squares = self.variables.whole(atom.args[0])
+                squares = squares._replace(rows=0 * squares.rows + row)
+                self._powers(block, atom, squares._replace(weights=weight * matrix.diagonal()), 2.0)
+        elif kind == "log" and (mean := internals.geometric_mean(atom.args[0])) is not None:
+            for row, weight in zip(part.rows, part.weights, strict=True):
+                logs = Part(mean[0], np.full(len(mean[1]), row), mean[1], weight * mean[2])
+                self._powers(block, atom, logs, 0.0)
+        else:
+            self._add_terms(block, atom, part, self._formulas.of_atom, internals.curvature(atom))
+
+    def _powers(self, block: _Block, atom: Any, part: Part, exponent: float) -> None:
+        """Read a power of some entries of an expression, or their logarithm at exponent 0."""
+
+        def node(part: Part) -> Node:
+            base = self._formulas.of_sum(part)
+            if exponent > 1 and exponent != 2:
+                base = base.greater(base.negated())
+            return base.then(POWER, float(exponent < 1), exponent) if exponent else base.then(LOG)
+
+        shape = -1 if 0 <= exponent < 1 else 1
+        self._add_terms(block, atom, part, node, shape * (atom.is_convex() or atom.is_concave()))
+
+    def _add_terms(self, block: _Block, atom: Any, part: Part, build: Any, shape: int) -> None:
+        try:
+            with np.errstate(invalid="ignore", divide="ignore"):
+                forms, steps, bounding = formula_of(
+                    build(part), len(part.rows), self.variables.size
+                )
+        except NoFormula as fault:
+            self._refuse(block, atom, part, f"{fault}.")
+        if np.isnan(steps).any() or not np.isfinite(part.weights).all():
+            self._source.refuse(block.origins[part.rows[0]], _NOT_FINITE, BadDataError)
+        columns = self._name(forms, block.origins[part.rows])
+        self._require_convex(block, atom, part, shape, columns)
+        for k in np.flatnonzero(bounding):
+            self._domains.append((columns, steps[:, k, 0], 0.0 - steps[:, k, 2]))
+        terms = Terms(part.rows + block.first, columns, -part.weights, steps)
+        fixed = ~(steps[:, :, 1] == LINE).any(axis=1) & (part.weights != 0)
+        if fixed.any():
+            constants = terms.select(fixed).values(0.0)
+            np.subtract.at(block.rows.constants, part.rows[fixed], constants)
+        self._terms.append(terms.select(~fixed & (part.weights != 0)))
+
+    def _name(self, forms: sp.csr_array, origins: Ints) -> Ints:
+        """The column that each form is. Longer forms get one, the same each time they appear."""
+        sizes = np.diff(forms.indptr)
+        columns = np.append(forms.indices, 0).astype(np.int64)[forms.indptr[:-1]]
+        new = []
+        for row in np.flatnonzero(sizes > 1).tolist():
+            here = slice(forms.indptr[row], forms.indptr[row + 1])
+            key = forms.indices[here].astype(np.int64).tobytes() + forms.data[here].tobytes()
+            columns[row] = self._names.setdefault(key, self.variables.size + len(new))
+            if columns[row] == self.variables.size + len(new):
+                new.append(row)
+        if new:
+            names, found = self.variables.add(len(new), "an expression"), forms[new].tocoo()
+            rows = self._block(origins[new], equal=True).rows
+            self._defined.append(names)
+            rows.put(found.row, found.col, found.data)
+            rows.put(np.arange(len(new)), names, np.full(len(new), -1.0))
+        return columns
+
+    def _extreme(self, block: _Block, part: Part, kind: str) -> None:
+        """Put a new column in place of each entry, with a row for each thing that it bounds."""
+        atom, sign = part.expression, _EXTREMES[kind]
+        part = Part(atom, *(array[part.weights != 0] for array in part[1:]))
+        if kind == "norm1":
+            part = block.rows.summands(part)
+        entries, first, inverse = np.unique(part.entries, return_index=True, return_inverse=True)
+        columns = self.variables.add(len(entries), quote(atom))
+        block.rows.put(part.rows, columns[inverse], part.weights)
+        each = Part(part.expression, np.arange(len(entries)), entries, np.full(len(entries), sign))
+        if kind == "norm1":
+            members = [each]
+        elif internals.is_elementwise(atom):
+            members = [block.rows.argument(each, argument) for argument in atom.args]
+        else:
+            members = [block.rows.summands(each)]
+        if kind in ("abs", "norm1", "norm_inf"):
+            members.append(members[0]._replace(weights=-members[0].weights))
+            self._domains.append((columns, np.ones(len(columns)), np.zeros(len(columns))))
+        for member in members:
+            rows = self._block(block.origins[part.rows[first]][member.rows]).rows
+            own = np.arange(len(member.rows))
+            self._defined.append(columns[member.rows])
+            rows.put(own, columns[member.rows], np.full(len(own), -1.0 * sign))
+            rows.add(member._replace(rows=own, weights=member.weights * 1.0))
+
+    def _block(self, origins: Ints, equal: bool = False) -> _Block:
+        last = self._blocks[-1] if self._blocks else None
+        first = last.first + len(last.origins) if last else 0
+        self._blocks.append(_Block(self, first, origins, equal))
+        return self._blocks[-1]
+
+    def _radio(self, owner: int, constraint: cp.Constraint) -> Radio | None:
+        if (atom := internals.scheduled_capacity(constraint)) is None:
+            return None
+        found = affine_rows(atom.args[1], self.variables)
+        if found is not None:
+            matrix, (time,) = found
+            if not matrix.nnz and 0 < time < np.inf:
+                return Radio(owner, atom, -1, float(time))
+            if matrix.nnz == 1 and time == 0 and matrix.data[0] > 0:
+                return Radio(owner, atom, int(matrix.indices[0]), float(matrix.data[0]))
+        raise NotJCRSError(
+            f"The airtime {quote(atom.args[1])} is neither a positive number nor a variable."
+        )
+
+    def _require_convex(
+        self, block: _Block, atom: Any, part: Part, shape: int, columns: Ints | None = None
+    ) -> None:
+        """``shape`` is 1 if the atom is convex, −1 if it is concave, and otherwise 0."""
+        if (wrong := np.flatnonzero((part.weights * shape <= 0) & (part.weights != 0))).size:
+            fault = "is not convex." if block.first != OBJECTIVE else "makes the utility convex."
+            if not shape:
+                fault = "is neither convex nor concave by CVXPY's rules."
+            elif shape < 0 and columns is not None and block.first == OBJECTIVE:
+                fault = f"gives {self.variables.name(columns[wrong[0]])} a negative weight."
+            self._refuse(block, atom, part._replace(rows=part.rows[wrong]), fault)
+
+    def _refuse(self, block: _Block, atom: Any, part: Part, fault: str) -> NoReturn:
+        if (origin := block.origins[part.rows[0]]) == OBJECTIVE:
+            raise NotJCRSError(f"The objective's term {quote(atom)} {fault} {_ADVICE}")
+        self._source.refuse(origin, f"has the term {quote(atom)}, which {fault}")
+
+
+def _bends_a_curve(atom: Any) -> bool:
+    """Whether an elementwise extreme is over smooth functions, which a formula can take whole."""
+    return internals.is_elementwise(atom) and not all(a.is_pwl() for a in atom.args)

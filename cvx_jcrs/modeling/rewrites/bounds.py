@@ -1,0 +1,158 @@
+"""Rewrites that rest on the box: rows that are bounds, rows that it implies, columns at an end."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from cvx_jcrs.modeling.reading.program import Program, just_above
+from cvx_jcrs.modeling.reading.terms import merged
+from cvx_jcrs.modeling.rewrites.base import Prices, Rewrite, emptied, picking, selected
+from cvx_jcrs.modeling.structure.ranges import always_within
+from cvx_jcrs.modeling.structure.survey import Survey
+from cvx_jcrs.support.arrays import Bools, Floats, Ints
+
+
+class Drop(Rewrite):
+    """Leave out rows that the box implies, where they stand in the way of a network."""
+
+    def __init__(self, p: Program, dropped: Bools) -> None:
+        kept = np.flatnonzero(~dropped)
+        self.before, self.after, self.rows = p, selected(p, kept), picking(kept, len(dropped))
+
+    @classmethod
+    def find(cls, survey: Survey, bold: bool) -> Rewrite | None:
+        p = survey.program
+        dropped = ~p.equal & ~p.scheduled & (p.limits == np.inf)
+        suspects = ~p.equal & ~p.scheduled & ~survey.packing & ~dropped
+        if not bold:
+            suspects &= p.nonlinear | p.touching(survey.overused | p.variables.added)
+        if (rows := np.flatnonzero(suspects)).size:
+            dropped[rows] = always_within(p, rows, np.full(len(rows), -1), 1.0, np.zeros(len(rows)))
+        return cls(p, dropped) if dropped.any() else None
+
+
+class Tighten(Drop):
+    """Move the rows that have one column into the box."""
+
+    def __init__(self, p: Program, singles: Bools) -> None:
+        super().__init__(p, singles)
+        self._rows = rows = np.flatnonzero(singles)
+        at = p.matrix.indptr[rows]
+        self._columns, self._values = p.columns[at], p.values[at]
+        self._levels = p.limits[rows] / self._values + 0.0
+        self._caps, self._floors = (p.equal[rows] | (s * self._values > 0) for s in (1, -1))
+        box = p.boxed(rows)
+        self.after = replace(self.after, lower=box.lower, upper=box.upper)
+
+    @classmethod
+    def find(cls, survey: Survey, bold: bool) -> Rewrite | None:
+        p = survey.program
+        singles = (p.sizes == 1) & ~p.scheduled & ~p.nonlinear & (p.named < 0)
+        if not singles.any():
+            return None
+        singles &= ~_among_capacities(survey) & ~_at_a_leaf(survey, singles)
+        return cls(p, singles) if singles.any() else None
+
+    def prices(self, prices: Prices) -> Prices:
+        """What a column would still gain at its bound is that bound's multiplier."""
+        prices, p = super().prices(prices), self.before
+        gains, (links, link_prices) = prices.gains(p), prices.capacities
+        known = np.zeros(len(gains))
+        known[links] = link_prices
+        for sign, side, ends in (
+            (1, self._caps, self.after.upper),
+            (-1, self._floors, self.after.lower),
+        ):
+            tight = np.flatnonzero(side & (self._levels == ends[self._columns]))
+            tight = tight[np.isfinite(self._levels[tight])]
+            columns, first = np.unique(self._columns[tight], return_index=True)
+            tight = tight[first]
+            points = ends[columns] if sign > 0 else just_above(ends[columns])
+            slopes = p.marginals(columns, points, prices.weights)
+            if (steep := slopes == np.inf).any():
+                slopes[steep] = p.marginals(columns, points + 1e-30, prices.weights)[steep]
+            push = sign * np.maximum(sign * (gains[columns] + slopes), known[columns] * (sign > 0))
+            prices.duals[self._rows[tight]] += push / self._values[tight]
+            gains[columns] -= push
+            known[columns] *= sign < 0
+        return prices._replace(capacities=(links, known[links]))
+
+
+def _among_capacities(survey: Survey) -> Bools:
+    """The rows of constraints such as ``R @ x <= c``, which are links even with just one flow."""
+    p = survey.program
+    owners, count = p.owners + 1, len(p.source.starts)
+    several = np.bincount(owners, survey.packing & (p.sizes > 1), count) > 0
+    others = np.bincount(owners, ~survey.packing | (p.limits < 0), count) > 0
+    return (several & ~others)[owners] & ~p.touching(survey.supplies)
+
+
+def _at_a_leaf(survey: Survey, singles: Bools) -> Bools:
+    """The conservation rows of nodes that have a fixed demand and only one link."""
+    p = survey.program
+    floors = singles & np.where(p.positive, p.equal & (p.limits > 0), p.limits < 0)
+    if not floors.any():
+        return floors
+    others = p.count(p.spread(survey.balancing & ~singles))
+    partly = p.variables.kin(
+        ~p.held_by(singles & (p.equal | ~p.positive) & ((p.limits != 0) | p.equal))
+    )
+    limited = p.held_by(survey.limiting & ~singles)
+    links = (others == 1) & (p.count(p.spread(floors)) == 1) & (limited | partly)
+    return floors & p.touching(
+        links & ~p.held & ~p.variables.kin(survey.rewarded) & ~p.variables.added
+    )
+
+
+class Shift(Rewrite):
+    """Count some columns from one of their bounds. ``pinned`` ones then stay there."""
+
+    def __init__(self, p: Program, columns: Ints, ends: Floats, pinned: bool) -> None:
+        self._offsets = offsets = np.zeros(p.variables.size)
+        offsets[columns] = ends
+        terms = merged(block.moved(block.columns, 1.0, offsets[block.columns]) for block in p.terms)
+        limits, sizes = p.limits - p.matrix @ offsets, abs(p.matrix) @ abs(offsets)
+        limits[abs(limits) <= 1e-14 * sizes] = 0.0
+        after = replace(
+            p,
+            limits=limits,
+            lower=p.lower - offsets,
+            upper=p.upper - offsets,
+            constant=p.constant + float(p.slopes[columns] @ ends),
+            terms=terms,
+            stated=p.stated or p,
+        )
+        self.before, self.after = p, emptied(after, columns) if pinned else after
+
+    @classmethod
+    def find_pinned(cls, survey: Survey, bold: bool) -> Rewrite | None:
+        """Columns that every row wants at one end, as z in ``max(x) <= z <= c``."""
+        p = survey.program
+        loose = (p.slopes == 0) & ~p.curved & ~p.held & (survey.entries > 0) & (p.lower <= p.upper)
+        loose &= p.variables.added | (p.variables.scalars & (survey.entries > 2))
+        if not loose.any():
+            return None
+        loose &= ~p.held_by(p.equal | p.scheduled) & p.held_by(survey.mixed | p.nonlinear)
+        lowered, raised = (p.count(sign * p.values > 0) == survey.entries for sign in (1, -1))
+        ends = np.where(lowered, p.lower, p.upper)
+        columns = np.flatnonzero(loose & (lowered | raised) & np.isfinite(ends))
+        return cls(p, columns, ends[columns], pinned=True) if len(columns) else None
+
+    @classmethod
+    def find_floors(cls, survey: Survey, bold: bool) -> Rewrite | None:
+        """Floors on link rates, which then become supplies and demands at the links' ends."""
+        p = survey.program
+        floored = (p.lower > 0) & (p.lower <= p.upper) & ~survey.rewarded & ~survey.supplies
+        columns = np.flatnonzero(floored & ~p.held & (survey.degrees > 0))
+        return cls(p, columns, p.lower[columns], pinned=False) if bold and len(columns) else None
+
+    def forward(self, values: Floats) -> Floats:
+        return values - self._offsets
+
+    def values(self, values: Floats) -> Floats:
+        return values + self._offsets
+
+    def prices(self, prices: Prices) -> Prices:
+        return prices
