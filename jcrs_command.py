@@ -32,7 +32,7 @@ class Reading:
         Literal["ceiling", "weight", "floor"], typer.Option(help="What a demand is to its flow.")
     ] = "ceiling"
     nominal_rate: Annotated[
-        str | None, _option("RATE", "The rate of a NetJSON link whose ETX is 1.")
+        str | None, _option("RATE", "The rate of a mesh link of perfect quality.")
     ] = None
     unit: Annotated[
         str | None, _option("NAME", "The unit of bare numbers and of the result, such as Mbps.")
@@ -42,6 +42,9 @@ class Reading:
     ] = None
     decimal: Annotated[
         str | None, _option("MARK", "The decimal mark, . or , where a table leaves it open.")
+    ] = None
+    matrix: Annotated[
+        int | None, _option("N", "Use the Nth of the flows file's traffic matrices.", min=1)
     ] = None
 
 
@@ -53,7 +56,7 @@ class Modeling:
         str,
         typer.Argument(
             metavar="NETWORK",
-            help="A GraphML, GML, JSON, SNDlib, REPETITA or CSV file, or an example: abilene.",
+            help="A file such as GraphML, GML, JSON, DOT, CSV or xlsx, or an example: abilene.",
         ),
     ]
     flows: Annotated[

@@ -8,6 +8,7 @@ from collections.abc import Hashable, Sequence
 from cvx_jcrs.formats.document import Document, Options
 from cvx_jcrs.formats.edge_list import read_edge_list
 from cvx_jcrs.formats.errors import quote
+from cvx_jcrs.formats.flattened import read_flattened
 from cvx_jcrs.formats.gml import read_gml
 from cvx_jcrs.formats.graphml import read_graphml
 from cvx_jcrs.formats.json_tree import Record, parse_json
@@ -46,7 +47,7 @@ def parse(source: Source, options: Options, nodes: Sequence[Hashable] | None = N
     if starts(r"\S+ \S+ \{['}]"):
         rows = read_edge_list(source)
         return Document(source, links=rows) if nodes is None else Document(source, demands=rows)
-    return read_table(source, nodes)
+    return (nodes and read_flattened(source, nodes, options)) or read_table(source, nodes)
 
 
 def _parse_xml(source: Source, options: Options) -> Document:

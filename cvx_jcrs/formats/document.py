@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -23,6 +24,7 @@ class Options:
     unit: float | None
     encoding: str | None
     decimal: str | None
+    matrix: int | None
 
     @classmethod
     def checked(
@@ -35,6 +37,7 @@ class Options:
         unit: str | None,
         encoding: str | None,
         decimal: str | None,
+        matrix: int | None,
     ) -> Options:
         if demand not in ("ceiling", "weight", "floor"):
             raise FormatError(
@@ -42,6 +45,8 @@ class Options:
             )
         if decimal not in (None, ".", ","):
             raise FormatError(f"{option('decimal')} is '.' or ',', not {quote(decimal)}")
+        if matrix is not None and not (isinstance(matrix, numbers.Integral) and matrix >= 1):
+            raise FormatError(f"{option('matrix')} is a whole number from 1, not {quote(matrix)}")
         try:
             b"\0\0\0\0".decode(encoding or "utf-8")
         except (LookupError, ValueError):
@@ -54,7 +59,18 @@ class Options:
             for name, value in rates.items()
         )
         bare = None if unit is None else unit_argument(unit, option("unit"))
-        return cls(duplex, default, capacity_field, demand, nominal, bare, encoding, decimal)
+        return cls(
+            duplex, default, capacity_field, demand, nominal, bare, encoding, decimal, matrix
+        )
+
+    def choose_matrix(self, total: int, source: Source) -> int:
+        """The place, from 0, of the traffic matrix to use among the ``total`` of a file."""
+        held = f"the file holds {total:,} traffic {'matrix' if total == 1 else 'matrices'}"
+        if self.matrix is None and total > 1:
+            raise source.error(None, f"{held}; choose one, from 1, with {option('matrix')}")
+        if self.matrix and self.matrix > total:
+            raise source.error(None, f"{held}, but {option('matrix')} asks for {self.matrix:,}")
+        return (self.matrix or 1) - 1
 
 
 @dataclass(slots=True)
@@ -93,6 +109,8 @@ class Document:
         ``"never"``, for ``"any"`` such pair, or only if ``"all"`` links come in such pairs.
     estimated
         How the links' estimates were made, to finish the sentence "... were given".
+    matrices
+        How many traffic matrices the file holds; ``demands`` is the chosen one.
     """
 
     source: Source
@@ -104,3 +122,4 @@ class Document:
     delimiter: str | None = None
     mirrors: Literal["never", "any", "all"] = "never"
     estimated: str = ""
+    matrices: int = 1

@@ -14,9 +14,7 @@ _LONGEST = 2000
 
 def read_edge_list(source: Source) -> list[Row]:
     rows = []
-    for line, text in enumerate(source.text.split("\n"), 1):
-        if not text.strip() or text.lstrip().startswith("#"):
-            continue
+    for line, text in source.lines():
         try:
             tail, head, attributes = text.split(None, 2)
             fields = {str(k): v for k, v in ast.literal_eval(attributes[:_LONGEST]).items()}

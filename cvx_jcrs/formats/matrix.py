@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 
 from cvx_jcrs.formats.columns import is_blank
 from cvx_jcrs.formats.document import Row
-from cvx_jcrs.formats.errors import count, quote
+from cvx_jcrs.formats.errors import count, quote, some
 from cvx_jcrs.formats.grid import ALIGNED, WORDS, Line, is_total
 from cvx_jcrs.formats.headings import end_columns, split_heading
 from cvx_jcrs.formats.quantities import Quantity, is_number, to_quantity
@@ -23,12 +23,17 @@ def is_matrix_header(header: Line, body: list[Line]) -> bool:
     corner, *names = _with_corner(header, body)
     if len(names) < 2 or is_number(corner) or len(body[0].cells) > len(names) + 1:
         return False
-    known = {name.casefold() for name in names}
+    known = {name.casefold() for name in names if name}
     named = [line.cells[0].casefold() in known for line in body]
     if named[0] and 2 * sum(named) > len(body):
         return True
+    # The first row's name may be the one that is mistyped.
+    is_square = len(body) == len(names) and not any(map(is_number, names))
+    if is_square and 2 * sum(named) >= len(body) and end_columns(header.cells) is None:
+        return True
     # Sources and targets may be different nodes, but then only the empty corner shows a matrix.
-    return not header.cells[0] and all(names) and end_columns(names) is None
+    has_names = all(names) and any(line.cells[0] for line in body)
+    return not header.cells[0] and has_names and end_columns(names) is None
 
 
 def _with_corner(header: Line, body: list[Line]) -> list[str]:
@@ -69,10 +74,14 @@ def read_named_matrix(
     targets = set(kept)
     sources = {line.cells[0] for line in body}
     if sources != targets:
+        # A demand's ends are checked against the network. A link's would become new nodes.
+        odd = [(line, b) for line, b in zip(body, kept, strict=False) if line.cells[0] != b]
+        if role == "capacity" and len(body) == len(kept) >= 2 * len(odd):
+            line, name = odd[0]
+            cause = f"the row {quote(line.cells[0])} has the place of the column {quote(name)}"
+            raise source.error(line.number, f"{cause}; spell the two alike")
         source.note("the rows and the columns of the matrix do not name the same nodes")
-    filled = sum(row.source != row.target for row in rows)
-    if blanks := len(sources) * len(targets) - len(sources & targets) - filled:
-        source.note(f"took {count(blanks, 'cell')} of the matrix without a number as zero")
+    _note_blanks(len(sources) * len(targets) - len(sources & targets), rows, source)
     return rows, split_heading(corner).scale
 
 
@@ -103,7 +112,8 @@ def read_bare_matrix(
         body = body[1:]
     else:
         header = None
-    if len(body) != size or not all(map(is_number, body[0].cells[1:] + body[-1].cells[:-1])):
+    rim = body[0].cells[1:] + body[-1].cells[:-1]
+    if len(body) != size or not all(is_number(cell) or is_blank(cell) for cell in rim):
         return None
     hollow = all(
         is_blank(cell) or to_quantity(cell.replace(",", ".")) == Quantity(0)
@@ -129,16 +139,52 @@ def read_bare_matrix(
         cause = f"the matrix is {size} by {size}, but the network has {count(len(nodes), 'node')}"
         raise source.error(body[0].number, cause)
 
-    names = header or nodes or [str(place) for place in range(size)]
-    if not header:
-        order = "in the order of the network's nodes" if nodes else "numbered from 0"
-        source.note(f"the matrix has no names, so its rows and columns were taken to be {order}")
-    rows = []
-    for name, line in zip(names, body, strict=True):
+    for line in body:
         if len(line.cells) not in (size, size - (line is body[-1])):
             raise source.error(line.number, _wrong_width(len(line.cells), size))
-        rows += _entries(line.number, name, names, line.cells, role)
+    names: Sequence[Hashable]
+    if header:
+        names = header
+    elif nodes:
+        names = node_order(nodes, source)
+    else:
+        names = [str(place) for place in range(size)]
+        source.note("the matrix has no names, so its rows and columns were numbered from 0")
+    return square_entries([(line.number, line.cells) for line in body], names, role, source)
+
+
+def node_order(nodes: Sequence[Hashable], source: Source) -> Sequence[Hashable]:
+    """The nodes in the order of the rows and columns of a matrix that has no names."""
+    digits = {str(node).lstrip("0"): node for node in nodes}
+    for first in (0, 1):
+        wanted = [str(number).lstrip("0") for number in range(first, first + len(nodes))]
+        if digits.keys() == set(wanted):
+            source.note(
+                f"the matrix has no names, so its rows and columns were taken to be the nodes "
+                f"{first} to {first + len(nodes) - 1}"
+            )
+            return [digits[number] for number in wanted]
+    source.note(
+        f"the matrix has no names, so its rows and columns were taken to be in the order of the "
+        f"network's nodes: {some([quote(node) for node in nodes], 50)}"
+    )
+    return nodes
+
+
+def square_entries(
+    square: list[tuple[int, list[str]]], names: Sequence[Hashable], role: str, source: Source
+) -> list[Row]:
+    """The entries of a square, given each row's line and cells."""
+    rows = []
+    for name, (number, cells) in zip(names, square, strict=True):
+        rows += _entries(number, name, names, cells, role)
+    _note_blanks(len(names) * (len(names) - 1), rows, source)
     return rows
+
+
+def _note_blanks(pairs: int, rows: list[Row], source: Source) -> None:
+    if blanks := pairs - sum(row.source != row.target for row in rows):
+        source.note(f"took {count(blanks, 'cell')} of the matrix without a number as zero")
 
 
 def _entries(

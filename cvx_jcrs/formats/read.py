@@ -68,6 +68,7 @@ def read_network(
     unit: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    matrix: int | None = None,
 ) -> FileNetwork:
     """Read a network and its flows, finding each file's format from its content.
 
@@ -98,6 +99,8 @@ def read_network(
         The encoding of a file that is not UTF-8 and does not mark its own, such as ``"cp1251"``.
     decimal : {".", ","}, optional
         The decimal mark, for a table whose numbers (``1,500``) leave it open.
+    matrix : int, optional
+        Which of the flows file's traffic matrices to use, counted from 1.
 
     Returns
     -------
@@ -115,7 +118,15 @@ def read_network(
         For each of the network's ``notes``.
     """
     options = Options.checked(
-        duplex, default_capacity, capacity_field, demand, nominal_rate, unit, encoding, decimal
+        duplex,
+        default_capacity,
+        capacity_field,
+        demand,
+        nominal_rate,
+        unit,
+        encoding,
+        decimal,
+        matrix,
     )
     return _assemble(parse(load(path, encoding), options), flows, options)
 
@@ -143,14 +154,17 @@ def _assemble(
     graph, scale, skipped_links = build_graph(document, nodes, options)
     notes = document.source.notes
     if flows is None and document.demands:
+        options.choose_matrix(document.matrices, document.source)
         chosen = named_flows(document, graph, nodes, scale, options, required=False)
     elif flows is None:
+        options.choose_matrix(0, document.source)
         chosen = all_pairs(graph, scale, document.source)
     else:
         if isinstance(flows, str | os.PathLike):
             given = parse(load(flows, options.encoding), options, list(graph))
         else:
             given = listed_flows(flows)
+        options.choose_matrix(given.matrices, given.source)
         chosen = named_flows(given, graph, nodes, scale, options, required=True)
         notes += given.source.notes
 

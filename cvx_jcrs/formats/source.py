@@ -6,9 +6,10 @@ import codecs
 import os
 import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from cvx_jcrs.formats.errors import FormatError, option, quote
+from cvx_jcrs.formats.errors import FormatError, count, option, quote, some
 
 MAX_BYTES = 64 * 2**20
 MAX_DEPTH = 64
@@ -51,6 +52,17 @@ class Source:
 
     def note(self, sentence: str) -> None:
         self.notes.append(f"{os.path.basename(self.file)}: {sentence}.")
+
+    def note_skipped(self, lines: list[int], reason: str) -> None:
+        if lines:
+            where = some([str(line) for line in lines])
+            self.note(f"skipped {count(len(lines), 'row')} {reason} (line {where})")
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """The number and trimmed text of each line that is neither blank nor a ``#`` comment."""
+        for line, text in enumerate(self.text.split("\n"), 1):
+            if text.strip() and not text.lstrip().startswith("#"):
+                yield line, text.strip()
 
     def check_depth(self, depth: int, line: int) -> None:
         if depth > MAX_DEPTH:

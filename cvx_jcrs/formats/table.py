@@ -7,7 +7,7 @@ from collections.abc import Hashable, Sequence
 
 from cvx_jcrs.formats.columns import is_blank
 from cvx_jcrs.formats.document import Document, Row
-from cvx_jcrs.formats.errors import count, quote, some
+from cvx_jcrs.formats.errors import count, quote
 from cvx_jcrs.formats.grid import ALIGNED, WORDS, Line, is_total, lines, split_aligned, split_words
 from cvx_jcrs.formats.headings import ROLES, end_columns, rank
 from cvx_jcrs.formats.layout import find_layout, header_names
@@ -31,7 +31,7 @@ def read_table(source: Source, nodes: Sequence[Hashable] | None) -> Document:
             raise source.error(body[0].number if body else None, _unknown(body, role))
         start, body = body[first].number, body[first:]
     titles = [line.number for line in table if line.number < start and not line.is_comment]
-    _note_skipped(titles, "above the table", source)
+    source.note_skipped(titles, "above the table")
 
     document = Document(source, delimiter=delimiter)
     header = next(line for line in table if line.number == start)
@@ -68,14 +68,8 @@ def _without_comments(table: list[Line], delimiter: str, source: Source) -> list
             body.append(line)
         elif rest and (is_number(rest[-1]) or (could_be_name and delimiter != WORDS)):
             disabled.append(line.number)
-    _note_skipped(disabled, "marked as a comment", source)
+    source.note_skipped(disabled, "marked as a comment")
     return body
-
-
-def _note_skipped(numbers: list[int], reason: str, source: Source) -> None:
-    if numbers:
-        where = some([str(number) for number in numbers])
-        source.note(f"skipped {count(len(numbers), 'row')} {reason} (line {where})")
 
 
 def _unknown(body: list[Line], role: str) -> str:
@@ -108,7 +102,7 @@ def _read_list(
     written, ends = names, end_columns(names) or ("source", "target")
     if body and (merged := _with_units(names, ends, body[0].cells)):
         if merged == names:
-            _note_skipped([body[0].number], "with no nodes and no unit of rate", source)
+            source.note_skipped([body[0].number], "with no nodes and no unit of rate")
         names, body = merged, body[1:]
 
     rows, totals, repeats = [], [], []
@@ -130,8 +124,8 @@ def _read_list(
             if "\n" in name and delimiter in name:
                 raise source.error(line.number, f"a stray quote joins rows into {quote(name)}")
         rows.append(Row(line.number, tail, head, fields))
-    _note_skipped(totals, "of totals", source)
-    _note_skipped(repeats, "repeating the header", source)
+    source.note_skipped(totals, "of totals")
+    source.note_skipped(repeats, "repeating the header")
     if not rows:
         raise source.error(start, "the table has a header and no rows")
     return rows
