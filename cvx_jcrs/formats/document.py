@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from cvx_jcrs.formats.errors import FormatError, option, quote
 from cvx_jcrs.formats.quantities import Quantity, rate_argument, unit_argument
 from cvx_jcrs.formats.source import Source
+
+# The top rate of 802.11a/g. It scales every rate alike, and changes no route or schedule.
+_NOMINAL_RATE = Quantity(54.0, 1e6)
 
 
 @dataclass(frozen=True)
@@ -100,6 +103,10 @@ class Document:
     ----------
     nodes
         ``None`` where the links alone say which nodes exist.
+    partial_nodes
+        Whether a link may end at a node that ``nodes`` leaves out, as in measured networks.
+    own_flows
+        Reads the demands that the file holds apart from its links, given the network's nodes.
     unit
         The bit/s in the unit that the file declares for all its rates.
     delimiter
@@ -123,3 +130,15 @@ class Document:
     mirrors: Literal["never", "any", "all"] = "never"
     estimated: str = ""
     matrices: int = 1
+    partial_nodes: bool = False
+    own_flows: Callable[[Sequence[Hashable]], Document] | None = None
+    has_nominal_rate: bool = False
+
+    def use_nominal_rate(self, options: Options, how: str) -> Quantity:
+        """The rate of a perfect mesh link, which the links' estimates will scale ``how``."""
+        nominal = options.nominal_rate or options.default_capacity or _NOMINAL_RATE
+        self.has_nominal_rate = True
+        self.estimated = f"the nominal rate {how}"
+        if nominal is _NOMINAL_RATE:
+            self.estimated += f"; 54 Mbit/s was assumed, which {option('nominal_rate')} changes"
+        return nominal

@@ -10,7 +10,7 @@ from typing import Any
 
 from cvx_jcrs.formats.document import Document, Node, Row
 from cvx_jcrs.formats.errors import quote
-from cvx_jcrs.formats.source import Source
+from cvx_jcrs.formats.source import MAX_ITEMS, Source
 
 _TOKEN = re.compile(r'\n|#[^\n]*|"[^"]*"|[\[\]"]|[^\s\[\]"]+')
 _KEY = re.compile(r"[^\W\d][\w.-]*")
@@ -72,7 +72,7 @@ def read_gml(source: Source) -> Document:
 
 
 def _parse(source: Source) -> _Block:
-    stack, key, line = [_Block(1)], None, 1
+    stack, key, line, keys = [_Block(1)], None, 1, 0
     for match in _TOKEN.finditer(source.text):
         token = match[0]
         if token == "\n" or token[0] == "#":
@@ -84,7 +84,8 @@ def _parse(source: Source) -> _Block:
         elif key is None:
             if not _KEY.fullmatch(token):
                 raise source.error(line, f"expected a GML key, and found {quote(token)}")
-            key = token
+            key, keys = token, keys + 1
+            source.check_count(keys, MAX_ITEMS, "keys")
         elif token == "]":
             raise source.error(line, f"the key {quote(key)} has no value")
         else:

@@ -12,10 +12,14 @@ from cvx_jcrs.formats.headings import rank
 from cvx_jcrs.formats.quantities import unit_scale
 from cvx_jcrs.formats.source import Source
 
+MAX_CELLS = 4_000_000
+MAX_COLUMNS = 5_000
+
 WORDS = " "
 ALIGNED = "  "  # Runs of spaces part the cells, and single spaces belong to them.
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
+_GAP = re.compile(r"[,;|\n] *+|[^\S\n]++")
 _RULE = re.compile(r"[-=:+|\s]*")
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum(me)?:?|gesamt:?", re.IGNORECASE)
 
@@ -31,6 +35,18 @@ class Line(NamedTuple):
     def is_comment(self) -> bool:
         # Judged by the text, so that quotes can protect a name that starts with #.
         return self.text.lstrip().startswith(("#", "//", "% "))
+
+
+def check_size(source: Source, most_rows: int) -> None:
+    """Refuse a table that is too large, before any delimiter is tried on it."""
+    # The spare rows are for a header and titles.
+    source.check_count(source.text.count("\n") - 100, most_rows, "rows")
+    in_row = 0
+    for total, gap in enumerate(_GAP.finditer(source.text)):
+        in_row = 0 if gap[0][0] == "\n" else in_row + 1
+        if total > MAX_CELLS or in_row > MAX_COLUMNS:
+            source.check_count(total, MAX_CELLS, "cells and words")
+            source.check_count(in_row, MAX_COLUMNS, "cells and words in one row")
 
 
 def is_total(cell: str) -> bool:

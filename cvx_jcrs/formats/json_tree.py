@@ -11,7 +11,7 @@ from typing import Any
 from cvx_jcrs.formats.document import Row
 from cvx_jcrs.formats.errors import FormatError, quote
 from cvx_jcrs.formats.headings import end_columns
-from cvx_jcrs.formats.source import Source
+from cvx_jcrs.formats.source import MAX_DEMANDS, MAX_ITEMS, MAX_LINKS, Source
 
 _TOKEN = re.compile(r'"(?:[^"\\\n]++|\\.)*+"?|[\[\]{}\n]')
 
@@ -23,18 +23,21 @@ class Record(dict[str, Any]):
 
 
 def parse_json(source: Source) -> Any:
+    source.check_count(source.text.count(","), 2 * MAX_ITEMS, "values")
     # The decoder finishes objects in the order of their closing braces, so a scan for brackets
     # finds each one's line, and stops deep nesting before the decoder recurses into it.
     opened: list[int] = []
     object_lines: list[int] = []
-    line = 1
+    line, containers = 1, 0
     for match in _TOKEN.finditer(source.text):
         token = match[0]
         if token == "\n":
             line += 1
         elif token in ("{", "["):
             opened.append(line)
+            containers += 1
             source.check_depth(len(opened), line)
+            source.check_count(containers, MAX_ITEMS, "objects and lists")
         elif token in ("}", "]") and opened:
             start = opened.pop()
             if token == "}":
@@ -65,6 +68,7 @@ def items(parent: Record, key: str, source: Source) -> list[Any]:
     value = parent.get(key)
     if value is not None and not isinstance(value, list):
         raise source.error(parent.line, f"{quote(key)} must be a list, not {quote(value)}")
+    source.check_count(len(value or ()), MAX_DEMANDS, f"items under {quote(key)}")
     return value or []
 
 
@@ -93,6 +97,7 @@ def flat_fields(record: Record) -> dict[str, Any]:
 
 def read_rows(values: list[Any], line: int | None, kind: str, source: Source) -> list[Row]:
     """Links or demands, from objects or from lists ``[source, target]`` with an optional rate."""
+    source.check_count(len(values), MAX_LINKS if kind == "link" else MAX_DEMANDS, f"{kind}s")
     rows = []
     for value in values:
         if isinstance(value, Record):

@@ -34,10 +34,12 @@ def header_names(line: Line, delimiter: str) -> list[str]:
     return [first, *line.cells[1:]] if first or delimiter in _MARKS else line.cells[1:]
 
 
-def find_layout(source: Source) -> Layout:
+def find_layout(source: Source, known: str | None) -> Layout:
+    """``known`` is the delimiter, where it need not be found."""
     declared = re.match(r'\s*"?sep=([^\w"\n])"?[,;]*$', source.text[:99], re.I | re.MULTILINE)
+    known = known or (declared[1] if declared else None)
     samples = {}
-    for delimiter in (declared[1],) if declared else (*_MARKS, ALIGNED, WORDS):
+    for delimiter in (known,) if known else (*_MARKS, ALIGNED, WORDS):
         sample: list[Line] = []
         # A wrong delimiter can leave a quote open. The right one reports that when it is used.
         with contextlib.suppress(FormatError):
@@ -68,7 +70,7 @@ def _headed(sample: list[Line], delimiter: str) -> Layout | None:
         below_data = any(len(row.cells) > 2 and is_number(row.cells[-1]) for row in sample[:place])
         if not (headers or line.is_comment or below_data) and is_matrix_header(line, body):
             return Layout("matrix", delimiter, line.number)
-        if end_columns(names) and not any(map(is_number, names[:3])):
+        if not any(map(is_number, names[:3])) and end_columns(names):
             # A title such as "Links from A to B" also has the two words, among many others.
             has_rate = bool(candidates(names, "capacity") or candidates(names, "demand"))
             fits = bool(body) and len(body[-1].cells) == len(names)

@@ -10,7 +10,7 @@ from cvx_jcrs.formats.errors import count, quote, some
 from cvx_jcrs.formats.grid import ALIGNED, WORDS, Line, is_total
 from cvx_jcrs.formats.headings import end_columns, split_heading
 from cvx_jcrs.formats.quantities import Quantity, is_number, to_quantity
-from cvx_jcrs.formats.source import Source
+from cvx_jcrs.formats.source import MAX_DEMANDS, Source
 
 
 def is_matrix_header(header: Line, body: list[Line]) -> bool:
@@ -47,6 +47,7 @@ def read_named_matrix(
 ) -> tuple[list[Row], float | None]:
     """The entries, and the unit that the corner cell gives."""
     corner, *names = _with_corner(header, body)
+    source.check_count(len(body) * len(names), MAX_DEMANDS, "cells in a matrix")
     starts = [line.cells[0] for line in body]
     names = _spelled_as(starts, names, source)
     for kind, labels in (("column", names), ("row", starts)):
@@ -175,6 +176,7 @@ def square_entries(
     square: list[tuple[int, list[str]]], names: Sequence[Hashable], role: str, source: Source
 ) -> list[Row]:
     """The entries of a square, given each row's line and cells."""
+    source.check_count(len(names) ** 2, MAX_DEMANDS, "cells in a matrix")
     rows = []
     for name, (number, cells) in zip(names, square, strict=True):
         rows += _entries(number, name, names, cells, role)

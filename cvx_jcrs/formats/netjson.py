@@ -7,13 +7,10 @@ from collections.abc import Hashable
 
 from cvx_jcrs.formats.columns import is_blank
 from cvx_jcrs.formats.document import Document, Node, Options
-from cvx_jcrs.formats.errors import option, quote
+from cvx_jcrs.formats.errors import quote
 from cvx_jcrs.formats.json_tree import Record, flat_fields, items, node_id, read_rows
 from cvx_jcrs.formats.quantities import Quantity, to_quantity
 from cvx_jcrs.formats.source import Source
-
-# The top rate of 802.11a/g. It scales every rate alike, and changes no route or schedule.
-_NOMINAL_RATE = Quantity(54.0, 1e6)
 
 
 def read_netjson(root: Record, source: Source, options: Options) -> Document:
@@ -45,9 +42,8 @@ def read_netjson(root: Record, source: Source, options: Options) -> Document:
         link.source = owners.get(str(link.source), link.source)
         link.target = owners.get(str(link.target), link.target)
     label = root.get("label")
-    document = Document(
-        source, nodes or None, links, name=label if isinstance(label, str) else None, mirrors="any"
-    )
+    name = label if isinstance(label, str) else None
+    document = Document(source, nodes or None, links, name=name, mirrors="any", partial_nodes=True)
     if "etx" in str(root.get("metric")).lower():
         _estimate_rates(document, options)
     else:
@@ -57,10 +53,7 @@ def read_netjson(root: Record, source: Source, options: Options) -> Document:
 
 def _estimate_rates(document: Document, options: Options) -> None:
     """A link that needs ETX transmissions per packet delivers 1/ETX of the nominal rate."""
-    nominal = options.nominal_rate or options.default_capacity or _NOMINAL_RATE
-    document.estimated = "the nominal rate divided by their ETX cost"
-    if nominal is _NOMINAL_RATE:
-        document.estimated += f"; 54 Mbit/s was assumed, which {option('nominal_rate')} changes"
+    nominal = document.use_nominal_rate(options, "divided by their ETX cost")
     for link in document.links:
         cost = link.fields.get("cost")
         if is_blank(cost):

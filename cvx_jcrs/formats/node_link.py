@@ -41,26 +41,34 @@ def read_node_link(root: Any, source: Source, for_flows: bool) -> Document:
         demands,
         name=name if isinstance(name, str) else None,
         mirrors="never" if root.get("multigraph") else "any",
+        partial_nodes=True,
     )
 
 
 def _nodes(root: Record, links: list[Row], source: Source) -> list[Node] | None:
     nodes = []
+    ends = {end for link in links for end in (link.source, link.target)}
+    records = [value for value in items(root, "nodes", source) if isinstance(value, Record)]
+    # meshviewer.json calls the id node_id.
+    by_node_id = not set(map(str, ends)).isdisjoint(str(node.get("node_id")) for node in records)
+    keys = ("id", "node_id", "key", "name") if by_node_id else ("id", "key", "name")
     for place, value in enumerate(items(root, "nodes", source)):
         line, fields = root.line, {"id": value}
         if isinstance(value, Record):
             line, fields = value.line, flat_fields(value)
-        name = next((fields[key] for key in ("id", "key", "name") if key in fields), place)
+        name = next((fields[key] for key in keys if key in fields), place)
         nodes.append(Node(line, node_id(name, line, source), fields))
 
     # d3 and networkx 1 give a link's ends as places in the list of nodes. Where the ids are
     # numbers too, an end that is no id is more likely a mistake.
-    ends = {end for link in links for end in (link.source, link.target)}
     ids = {str(node.id) for node in nodes}
     by_place = dict(enumerate(node.id for node in nodes))
     if ends <= by_place.keys() and not any(name.isdigit() for name in ids):
         for link in links:
             link.source, link.target = (by_place[int(str(e))] for e in (link.source, link.target))
+    elif ends <= by_place.keys() and (stray := sorted(set(map(str, ends)) - ids)):
+        cause = f"the link's end {stray[0]} is no node's id; are the ends places in the list?"
+        raise source.error(root.line, cause)
     return nodes or None
 
 

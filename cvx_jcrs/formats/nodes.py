@@ -10,8 +10,8 @@ from collections.abc import Hashable, Iterable
 from functools import cached_property
 from typing import Any
 
-from cvx_jcrs.formats.document import Document, Node
-from cvx_jcrs.formats.errors import quote, some
+from cvx_jcrs.formats.document import Document, Node, Row
+from cvx_jcrs.formats.errors import count, quote, some
 from cvx_jcrs.formats.quantities import to_quantity
 from cvx_jcrs.formats.source import Source
 
@@ -42,15 +42,31 @@ class Nodes:
                 raise document.source.error(node.line, f"a second node has the id {quote(node.id)}")
             self._ids[_key(node.id)] = node.id
             self.attributes[node.id] = _attributes(node.fields)
+        if document.nodes is not None and document.partial_nodes:
+            self._add_unlisted(document)
         # Something can be drawn only from positions that differ; REPETITA fills in zeros.
-        if len(nodes) > 1 and all(a.get("pos") == (0, 0) for a in self.attributes.values()):
-            for attributes in self.attributes.values():
-                del attributes["pos"]
+        if len(nodes) > 1 and all(self.attributes[n.id].get("pos") == (0, 0) for n in nodes):
+            for node in nodes:
+                del self.attributes[node.id]["pos"]
         if document.nodes is None:
             twins = [ids for ids in self._by_loose_name.values() if len(ids) > 1]
             if twins:
                 names = some([" and ".join(map(quote, ids)) for ids in twins])
                 document.source.note(f"names that look alike were kept as separate nodes: {names}")
+
+    def _add_unlisted(self, document: Document) -> None:
+        """Make nodes of the few link ends that the list of nodes leaves out."""
+        ends = {_key(end): end for link in document.links for end in (link.source, link.target)}
+        unlisted = {key: end for key, end in ends.items() if key not in self._ids}
+        # Otherwise the links name the nodes by something other than their ids, and are refused.
+        is_few = 2 * len(unlisted) <= len(ends)
+        if unlisted and is_few and not any(self._by_label[key] for key in unlisted):
+            self._ids |= unlisted
+            self.attributes |= {end: {} for end in unlisted.values()}
+            document.source.note(
+                f"added {count(len(unlisted), 'node')} that the links name but the list of nodes "
+                f"does not: {some([quote(end) for end in unlisted.values()])}"
+            )
 
     def describe(self, node: Hashable) -> str:
         label = self.attributes[node].get("label", str(node))
@@ -58,6 +74,9 @@ class Nodes:
 
     def describe_pairs(self, pairs: Iterable[tuple[Hashable, Hashable]], most: int = 5) -> str:
         return some([" to ".join(map(self.describe, pair)) for pair in pairs], most)
+
+    def describe_rows(self, rows: Iterable[Row], most: int = 5) -> str:
+        return self.describe_pairs([(row.source, row.target) for row in rows], most)
 
     def with_id(self, name: Hashable, line: int | None, source: Source) -> Hashable:
         """The node that a link's end names."""

@@ -5,19 +5,18 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Iterable
-from pathlib import PurePath
 from typing import Any, Literal
 
 import networkx as nx
 
-from cvx_jcrs.formats.detect import parse
+from cvx_jcrs.formats.detect import read_file
 from cvx_jcrs.formats.document import Document, Node, Options, Row
 from cvx_jcrs.formats.errors import FormatWarning
 from cvx_jcrs.formats.flows import Flows, all_pairs, listed_flows, named_flows
 from cvx_jcrs.formats.links import build_graph
 from cvx_jcrs.formats.nodes import Nodes
 from cvx_jcrs.formats.quantities import UNIT_NAMES, unit_scale
-from cvx_jcrs.formats.source import Source, load
+from cvx_jcrs.formats.source import Source
 from cvx_jcrs.modeling.network import Network
 
 
@@ -72,8 +71,9 @@ def read_network(
 ) -> FileNetwork:
     """Read a network and its flows, finding each file's format from its content.
 
-    The formats are GraphML, GML, node-link JSON, NetJSON, SNDlib (native and XML), REPETITA, and
-    CSV, TSV or white-space tables, including matrices.
+    The formats are GraphML, GML, DOT, node-link JSON, NetJSON, meshviewer.json, SNDlib, REPETITA,
+    TNTP, TOTEM, pyNTM, Rocketfuel, Inet, and tables or matrices as text or in an .xlsx workbook.
+    Any of them may be compressed with gzip.
 
     Parameters
     ----------
@@ -92,7 +92,7 @@ def read_network(
     demand : {"ceiling", "weight", "floor"}
         What a demand is to its flow.
     nominal_rate : float or str, optional
-        The rate of a NetJSON link whose ETX is 1; 54 Mbit/s by default.
+        The rate of a mesh link whose ETX or quality is 1; 54 Mbit/s by default.
     unit : str, optional
         The unit of numbers that have none, and of the network returned, such as ``"Mbit/s"``.
     encoding : str, optional
@@ -128,7 +128,7 @@ def read_network(
         decimal,
         matrix,
     )
-    return _assemble(parse(load(path, encoding), options), flows, options)
+    return _assemble(read_file(path, options), flows, options)
 
 
 def reread(net: Network, flows: str | None, **options: Any) -> FileNetwork:
@@ -153,15 +153,16 @@ def _assemble(
     nodes = Nodes(document)
     graph, scale, skipped_links = build_graph(document, nodes, options)
     notes = document.source.notes
-    if flows is None and document.demands:
-        options.choose_matrix(document.matrices, document.source)
-        chosen = named_flows(document, graph, nodes, scale, options, required=False)
+    if flows is None and (document.demands or document.own_flows):
+        own = document.own_flows(list(graph)) if document.own_flows else document
+        options.choose_matrix(own.matrices, own.source)
+        chosen = named_flows(own, graph, nodes, scale, options, required=False)
     elif flows is None:
         options.choose_matrix(0, document.source)
         chosen = all_pairs(graph, scale, document.source)
     else:
         if isinstance(flows, str | os.PathLike):
-            given = parse(load(flows, options.encoding), options, list(graph))
+            given = read_file(flows, options, list(graph))
         else:
             given = listed_flows(flows)
         options.choose_matrix(given.matrices, given.source)
@@ -169,7 +170,7 @@ def _assemble(
         notes += given.source.notes
 
     name = (document.name or "").strip().encode(errors="replace").decode()
-    name = name or PurePath(document.source.file).stem
+    name = name or document.source.stem
     network = FileNetwork(graph, chosen, name, notes, skipped_links)
     for note in notes:
         warnings.warn(note, FormatWarning, stacklevel=3)

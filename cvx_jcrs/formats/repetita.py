@@ -20,11 +20,11 @@ _Lines = list[tuple[int, list[str]]]
 
 def read_repetita(source: Source) -> Document:
     sections: list[tuple[int, str, int, _Lines]] = []
-    for line, text in enumerate(source.text.split("\n"), 1):
+    for line, text in source.lines():
         words = text.split()
         if match := _SECTION.fullmatch(" ".join(words)):
             sections.append((line, match[1].upper(), int(match[2]), []))
-        elif words and sections and not words[0].startswith("#"):
+        elif sections:
             sections[-1][3].append((line, words))
 
     nodes: list[Node] = []

@@ -76,7 +76,7 @@ class _Builder:
 def read_sndlib_native(source: Source, options: Options) -> Document:
     builder = _Builder(source, options)
     section, opened, depth, has_paths = "", 0, 0, False
-    for line, written in enumerate(source.text.split("\n"), 1):
+    for line, written in source.lines():
         text = " ".join(re.sub(r"[()]", r" \g<0> ", re.split(r"(?:^|\s)#", written)[0]).split())
         if not text or (not section and text[0] == "?"):
             continue

@@ -8,11 +8,16 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from pathlib import PurePath
 
 from cvx_jcrs.formats.errors import FormatError, count, option, quote, some
 
 MAX_BYTES = 64 * 2**20
 MAX_DEPTH = 64
+# What a file holds takes far more memory than its bytes, so it is limited too.
+MAX_LINKS = 250_000
+MAX_DEMANDS = 1_000_000
+MAX_ITEMS = 2_000_000
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = {
@@ -21,14 +26,6 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
-}
-_BINARY = {
-    b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
-    b"\xfd7zXZ": "compressed with xz; unpack it first",
-    b"%PDF-": "a PDF document",
-    b"\x89PNG": "a picture",
 }
 _DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.:-]+)""")
 # Western text has its accents one or two at a time. A longer run is another script, and a valid
@@ -47,6 +44,22 @@ class Source:
     text: str = ""
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def stem(self) -> str:
+        """The file's name without its folder and its endings."""
+        return PurePath(self.file.removesuffix(".gz")).stem
+
+    def set_text(self, text: str) -> None:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        if "\0" in text:
+            line = text.count("\n", 0, text.index("\0")) + 1
+            raise self.error(line, "there is a NUL byte, so the file is binary or damaged")
+        # Joined files have a byte-order mark in the middle, and DOS ends a file with Ctrl-Z.
+        text = _FENCE.sub("", text.replace("\ufeff", "").removesuffix("\x1a"))
+        if not text.strip():
+            raise self.error(None, "the file is empty")
+        self.text = unicodedata.normalize("NFC", text)
+
     def error(self, line: int | None, cause: str) -> FormatError:
         return FormatError(cause, self.file, line)
 
@@ -60,41 +73,18 @@ class Source:
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """The number and trimmed text of each line that is neither blank nor a ``#`` comment."""
+        self.check_count(self.text.count("\n"), MAX_ITEMS, "lines")
         for line, text in enumerate(self.text.split("\n"), 1):
             if text.strip() and not text.lstrip().startswith("#"):
                 yield line, text.strip()
 
+    def check_count(self, number: int, limit: int, things: str) -> None:
+        if number > limit:
+            raise self.error(None, f"the file has more than the limit of {limit:,} {things}")
+
     def check_depth(self, depth: int, line: int) -> None:
         if depth > MAX_DEPTH:
             raise self.error(line, f"the nesting is deeper than the limit of {MAX_DEPTH} levels")
-
-
-def load(path: str | os.PathLike[str], encoding: str | None) -> Source:
-    """Read and decode a file. ``encoding`` is for one that is not UTF-8 and has no mark."""
-    source = Source(os.fspath(path))
-    try:
-        with open(path, "rb") as stream:
-            # A pipe has no size, so the read itself is bounded too.
-            too_large = os.fstat(stream.fileno()).st_size > MAX_BYTES
-            data = b"" if too_large else stream.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise source.error(None, f"cannot read the file: {error.strerror}") from error
-    if too_large or len(data) > MAX_BYTES:
-        raise source.error(None, f"the file is larger than the limit of {MAX_BYTES >> 20} MiB")
-    for magic, kind in _BINARY.items():
-        if data.startswith(magic):
-            raise source.error(None, f"the file is {kind}")
-
-    text = _decode(data, encoding, source).replace("\r\n", "\n").replace("\r", "\n")
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise source.error(line, "there is a NUL byte, so the file is binary or damaged")
-    # Joined files have a byte-order mark in the middle, and DOS ends a file with Ctrl-Z.
-    text = _FENCE.sub("", text.replace("\ufeff", "").removesuffix("\x1a"))
-    if not text.strip():
-        raise source.error(None, "the file is empty")
-    source.text = unicodedata.normalize("NFC", text)
-    return source
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -112,7 +102,8 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode(data: bytes, encoding: str | None, source: Source) -> str:
+def decode(data: bytes, encoding: str | None, source: Source) -> str:
+    """A file's text. ``encoding`` is for one that is not UTF-8 and has no mark."""
     name = _marked_encoding(data)
     if name is None:
         try:

@@ -5,9 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import count
 from xml.parsers import expat
 
-from cvx_jcrs.formats.source import Source
+from cvx_jcrs.formats.source import MAX_ITEMS, Source
 
 
 @dataclass(slots=True)
@@ -52,9 +53,11 @@ def parse_xml(source: Source) -> Element:
     parser = expat.ParserCreate()
     parser.buffer_text = True
     stack = [Element("", {}, 0)]
+    counter = count(1)
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         source.check_depth(len(stack), parser.CurrentLineNumber)
+        source.check_count(next(counter), MAX_ITEMS, "elements")
         element = Element(tag.rpartition(":")[2], attributes, parser.CurrentLineNumber)
         stack[-1].children.append(element)
         stack.append(element)

@@ -102,6 +102,81 @@ EDGE_LIST = (
     "a b {'capacity': 10}\nb a {'capacity': 10}\nb c {'capacity': 2.5}\nc b {'capacity': 2.5}\n"
 )
 
+DOT = """/* The cable */
+graph line {
+  edge [capacity=10]
+  a [label="Köln", pos="7,51!"];
+  a:east -- b;  // A port is not a node.
+  subgraph cluster_slow { "b" -- c [capacity="2.5"] }
+}
+"""
+
+MESHVIEWER = """{"timestamp": "2020-01-01T00:00:00", "nodes": [
+  {"node_id": "a", "hostname": "Köln", "location": {"longitude": 7, "latitude": 51}},
+  {"node_id": "b", "is_online": true}, {"node_id": "c"}],
+"links": [
+  {"type": "wifi", "source": "a", "target": "b", "source_tq": 1, "target_tq": 1},
+  {"type": "wifi", "source": "b", "target": "c", "source_tq": 0.25, "target_tq": 0.25}
+]}
+"""
+
+PYNTM = """INTERFACES_TABLE
+node_object_name\tremote_node_object_name\tname\tcost\tcapacity\tcircuit_id
+a\tb\ta-b\t4\t10\t1
+b\ta\tb-a\t4\t10\t1
+b\tc\tb-c\t4\t2.5
+c\tb\tc-b\t4\t2.5
+
+NODES_TABLE
+name\tlon\tlat
+a\t7\t51
+
+DEMANDS_TABLE
+source\tdest\ttraffic\tname
+c\ta\t7\tone
+
+RSVP_LSP_TABLE
+source\tdest\tname
+a\tb\ttunnel
+"""
+
+TNTP = """<NUMBER OF NODES> 3
+<FIRST THRU NODE> 1
+<NUMBER OF LINKS> 4
+<ORIGINAL HEADER>~ Init node Term node Capacity Length ;
+<END OF METADATA>
+
+~\tinit_node\tterm_node\tcapacity\tlength\t;
+\t0\t1\t10\t6\t;
+\t1\t0\t10\t6\t;
+1 2 2.5 4;
+2 1 2.5 4
+"""
+
+# These have no capacities, or are flows for REPETITA's three nodes.
+INET = "3 2\n0\t500\t200\n1\t400\t900\n2\t700\t100\n0\t1\t30\n1\t2\t40\n"
+CCH = """1 @Alpha,+XX + bb\t(1) &1 -> <2> {-9}  =r1.example! r0
+2 @Beta,+XX  \t(2) -> <1> <3>  =r2.example r0
+3 @? bb\t(1) -> <2>  =10.0.0.3 r1
+-9 =192.0.2.9 r1
+"""
+WEIGHTS = "Alpha1 Beta2 2.5\nBeta2 Alpha1 2.5\nBeta2 New+Gamma,+YY3 4\nNew+Gamma,+YY3 Beta2 4\n"
+TRIPS = """<NUMBER OF ZONES> 3
+<TOTAL OD FLOW> 10.5
+<END OF METADATA>
+
+Origin \t0
+    0 :  0.0;    2 :  7.5;
+Origin 2
+    1 : 3;
+"""
+TOTEM = """<?xml version="1.0"?>
+<TrafficMatrixFile><info><units><unit type="bandwidth" value="kbps"/></units></info>
+<IntraTM ASID="1"><src id="0"><dst id="0">0</dst><dst id="2">7.5</dst></src>
+<src id="2"><dst id="1">3</dst></src></IntraTM></TrafficMatrixFile>
+"""
+FLATTENED = "0 0 7.5 0 0 0 0 3 0\n"
+
 LINKS = [("a", "b", 10), ("b", "a", 10), ("b", "c", 2.5), ("c", "b", 2.5)]
 ALL = {
     "graphml": GRAPHML,
@@ -114,4 +189,10 @@ ALL = {
     "table": TABLE,
     "matrix": MATRIX,
     "edge-list": EDGE_LIST,
+    "dot": DOT,
+    "meshviewer": MESHVIEWER,
+    "pyntm": PYNTM,
+    "tntp": TNTP,
 }
+BARE = {"inet": INET, "cch": CCH, "weights": WEIGHTS}
+FLOWS = {"trips": TRIPS, "totem": TOTEM, "flattened": FLATTENED}

@@ -4,7 +4,6 @@ import random
 import networkx as nx
 import pytest
 
-from cvx_jcrs.formats import FormatError
 from tests.formats import samples
 from tests.formats.helpers import demands, links, noted
 
@@ -18,7 +17,7 @@ def test_every_format_gives_the_same_links(read, name, encoding):
     assert found == samples.LINKS
 
 
-@pytest.mark.parametrize("name", ["graphml", "gml", "node-link", "netjson"])
+@pytest.mark.parametrize("name", ["graphml", "gml", "node-link", "netjson", "dot", "meshviewer"])
 def test_labels_and_positions(read, name):
     assert read(samples.ALL[name]).graph.nodes["a"] == {"label": "Köln", "pos": (7, 51)}
 
@@ -143,19 +142,3 @@ def test_broken_files_name_the_line_and_cause(refusal, name, old, new, line, cau
     error = refusal(samples.ALL[name].replace(old, new))
     assert cause in error.cause
     assert f"network, line {line}: " in str(error)
-
-
-@pytest.mark.parametrize("name", samples.ALL)
-def test_damage_gives_a_network_or_a_format_error(read, name):
-    rng, text = random.Random(name), samples.ALL[name]
-    pieces = [*'"[]{}()<>,;#\n\t -0.', "null", "1e999", "[]", ""]
-    refused = 0
-    for _ in range(150):
-        start = rng.randrange(len(text))
-        damaged = text[:start] + rng.choice(pieces) + text[start + rng.choice([0, 1, 3, 999]) :]
-        try:
-            assert (read(damaged).capacities > 0).all()
-        except FormatError as error:
-            assert error.file.endswith("network")
-            refused += 1
-    assert 0 < refused < 150

@@ -18,10 +18,10 @@ from tests.formats.samples import TABLE
         ("src,dst\n" + "".join(f"{n},{(n + 1) % 2300}\n" for n in range(2300)), "--flows"),
         ('{"links": ' + "9" * 5000 + "}", "digits"),
         (" \n\n", "empty"),
-        (b"PK\x03\x04rest", "save the sheet as CSV"),
+        (b"PK\x03\x04rest", "workbook is damaged"),
         (bytes(range(256)), "binary"),
         ("<html></html>", "root element"),
-        ("digraph g {\n a -> b\n}", "DOT"),
+        ("digraph g {" + "{" * 30 + "}" * 31, "limit of 50,000 words"),
     ],
     ids=lambda value: str(value)[:20],
 )
@@ -80,3 +80,16 @@ def test_a_rate_as_an_option(read, text, rate):
 @pytest.mark.parametrize("text", ["", "-1", "0", "nan", "inf", "10 GB", "5 ms", "1,5", "1_0", True])
 def test_what_is_no_rate(refusal, text):
     assert "positive number" in refusal(TABLE, default_capacity=text).cause
+
+
+@pytest.mark.parametrize(
+    ("start", "piece", "times", "cause"),
+    [
+        ("src,dst,bw\n", "a,b,1\n", 11_000_000, "250,000 rows"),
+        ("", "a,", 6000, "5,000 cells and words in one row"),
+        ("[", "1,", 4_000_001, "4,000,000 values"),
+        ("NODES 1\n", "\n", 2_000_001, "2,000,000 lines"),
+    ],
+)
+def test_too_much_in_a_file_is_refused_before_it_is_parsed(refusal, start, piece, times, cause):
+    assert f"limit of {cause}" in refusal(start + piece * times).cause

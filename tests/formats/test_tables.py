@@ -195,3 +195,55 @@ def test_numbered_nodes_in_a_matrix_or_a_list(read, refusal):
     assert "matrix or a list" in refusal(ring, "0 1 2\n1 0 2\n2 1 0\n").cause
     assert "4 by 4" in refusal(ring, "0 1 1 1\n" * 4).cause
     assert refusal(ring, ",0,1\n0,0,5\n1,6,0,7\n").line == 3
+
+
+def test_tabs_and_spaces_mixed(read):
+    header = "to_node   from_node   capacity          prob_failure\n"
+    for row in ("\t{} \t\t {}\t 500\t\t.01\n", "\t{}\t{}\t500\t.01\n", "{}\t   {}\t  \t\t500\n"):
+        net = read(header + "".join(row.format(*ends) for ends in ("12", "21", "23", "32")))
+        assert links(net) == [("1", "2", 500), ("2", "1", 500), ("2", "3", 500), ("3", "2", 500)]
+
+
+@pytest.mark.parametrize(
+    "text", ["src dst cost bw\na b 1\nb a 1\n", "src dst bw delay\na b 1 2\nb a 1\n"]
+)
+def test_short_rows_that_may_lack_their_capacity(refusal, text):
+    assert "3 cells, but the table has 4" in refusal(text).cause
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "here,there,size\na,b,1\nb,c,1\nc,a,1\n\nsource,dest,traffic\na,c,5\n",
+        "src,dst,cost\na,b,1\n\nsource,dest,traffic\na,b,5\n",
+        "src,dst,bw\na,b,1\n\nDemands\nfrom,to,demand\na,b,5\n",
+        "src,dst\na,b\nb,c\n\nfrom,to\na,c\n",
+    ],
+)
+def test_several_tables_in_one_file(refusal, text):
+    assert "several tables" in refusal(text).cause
+
+
+def test_a_table_of_nodes_above_the_links_is_skipped(read):
+    net = read("name,x,y\na,1,2\nb,3,4\n\nsrc,dst,bw\na,b,1\n")
+    assert (links(net), noted(net, "3 rows above")) == ([("a", "b", 1)], True)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("x = 1\ty = 2\ny = 2\tz = 3\n", "unlike a node's name"),
+        ("Name:\tAda\nTown:\tUlm\n", "unlike a node's name"),
+        ("one\teins\ntwo\tzwei\nthree\tdrei\n", "no two rows have a node in common"),
+        ("Bonn 7 51\nUlm 10 48\n", "the second has numbers"),
+        ("0 7.1 51\n1 9.9 48\n", "the second has fractions"),
+        ("3 2\n0 1\n1 2\n", "count the nodes"),
+        ("1 2 9 9\n2 3 9 9\n", "2 rows, the first of 4 numbers"),
+    ],
+)
+def test_text_that_only_looks_like_links(refusal, text, cause):
+    assert cause in refusal(text).cause
+
+
+def test_a_first_row_of_counts(read):
+    assert links(read("3 2\n0 1 5\n1 2 6\n")) == [("0", "1", 5), ("1", "2", 6)]
