@@ -69,7 +69,7 @@ def _parse(source: Source, options: Options, nodes: Sequence[Hashable] | None) -
     if starts(r"\S+ \S+ \{['}]"):
         rows = read_edge_list(source)
         return Document(source, links=rows) if nodes is None else Document(source, demands=rows)
-    if starts(r"(?s:.*\n)??INTERFACES_TABLE[ \t,;]*\n"):
+    if starts(r'(?s:.*\n)??"?INTERFACES_TABLE[ \t,;"]*\n'):
         return read_pyntm(source)
     if starts(r"(-\d.*+\s*+)*+\d+\s+@.*->"):
         return read_rocketfuel_map(source)

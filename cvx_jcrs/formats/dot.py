@@ -25,6 +25,8 @@ _Attributes = dict[str, str]
 def read_dot(source: Source) -> Document:
     from pydot import dot_parser
 
+    # Text pasted from a web page has no-break spaces.
+    source.text = source.text.replace("\xa0", " ")
     _check_tokens(source)
     try:
         with _PARSING:

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
+import csv
 import re
 from collections.abc import Hashable, Sequence
 from itertools import product
 
-from cvx_jcrs.formats.columns import is_blank
 from cvx_jcrs.formats.document import Document, Options
 from cvx_jcrs.formats.errors import count, quote
-from cvx_jcrs.formats.matrix import node_order, square_entries
-from cvx_jcrs.formats.quantities import is_number
+from cvx_jcrs.formats.matrix import is_numbers, node_order, square_entries
 from cvx_jcrs.formats.source import Source
 
-_DATA = re.compile(r"[\"\d.,;+-]|nan\b|n/a\b", re.IGNORECASE)
 _TIME = re.compile(r"\d{4}[-/.]\d\d[-/.]\d\d[\w:.+-]*( \d\d:[\w:.+-]+)?")
 
 
@@ -22,18 +21,21 @@ def read_flattened(source: Source, nodes: Sequence[Hashable], options: Options) 
     size = len(nodes) ** 2
     rows = list(source.lines())
     # Titles and a header may stand above the first matrix.
-    start = next((place for place, row in enumerate(rows[:10]) if _DATA.match(row[1])), None)
-    if start is None:
-        return None
-    text = rows[start][1]
-    delimiter = _delimiter(text, size)
-    if delimiter is None or not _is_numbers(_cells(text, delimiter, size)):
+    firsts = (
+        (place, text, mark)
+        for place, (_, text) in enumerate(rows[:10])
+        for mark in ";\t, "
+        if len(cells := _cells(text, mark, size)) == size and is_numbers(cells)
+    )
+    start, text, delimiter = next(firsts, (0, "", ""))
+    if not delimiter:
         return None
     if rows[start + 1 :] and delimiter == "," and _names_cells_in_order(text, len(nodes)):
         start += 1
     for _, title in rows[:start]:
-        is_header = len(_cells(title, delimiter, size)) >= size
-        if is_header and not _names_cells_in_order(title, len(nodes)):
+        names = _cells(title, delimiter, size)
+        is_title = len(names) < size and not is_numbers(names)
+        if not is_title and not _names_cells_in_order(title, len(nodes)):
             return None
     source.note_skipped([line for line, _ in rows[:start]], "above the matrices")
     rows = rows[start:]
@@ -64,20 +66,14 @@ def _names_cells_in_order(header: str, width: int) -> bool:
     )
 
 
-def _delimiter(text: str, size: int) -> str | None:
-    """What parts a row into ``size`` cells, if anything does."""
-    return next((mark for mark in ";\t ," if len(_cells(text, mark, size)) == size), None)
-
-
 def _cells(text: str, delimiter: str, size: int) -> list[str]:
     """A row's cells after its time, if it has one. A long row is split no further than needed."""
     if delimiter == " ":
         return (text[stamp.end() :] if (stamp := _TIME.match(text)) else text).split(None, size)
     cells = text.split(delimiter, size + 2)
-    if _TIME.fullmatch(cells[0].strip('"')):
+    if '"' in text:
+        with contextlib.suppress(csv.Error):
+            cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+    if _TIME.fullmatch(cells[0]):
         del cells[0]
     return cells[:-1] if len(cells) == size + 1 and not cells[-1] else cells
-
-
-def _is_numbers(cells: list[str]) -> bool:
-    return all(is_number(cell.strip(' "')) or is_blank(cell) for cell in cells[:1000])

@@ -27,7 +27,7 @@ def not_a_table(line: Line | None, role: str, source: Source, why: str = "") -> 
 def without_counts(body: list[Line], source: Source) -> list[Line]:
     """The rows, less a first one that gives the numbers of nodes and of rows."""
     first, rest = body[0].cells, body[1:]
-    if len(first) != 2 or first[1] != str(len(rest)) or not first[0].isdigit():
+    if not rest or len(first) != 2 or first[1] != str(len(rest)) or not first[0].isdigit():
         return body
     if all(len(line.cells) == 3 for line in rest):
         source.note_skipped([body[0].number], "that counts the nodes and the rows")

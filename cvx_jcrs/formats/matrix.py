@@ -13,6 +13,12 @@ from cvx_jcrs.formats.quantities import Quantity, is_number, to_quantity
 from cvx_jcrs.formats.source import MAX_DEMANDS, Source
 
 
+def is_numbers(cells: list[str]) -> bool:
+    """Whether cells are those of a matrix. A few may be spoilt, to be named when they are read."""
+    sample = cells[:1000]
+    return 5 * sum(not (is_number(cell) or is_blank(cell)) for cell in sample) < len(sample)
+
+
 def is_matrix_header(header: Line, body: list[Line]) -> bool:
     """Whether a row names the columns of a matrix, whose rows start with their own names."""
     if not body or len(header.cells) < 2:
@@ -113,8 +119,7 @@ def read_bare_matrix(
         body = body[1:]
     else:
         header = None
-    rim = body[0].cells[1:] + body[-1].cells[:-1]
-    if len(body) != size or not all(is_number(cell) or is_blank(cell) for cell in rim):
+    if len(body) != size or not is_numbers(body[0].cells[1:] + body[-1].cells[:-1]):
         return None
     hollow = all(
         is_blank(cell) or to_quantity(cell.replace(",", ".")) == Quantity(0)

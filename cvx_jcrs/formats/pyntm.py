@@ -6,9 +6,10 @@ import re
 
 from cvx_jcrs.formats.document import Document, Node, Row
 from cvx_jcrs.formats.errors import quote
+from cvx_jcrs.formats.quantities import is_number
 from cvx_jcrs.formats.source import Source
 
-_TITLE = re.compile(r"([A-Z_]+_TABLE)[\s,;]*", re.IGNORECASE)
+_TITLE = re.compile(r'"?([A-Z_]+_TABLE)[\s,;"]*', re.IGNORECASE)
 # pyNTM goes by the columns' places. The header is only checked for the one that holds the rate.
 _COLUMNS = {
     "INTERFACES_TABLE": ["source", "target", "name", "cost", "capacity"],
@@ -29,7 +30,7 @@ def read_pyntm(source: Source) -> Document:
             table = tables[title[1].upper()] = []
         elif not tables:
             raise source.error(line, f"expected 'INTERFACES_TABLE', and found {quote(text)}")
-        elif text.strip(",;"):
+        elif text.strip('\t,;"'):
             table.append((line, text))
     for name, table in tables.items():
         if name not in _COLUMNS and table[1:]:
@@ -51,16 +52,23 @@ def read_pyntm(source: Source) -> Document:
 
 
 def _records(table: _Table, name: str, source: Source) -> list[tuple[int, dict[str, str]]]:
-    columns, records = _COLUMNS[name], []
+    if not table:
+        return []
+    columns, header = _COLUMNS[name], table[0][1]
     needed = 1 if name == "NODES_TABLE" else len(columns)
-    for place, (line, text) in enumerate(table):
-        mark = next((mark for mark in ",;" if mark in text), None)
-        cells = [cell.strip(' \t"') for cell in text.split(mark)]
-        if place == 0:
-            fits = columns[needed - 1] in "".join(cells[needed - 1 : needed]).lower()
+    mark = next((mark for mark in "\t,;" if mark in header), None)
+    records = []
+    for line, text in table:
+        # Files typed by hand mix tabs and spaces, so only a full row is parted by its tabs.
+        is_loose = mark == "\t" and (text.count(mark) != header.count(mark) or text == header)
+        cells = [cell.strip(' "') for cell in text.split(None if is_loose else mark)]
+        row = dict(zip(columns, cells, strict=False))
+        if line == table[0][0]:
+            fits = columns[needed - 1] in row.get(columns[needed - 1], "").lower()
         else:
-            fits = len(cells) >= needed and all(cells[: min(needed, 2)])
-            records.append((line, dict(zip(columns, cells, strict=False))))
+            fits = len(row) >= needed and all(cells[: min(needed, 2)])
+            fits = fits and is_number(row.get("cost", 0))
+            records.append((line, row))
         if not fits:
             cause = f"expected the columns {', '.join(columns)} in {name}, and found {quote(text)}"
             raise source.error(line, cause)

@@ -38,7 +38,8 @@ def read_xlsx(
     flows = [name for name in sheets if _FLOWS.search(name)]
     others = [name for name in sheets if name not in flows]
     links = [name for name in others if _LINKS.search(name)]
-    unnamed = [name for name in others if name not in links]
+    # A sheet of remarks has one cell to a row.
+    unnamed = [name for name in others if name not in links and _has_columns(sheets[name])]
     fitting = (links or unnamed if nodes is None else flows or unnamed) or list(sheets)
     if len(fitting) > 1:
         raise source.error(
@@ -61,6 +62,10 @@ def read_xlsx(
         source.note(f"read only {' and '.join(map(quote, used))}, and not {some(skipped)}")
     document.name = source.stem
     return document
+
+
+def _has_columns(sheet: str) -> bool:
+    return any(sum(map(bool, row)) > 1 for row in csv.reader(io.StringIO(sheet[:100_000])))
 
 
 def _check_archive(data: bytes, source: Source) -> None:

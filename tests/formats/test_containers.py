@@ -58,6 +58,7 @@ def test_sheets_are_chosen_by_name(read, refusal):
     for net in read(book), read(book, book), read(samples.TABLE, book):
         assert (links(net), demands(net)) == (samples.LINKS, [("c", "a", 7)])
         assert noted(net, "'Notes'")
+    assert links(read(workbook(About=[["Cables, by hand"]], Sheet1=LINKS))) == samples.LINKS
     assert "sheets 'A', 'B'" in refusal(workbook(A=LINKS, B=LINKS)).cause
     error = refusal(workbook(Links=LINKS, Flows=[*FLOWS, ["c", "z", 1]]))
     assert "sheet 'Flows', line 3: the network has no node 'z'" in str(error)

@@ -31,7 +31,8 @@ def test_other_nodes_keep_the_files_order_and_a_note_shows_it(read):
     [
         SERIES,
         SERIES.replace(" ", ","),
-        SERIES.replace(" ", ", "),
+        SERIES.replace(" ", ", ").replace("1", "1.0"),
+        "2024 traffic\n" + SERIES.replace(" ", ",").replace("1", '"1,0"'),
         SERIES.replace(" ", ";").replace("1", "1,0"),
         SERIES.replace(" ", "\t").replace("\n", "\t\n\n"),
         "# five minutes each\nMonday\n" + SERIES.replace("1", "1.0e+00"),
@@ -56,6 +57,14 @@ def test_a_header_that_may_name_other_pairs_is_not_skipped(refusal):
 def test_a_series_is_checked_beyond_the_chosen_row(refusal):
     error = refusal(LINE, SERIES + "0 1 2 3\n", matrix=1)
     assert (error.line, "4 values" in error.cause) == (3, True)
+
+
+def test_a_short_first_row_is_no_title(refusal):
+    assert "one row of 9" in refusal(LINE, "0 1 2 3\n" + SERIES, matrix=1).cause
+
+
+def test_a_spoilt_cell_is_named(refusal):
+    assert "'#REF!' is not a number" in refusal(LINE, "0,#REF!,2,3,0,4,5,6,0").cause
 
 
 def test_the_matrix_option_is_never_ignored(read, refusal):

@@ -68,6 +68,8 @@ def test_totem_unit_and_several_matrices(read, refusal):
         (samples.WEIGHTS, "Beta2 4", "Beta2", "expected Rocketfuel's"),
         (samples.PYNTM, "cost\tcapacity", "capacity\tcost", "expected the columns"),
         (samples.PYNTM, "c-b\t4\t2.5", "c-b\t2.5", "expected the columns"),
+        (samples.PYNTM, "a-b\t4\t10", "a-b\t4\t", "1 has no capacity"),
+        (samples.PYNTM, "c-b", "c to b", "expected the columns"),
         (samples.TNTP, "2 1 2.5 4\n", "", "is 4, but there are 3 links"),
         (samples.TNTP, "NODE> 1", "NODE> 2", "forbids routes through the zone 1"),
         (samples.TNTP, "capacity\tlength", "length\tcapacity", "columns start with"),

@@ -246,4 +246,5 @@ def test_text_that_only_looks_like_links(refusal, text, cause):
 
 
 def test_a_first_row_of_counts(read):
+    assert read("1 0\n").links == [("1", "0")]
     assert links(read("3 2\n0 1 5\n1 2 6\n")) == [("0", "1", 5), ("1", "2", 6)]
