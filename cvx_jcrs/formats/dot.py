@@ -11,11 +11,12 @@ from cvx_jcrs.formats.document import Document, Node, Row
 from cvx_jcrs.formats.errors import count, quote
 from cvx_jcrs.formats.source import MAX_LINKS, Source
 
-# pydot is slow, and takes twice as long for each level of subgraph.
-MAX_WORDS = 50_000
+# pydot is slow. A word outside an attribute list takes it four times as long as one inside, and
+# each level of subgraph doubles that.
+MAX_WORK = 100_000
 
 _QUOTED = r'"(?:[^"\\]++|\\.)*+"'
-_TOKEN = re.compile(rf"(//|#)[^\n]*|/\*.*?(?:\*/|\Z)|{_QUOTED}|-[->]|[\w.]+|[<>{{}}]", re.DOTALL)
+_TOKEN = re.compile(rf"(//|#)[^\n]*|/\*.*?(?:\*/|\Z)|{_QUOTED}|-[->]|[\w.]+|[][<>{{}}]", re.DOTALL)
 _NAME = re.compile(rf"{_QUOTED}|<.*>|[^:]*", re.DOTALL)
 _PARSING = threading.Lock()  # pydot's parser is not safe in threads.
 
@@ -43,18 +44,20 @@ def read_dot(source: Source) -> Document:
 
 def _check_tokens(source: Source) -> None:
     """Refuse what would keep pydot busy for minutes, and the wrong arrow, which it lets pass."""
-    depth = markup = words = 0
+    depth = markup = listing = work = 0
     wrong_arrow = None
     for match in _TOKEN.finditer(source.text):
         token = match[0]
         markup = max(markup + (token == "<") - (token == ">"), 0)
         depth = max(depth + (token == "{") - (token == "}"), 0)
-        words += 2 ** max(depth - 1, 0)
-        if words > MAX_WORDS:
+        listing = max(listing + (token == "[") - (token == "]"), 0)
+        if not (match[1] or token in ("[", "]", "--", "->")):
+            work += (1 if listing or markup else 4) * 2 ** max(depth - 1, 0)
+        if work > MAX_WORK:
             raise source.error(
                 None,
-                f"the DOT is longer than the limit of {MAX_WORDS:,} words, where each level of "
-                f"subgraph counts double; convert it to GraphML or GML",
+                "the DOT is past the limit of about 5,000 edges, which each level of subgraph "
+                "halves; convert it to GraphML or GML",
             )
         if wrong_arrow is None and token.lower() in ("graph", "digraph"):
             wrong_arrow = "->" if token.lower() == "graph" else "--"

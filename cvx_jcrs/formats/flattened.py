@@ -10,8 +10,9 @@ from itertools import product
 
 from cvx_jcrs.formats.document import Document, Options
 from cvx_jcrs.formats.errors import count, quote
-from cvx_jcrs.formats.matrix import is_numbers, node_order, square_entries
-from cvx_jcrs.formats.source import Source
+from cvx_jcrs.formats.matrix import describe_shape, is_numbers, node_order, square_entries
+from cvx_jcrs.formats.quantities import is_number
+from cvx_jcrs.formats.source import MAX_ITEMS, Source
 
 _TIME = re.compile(r"\d{4}[-/.]\d\d[-/.]\d\d[\w:.+-]*( \d\d:[\w:.+-]+)?")
 
@@ -29,6 +30,7 @@ def read_flattened(source: Source, nodes: Sequence[Hashable], options: Options) 
     )
     start, text, delimiter = next(firsts, (0, "", ""))
     if not delimiter:
+        _check_width(rows, len(nodes), source)
         return None
     if rows[start + 1 :] and delimiter == "," and _names_cells_in_order(text, len(nodes)):
         start += 1
@@ -53,6 +55,16 @@ def read_flattened(source: Source, nodes: Sequence[Hashable], options: Options) 
     square = [(line, cells[place : place + width]) for place in range(0, size, width)]
     demands = square_entries(square, node_order(nodes, source), "demand", source)
     return Document(source, demands=demands, delimiter=delimiter, matrices=len(rows))
+
+
+def _check_width(rows: list[tuple[int, str]], n_nodes: int, source: Source) -> None:
+    """Refuse rows of numbers that are too wide for a list, and for a square of these nodes."""
+    for line, text in rows[:1]:
+        for mark in ";\t ,":
+            cells = _cells(text, mark, MAX_ITEMS)
+            if len(cells) > max(n_nodes + 2, 8) and all(map(is_number, cells[:100])):
+                cause = f"the file has {describe_shape(len(rows), len(cells), n_nodes)}"
+                raise source.error(line, cause)
 
 
 def _names_cells_in_order(header: str, width: int) -> bool:

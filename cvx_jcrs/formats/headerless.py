@@ -5,9 +5,10 @@ from __future__ import annotations
 import re
 
 from cvx_jcrs.formats.columns import is_blank
-from cvx_jcrs.formats.errors import FormatError, count, quote
+from cvx_jcrs.formats.errors import FormatError, quote
 from cvx_jcrs.formats.grid import Line
 from cvx_jcrs.formats.headings import ROLES, rank
+from cvx_jcrs.formats.matrix import describe_shape
 from cvx_jcrs.formats.quantities import is_number
 from cvx_jcrs.formats.source import Source
 
@@ -45,13 +46,8 @@ def assumed_names(body: list[Line], role: str, n_nodes: int | None, source: Sour
     """The columns' names. ``n_nodes`` is the size of the network that flows are between."""
     first = body[0].cells
     if len(first) > 3 and all(map(is_number, first[:100])):
-        shape = f"it has {count(len(body), 'row')}, the first of {len(first):,} numbers"
-        if n_nodes:
-            shape += (
-                f", but a traffic matrix for the network's {n_nodes:,} nodes is {n_nodes:,} rows "
-                f"of {n_nodes:,}, or one row of {n_nodes**2:,}"
-            )
-        raise not_a_table(body[0], role, source, shape)
+        shape = describe_shape(len(body), len(first), n_nodes)
+        raise not_a_table(body[0], role, source, f"the file has {shape}")
     # A row of words above rows of numbers is a header, though not one that is understood.
     is_header = body[1:] and not any(map(is_number, first)) and all(map(is_number, body[1].cells))
     half_header = any(len(cell) > 3 and rank(cell, end) == 0 for cell in first for end in ROLES)

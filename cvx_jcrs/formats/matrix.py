@@ -204,5 +204,16 @@ def _entries(
     ]
 
 
+def describe_shape(n_rows: int, width: int, n_nodes: int | None) -> str:
+    """What a block of numbers is, beside what a traffic matrix for ``n_nodes`` would be."""
+    shape = f"{count(n_rows, 'row')}, the first of {width:,} numbers"
+    if not n_nodes:
+        return shape
+    return (
+        f"{shape}, but a traffic matrix for the network's {n_nodes:,} nodes is {n_nodes:,} rows of "
+        f"{n_nodes:,}, or one row of {n_nodes**2:,}"
+    )
+
+
 def _wrong_width(found: int, expected: int) -> str:
     return f"this row of the matrix has {count(found, 'value')} for {count(expected, 'column')}"

@@ -16,7 +16,7 @@ UNIT_NAMES = {1.0: "bit/s", 1e3: "kbit/s", 1e6: "Mbit/s", 1e9: "Gbit/s", 1e12: "
 _POWERS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 _UNIT = re.compile(
     r"(?:(?P<prefix>kilo|mega|giga|tera|[kmgt])(?P<binary>i(?=b))?)?"
-    r"(?P<base>bits?|bytes?|b?e|b|ig)?(?P<time>ps|(?:/|per)?s(?:ec(?:ond)?)?)?",
+    r"(?P<base>bits?|bytes?|b?e|b|ige?)?(?P<time>ps|(?:/|per)?s(?:ec(?:ond)?)?)?",
     re.IGNORECASE,
 )
 _VALUE = re.compile(r"([+-]?[\d.,][\d.,' ]*+)([eE][+-]?\d+)? *+(\D*)", re.ASCII)

@@ -22,6 +22,7 @@ def zoo(*labels):
         ("4x10GE", 4e10),
         ("10 Gigabit Ethernet", 1e10),
         ("Gigabit Ethernet", 1e9),
+        ("10 GigE link", 1e10),
         ("Leased line, 155Mb/s", 155e6),
     ],
 )

@@ -21,7 +21,7 @@ from tests.formats.samples import TABLE
         (b"PK\x03\x04rest", "workbook is damaged"),
         (bytes(range(256)), "binary"),
         ("<html></html>", "root element"),
-        ("digraph g {" + "{" * 30 + "}" * 31, "limit of 50,000 words"),
+        ("digraph g {" + "{" * 30 + "}" * 31, "limit of about 5,000 edges"),
     ],
     ids=lambda value: str(value)[:20],
 )
@@ -85,7 +85,7 @@ def test_what_is_no_rate(refusal, text):
 @pytest.mark.parametrize(
     ("start", "piece", "times", "cause"),
     [
-        ("src,dst,bw\n", "a,b,1\n", 11_000_000, "250,000 rows"),
+        ("src,dst,bw\n", "a,b,1\n", 260_000, "250,000 rows"),
         ("", "a,", 6000, "5,000 cells and words in one row"),
         ("[", "1,", 4_000_001, "4,000,000 values"),
         ("NODES 1\n", "\n", 2_000_001, "2,000,000 lines"),

@@ -63,6 +63,12 @@ def test_a_short_first_row_is_no_title(refusal):
     assert "one row of 9" in refusal(LINE, "0 1 2 3\n" + SERIES, matrix=1).cause
 
 
+def test_a_series_for_another_network(refusal):
+    cause = refusal(LINE, ("1 " * 6400 + "\n") * 2, matrix=1).cause
+    assert "2 rows, the first of 6,400 numbers" in cause
+    assert "3 rows of 3, or one row of 9" in cause
+
+
 def test_a_spoilt_cell_is_named(refusal):
     assert "'#REF!' is not a number" in refusal(LINE, "0,#REF!,2,3,0,4,5,6,0").cause
 
