@@ -11,9 +11,9 @@ from cvx_jcrs.formats.document import Document, Node, Row
 from cvx_jcrs.formats.errors import count, quote
 from cvx_jcrs.formats.source import MAX_LINKS, Source
 
-# pydot is slow. A word outside an attribute list takes it four times as long as one inside, and
+# pydot is slow. A word outside an attribute list takes it many times as long as one inside, and
 # each level of subgraph doubles that.
-MAX_WORK = 100_000
+MAX_WORK = 200_000
 
 _QUOTED = r'"(?:[^"\\]++|\\.)*+"'
 _TOKEN = re.compile(rf"(//|#)[^\n]*|/\*.*?(?:\*/|\Z)|{_QUOTED}|-[->]|[\w.]+|[][<>{{}}]", re.DOTALL)
@@ -52,7 +52,7 @@ def _check_tokens(source: Source) -> None:
         depth = max(depth + (token == "{") - (token == "}"), 0)
         listing = max(listing + (token == "[") - (token == "]"), 0)
         if not (match[1] or token in ("[", "]", "--", "->")):
-            work += (1 if listing or markup else 4) * 2 ** max(depth - 1, 0)
+            work += (1 if listing or markup else 16) * 2 ** max(depth - 1, 0)
         if work > MAX_WORK:
             raise source.error(
                 None,

@@ -26,7 +26,7 @@ def read_flattened(source: Source, nodes: Sequence[Hashable], options: Options) 
         (place, text, mark)
         for place, (_, text) in enumerate(rows[:10])
         for mark in ";\t, "
-        if len(cells := _cells(text, mark, size)) == size and is_numbers(cells)
+        if len(cells := _cells(text, mark, size)) == size and is_numbers(cells) and any(cells[3:])
     )
     start, text, delimiter = next(firsts, (0, "", ""))
     if not delimiter:

@@ -69,6 +69,10 @@ def test_a_series_for_another_network(refusal):
     assert "3 rows of 3, or one row of 9" in cause
 
 
+def test_a_list_padded_with_empty_cells_is_no_flattened_matrix(read):
+    assert demands(read("src,dst\n0,1\n", "0,1,5,\n")) == [("0", "1", 5)]
+
+
 def test_a_spoilt_cell_is_named(refusal):
     assert "'#REF!' is not a number" in refusal(LINE, "0,#REF!,2,3,0,4,5,6,0").cause
 
