@@ -6,28 +6,28 @@ import os
 import re
 from collections.abc import Hashable, Sequence
 
-from cvx_jcrs.formats.document import Document, Options
-from cvx_jcrs.formats.dot import read_dot
-from cvx_jcrs.formats.edge_list import read_edge_list
-from cvx_jcrs.formats.errors import quote
-from cvx_jcrs.formats.gml import read_gml
-from cvx_jcrs.formats.graphml import read_graphml
-from cvx_jcrs.formats.inet import read_inet
-from cvx_jcrs.formats.json_tree import Record, parse_json
-from cvx_jcrs.formats.meshviewer import apply_qualities
-from cvx_jcrs.formats.netjson import read_netjson
-from cvx_jcrs.formats.node_link import read_node_link
-from cvx_jcrs.formats.pyntm import read_pyntm
-from cvx_jcrs.formats.repetita import read_repetita
-from cvx_jcrs.formats.rocketfuel import read_rocketfuel_map, read_rocketfuel_weights
-from cvx_jcrs.formats.sndlib import read_sndlib_native, read_sndlib_xml
-from cvx_jcrs.formats.source import MAX_DEMANDS, MAX_LINKS, Source, decode
-from cvx_jcrs.formats.table import read_table
-from cvx_jcrs.formats.tntp import read_tntp
-from cvx_jcrs.formats.totem import read_totem
-from cvx_jcrs.formats.unpack import read_bytes
-from cvx_jcrs.formats.xlsx import read_xlsx
-from cvx_jcrs.formats.xml_tree import parse_xml
+from cvx_jcrs.formats.content.document import Document, Options
+from cvx_jcrs.formats.readers.dot import read_dot
+from cvx_jcrs.formats.readers.edge_list import read_edge_list
+from cvx_jcrs.formats.readers.gml import read_gml
+from cvx_jcrs.formats.readers.graphml import read_graphml
+from cvx_jcrs.formats.readers.inet import read_inet
+from cvx_jcrs.formats.readers.meshviewer import apply_qualities
+from cvx_jcrs.formats.readers.netjson import read_netjson
+from cvx_jcrs.formats.readers.node_link import read_node_link
+from cvx_jcrs.formats.readers.pyntm import read_pyntm
+from cvx_jcrs.formats.readers.repetita import read_repetita
+from cvx_jcrs.formats.readers.rocketfuel import read_rocketfuel_map, read_rocketfuel_weights
+from cvx_jcrs.formats.readers.sndlib import read_sndlib_native, read_sndlib_xml
+from cvx_jcrs.formats.readers.tntp import read_tntp
+from cvx_jcrs.formats.readers.totem import read_totem
+from cvx_jcrs.formats.syntax.json_tree import Record, parse_json
+from cvx_jcrs.formats.syntax.xml_tree import parse_xml
+from cvx_jcrs.formats.tables.table import read_table
+from cvx_jcrs.formats.tables.xlsx import read_xlsx
+from cvx_jcrs.formats.text.errors import quote
+from cvx_jcrs.formats.text.source import MAX_DEMANDS, MAX_LINKS, Source, decode
+from cvx_jcrs.formats.text.unpack import read_bytes
 
 
 def read_file(

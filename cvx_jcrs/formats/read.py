@@ -9,14 +9,14 @@ from typing import Any, Literal
 
 import networkx as nx
 
+from cvx_jcrs.formats.assembly.flows import Flows, all_pairs, listed_flows, named_flows
+from cvx_jcrs.formats.assembly.links import build_graph
+from cvx_jcrs.formats.assembly.nodes import Nodes
+from cvx_jcrs.formats.content.document import Document, Node, Options, Row
+from cvx_jcrs.formats.content.quantities import UNIT_NAMES, unit_scale
 from cvx_jcrs.formats.detect import read_file
-from cvx_jcrs.formats.document import Document, Node, Options, Row
-from cvx_jcrs.formats.errors import FormatWarning
-from cvx_jcrs.formats.flows import Flows, all_pairs, listed_flows, named_flows
-from cvx_jcrs.formats.links import build_graph
-from cvx_jcrs.formats.nodes import Nodes
-from cvx_jcrs.formats.quantities import UNIT_NAMES, unit_scale
-from cvx_jcrs.formats.source import Source
+from cvx_jcrs.formats.text.errors import FormatWarning
+from cvx_jcrs.formats.text.source import Source
 from cvx_jcrs.modeling.network import Network
 
 

@@ -1,0 +1,1 @@
+"""From a `Document` to a graph with capacities, and the flows that cross it."""

@@ -1,0 +1,1 @@
+"""What every reader hands on, and how the names and values in it are understood."""
