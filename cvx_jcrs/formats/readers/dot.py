@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import threading
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -45,7 +46,8 @@ def read_dot(source: Source) -> Document:
 def _check_tokens(source: Source) -> None:
     """Refuse what would keep pydot busy for minutes, and the wrong arrow, which it lets pass."""
     depth = markup = listing = work = 0
-    wrong_arrow = None
+    wrong_arrow, previous = None, ""
+    statements: Counter[str] = Counter()
     for match in _TOKEN.finditer(source.text):
         token = match[0]
         markup = max(markup + (token == "<") - (token == ">"), 0)
@@ -53,6 +55,13 @@ def _check_tokens(source: Source) -> None:
         listing = max(listing + (token == "[") - (token == "]"), 0)
         if not (match[1] or token in ("[", "]", "--", "->")):
             work += (1 if listing or markup else 16) * 2 ** max(depth - 1, 0)
+        # pydot also goes through all of a node's earlier statements at each new one.
+        if token in ("--", "->"):
+            statements[previous] -= 1
+        elif not (listing or markup or match[1] or token in "]{}" or previous in ("--", "->")):
+            statements[token] += 1
+            work += max(statements[token], 0) // 20
+        previous = token
         if work > MAX_WORK:
             raise source.error(
                 None,

@@ -20,6 +20,7 @@ from tests.formats.samples import TABLE
         (" \n\n", "empty"),
         (b"PK\x03\x04rest", "workbook is damaged"),
         (bytes(range(256)), "binary"),
+        ("graph {" + "a;" * 5000 + "}", "limit of about 5,000 edges"),
         ("<html></html>", "root element"),
         ("digraph g {" + "{" * 30 + "}" * 31, "limit of about 5,000 edges"),
     ],
