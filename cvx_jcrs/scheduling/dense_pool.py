@@ -1,4 +1,10 @@
-"""The schedules that column generation has found so far."""
+"""The schedules found so far by a projection, a stretch or a decomposition.
+
+This is not `pool.SchedulePool`, because the two are asked for different things. Here a small QP or
+LP is solved to rounding error, so columns are dense, exact, on chosen rows in their own units, and
+stay in the order found. There, every round of a solver multiplies by the pool, so it is sparse and
+grouped by channel, and its rates are rounded by `coarse` to keep the iterates free of units.
+"""
 
 from __future__ import annotations
 
