@@ -36,11 +36,10 @@ def main() -> None:
     page.write(options.page, "machine", [["Cores", "Python", *packages, "Seeds", "Limit"], machine])
     for part in options.only:
         if part == "solves":
-            tables = race(options.seeds, options.limit, options.networks)
+            table = race(options.seeds, options.limit, options.networks)
         else:
-            tables = {part: _STUDIES[part](options.seeds)}
-        for name, table in tables.items():
-            page.write(options.page, name, table)
+            table = _STUDIES[part](options.seeds)
+        page.write(options.page, part, table)
 
 
 if __name__ == "__main__":

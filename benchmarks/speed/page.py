@@ -24,10 +24,16 @@ def verdict(met: bool) -> str:
     return "yes" if met else "**no**"
 
 
-def write(page: Path, name: str, table: Table) -> None:
-    """Print a table, and put it between ``<!-- name -->`` and ``<!-- end -->``."""
+def show(table: Table) -> str:
+    """Print a table as Markdown, and return that text."""
     header, *rows = table
     text = "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
     print(text, end="\n\n", flush=True)
+    return text
+
+
+def write(page: Path, name: str, table: Table) -> None:
+    """Print a table, and put it between ``<!-- name -->`` and ``<!-- end -->``."""
+    text = show(table)
     marked = re.compile(f"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
     write_atomically(page, marked.sub(lambda _: text + "\n", page.read_text(encoding="utf-8"), 1))

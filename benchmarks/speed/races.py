@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.speed.cases import CASES
 from benchmarks.speed.measure import Measurement, measure
-from benchmarks.speed.page import Table, figure, verdict
+from benchmarks.speed.page import Table, figure, show, verdict
 from benchmarks.speed.rivals import RIVALS
 
 # How many times faster than the faster rival each case should be.
@@ -22,7 +22,7 @@ _SPEED_UPS = {
 _RADIO, _LARGE, _HUGE = "ER(50, 150, 10), 1 hop", "ER(1000, 3000, 200)", ("Kdl", "KNN(1000)")
 
 
-def race(seeds: int, limit: float, folder: Path) -> dict[str, Table]:
+def race(seeds: int, limit: float, folder: Path) -> Table:
     rows, medians = [], {}
     for name, case in CASES.items():
         if not all((folder / file).exists() for file in case.files):
@@ -38,7 +38,8 @@ def race(seeds: int, limit: float, folder: Path) -> dict[str, Table]:
             rows.append([label, solver, *map(figure, numbers), middle.status])
             print(*rows[-1], sep="  ", flush=True)
     header = ["Network", "Solver", "Seconds", "Iterations", "Gap", "Peak MB", "Status"]
-    return {"solves": [header, *rows], "targets": _targets(medians)}
+    show(_targets(medians))
+    return [header, *rows]
 
 
 def _median(runs: list[Measurement]) -> Measurement:
