@@ -18,6 +18,8 @@ from cvx_jcrs.modeling.schedulable import schedulable
 from cvx_jcrs.support.errors import JCRSWarning, ModelTooLargeError, NotJCRSError
 from jcrs_oracles import SINR, Conflicts, Fading, Greedy, KHop, OracleError, RateTable, check_oracle
 
+__version__ = "0.1.0"
+
 # Loaded on first use, so that a plain solve does not wait for them.
 _LAZY = {
     "FormatError": "cvx_jcrs.formats",
@@ -78,5 +80,6 @@ else:
         return __all__
 
 
+Result._presenter = lambda: _import_module("cvx_jcrs.views.summary")
 _cp.Problem.register_solve("jcrs", _methods.solve_by_admm)
 _cp.Problem.register_solve("jcrs_exact", _methods.solve_exactly)

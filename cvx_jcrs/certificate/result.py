@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
-from typing import TYPE_CHECKING, NamedTuple
+from types import ModuleType
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -86,6 +87,8 @@ class Result:
     blamed_flows: tuple[int, ...] = ()
     blamed_links: tuple[int, ...] = ()
     _stripped: dict[int, tuple[PathSet, Floats]] = field(default_factory=dict, init=False)
+    # Loads the module that prints a result. It lies in a higher layer, so `cvx_jcrs` sets this.
+    _presenter: ClassVar[Callable[[], ModuleType]]
 
     @cached_property
     def loads(self) -> Floats | None:
@@ -152,11 +155,7 @@ class Result:
         return table
 
     def __repr__(self) -> str:
-        from cvx_jcrs.views.summary import as_text
-
-        return as_text(self)
+        return Result._presenter().as_text(self)
 
     def _repr_html_(self) -> str:
-        from cvx_jcrs.views.summary import as_html
-
-        return as_html(self)
+        return Result._presenter().as_html(self)

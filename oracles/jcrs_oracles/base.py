@@ -84,6 +84,10 @@ class Oracle(ABC):
     def _candidates(self, weights: Floats, hint: Floats | None) -> Floats:
         return np.empty((0, self.n_links))
 
+    def _bind(self, n_links: int) -> None:
+        """Learn the network's number of links. Most oracles know theirs from the start."""
+        return
+
     def _vector(self, values: ArrayLike, what: str) -> Floats:
         vector = np.asarray(values, dtype=float)
         if vector.shape != (self.n_links,):

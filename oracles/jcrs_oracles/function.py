@@ -21,11 +21,8 @@ def as_oracle(oracle: OracleLike, n_links: int) -> Oracle:
     raised on a wrong shape, a rate that is negative or not finite, or an answer that weighs less
     than an earlier one would. A built-in oracle is returned as it is, once its size is checked.
     """
-    from jcrs_oracles.fading import Fading
-
-    if isinstance(oracle, Fading):
-        oracle._bind(n_links)
     if isinstance(oracle, Oracle):
+        oracle._bind(n_links)
         if oracle.n_links != n_links:
             raise OracleError(
                 f"Oracle {oracle.name} has {oracle.n_links} links, but the network has {n_links}."
