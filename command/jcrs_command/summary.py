@@ -1,8 +1,13 @@
-"""The answer in a screenful of text."""
+"""The answer in a screenful of text.
+
+The lists come from `cvx_jcrs.views.listings`, like those of a printed result. The headline is the
+command's own: it tells of the file, the options and the time taken, which a result does not know.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,15 +18,13 @@ from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.formats import FileNetwork
 from cvx_jcrs.formats.errors import count, some
 from cvx_jcrs.support.arrays import Floats
-from cvx_jcrs.views.findings import bottlenecks, satisfied
+from cvx_jcrs.views.findings import bottlenecks, satisfied, spread
+from cvx_jcrs.views.listings import Column, Lister, Listing
 from cvx_jcrs.views.names import Names, plain
 from jcrs_command.options import Modeling
 
 if TYPE_CHECKING:
     from cvx_jcrs.simulation import Trace
-
-# A list of up to _ALL rows is shown whole, and a longer one by its first _FEW.
-_ALL, _FEW = 12, 5
 
 
 def _facts(rows: dict[str, str]) -> Iterator[str]:
@@ -33,6 +36,7 @@ class Summary:
 
     def __init__(self, net: FileNetwork, topology: Topology, options: Modeling) -> None:
         self._net, self._names, self._options = net, Names(topology, net), options
+        self._lister = Lister(self._names, whole=12)
 
     def heading(self) -> Iterator[str]:
         net, hops = self._net, self._options.hops
@@ -55,7 +59,8 @@ class Summary:
 
     def solution(self, result: Result) -> Iterator[str]:
         if result.rates is None or result.loads is None:
-            yield from self._blame(result)
+            for listing in self._lister.blame(result, self._net.floors, self._net.capacities):
+                yield from _table(listing)
             return
         yield from self._rates(result.rates)
         yield from self._bottlenecks(result, result.loads)
@@ -78,76 +83,44 @@ class Summary:
         yield from self._rates(trace.rates[-1])
 
     def _rates(self, rates: Floats) -> Iterator[str]:
-        spread = {
-            "total": rates.sum(),
-            "least": rates.min(),
-            "median": np.median(rates),
-            "most": rates.max(),
+        net, names, lister = self._net, self._names, self._lister
+        yield from _facts({"Rates": f"total {names.rate(rates.sum())}, {spread(rates, names)}"})
+        limits = {
+            name: lister.rates(values, blank=none)
+            for name, values, none in (("floor", net.floors, 0), ("ceiling", net.ceilings, np.inf))
+            if (values != none).any()
         }
-        yield from _facts(
-            {"Rates": ", ".join(f"{k} {self._names.rate(v)}" for k, v in spread.items())}
-        )
-        title, order = "Flows", np.arange(len(rates))
-        if len(rates) > _ALL:
-            title, order = "Slowest flows", np.argsort(rates, kind="stable")
-        columns = {"rate": rates}
-        for name, values, neutral in (
-            ("floor", self._net.floors, 0),
-            ("ceiling", self._net.ceilings, np.inf),
-        ):
-            if (values != neutral).any():
-                columns[name] = np.where(values == neutral, np.nan, values)
-        rows = [
-            [self._names.flow(flow)]
-            + ["" if np.isnan(v[flow]) else self._names.rate(v[flow]) for v in columns.values()]
-            for flow in _shown(order)
-        ]
-        yield from _table([title, *columns], rows, len(rates))
+        yield from _table(lister.flows(rates, partial(np.argsort, kind="stable"), **limits))
 
     def _bottlenecks(self, result: Result, loads: Floats) -> Iterator[str]:
         if satisfied(result):
             yield from ("", "No bottleneck: every flow gets its ceiling.")
-        net, prices, links = self._net, result.link_prices, bottlenecks(result)
-        rows = [
-            [
-                self._names.link(link),
-                self._names.rate(loads[link]),
-                self._names.rate(net.capacities[link]),
-                f"{prices[link]:.3g}",
-            ]
-            for link in _shown(links)
-        ]
-        header = ["Bottleneck links", "load", "capacity", self._names.price]
-        yield from _table(header, rows, len(links))
+        columns: dict[str, Column] = {
+            "Bottleneck links": self._names.link,
+            "load": self._lister.rates(loads),
+            "capacity": self._lister.rates(self._net.capacities),
+            self._names.price: lambda link: f"{result.link_prices[link]:.3g}",
+        }
+        yield from _table(self._lister.listing(bottlenecks(result), columns))
 
     def _schedule(self, result: Result) -> Iterator[str]:
         if (schedule := result.schedule) is None:
             return
-        rows = []
-        for phase in _shown(np.arange(len(schedule.shares))):
+
+        def senders(phase: int) -> str:
             on = np.flatnonzero((schedule.rates[phase] > 0) & (schedule.load > 0))
-            names = some([self._names.link(link) for link in on.tolist()], 3)
-            rows.append([names or "idle", f"{schedule.shares[phase]:.1%}"])
-        yield from _table(
-            ["Schedule: links that send together", "time"], rows, len(schedule.shares)
-        )
+            return some([self._names.link(link) for link in on.tolist()], 3) or "idle"
 
-    def _blame(self, result: Result) -> Iterator[str]:
-        net, names = self._net, self._names
-        for header, blamed, name, values in (
-            (["Flows that do not fit", "floor"], result.blamed_flows, names.flow, net.floors),
-            (["Links in their way", "capacity"], result.blamed_links, names.link, net.capacities),
-        ):
-            rows = [[name(k), names.rate(values[k])] for k in _shown(np.array(blamed))]
-            yield from _table(header, rows, len(blamed))
+        columns: dict[str, Column] = {
+            "Schedule: links that send together": senders,
+            "time": lambda phase: f"{schedule.shares[phase]:.1%}",
+        }
+        yield from _table(self._lister.listing(range(len(schedule.shares)), columns))
 
 
-def _shown(indices: np.ndarray) -> list[int]:
-    return list(indices if len(indices) <= _ALL else indices[:_FEW])
-
-
-def _table(header: list[str], rows: Sequence[list[str]], total: int) -> Iterator[str]:
+def _table(listing: Listing) -> Iterator[str]:
     """A title over names on the left, and figures on the right. Nothing if there are no rows."""
+    header, rows, _ = listing
     if not rows:
         return
     # Not every console has the arrow.
@@ -157,5 +130,4 @@ def _table(header: list[str], rows: Sequence[list[str]], total: int) -> Iterator
     for name, *figures in lines:
         cells = (figure.rjust(width) for figure, width in zip(figures, widths[1:], strict=True))
         yield "   ".join([name + " " * (widths[0] - cell_len(name)), *cells]).rstrip()
-    if total > len(rows):
-        yield f"  and {total - len(rows):,} more"
+    yield from (f"  {line}" for line in listing.rest)

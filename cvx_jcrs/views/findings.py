@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from cvx_jcrs.certificate.result import INFEASIBLE, Result
-from cvx_jcrs.support.arrays import Ints
+from cvx_jcrs.support.arrays import Floats, Ints
 from cvx_jcrs.views.names import Names, plain
 
 
@@ -25,6 +25,11 @@ def verdict(result: Result) -> str:
     return plain(result.message, 2000)
 
 
+def spread(rates: Floats, names: Names) -> str:
+    figures = {"least": rates.min(), "median": np.median(rates), "most": rates.max()}
+    return ", ".join(f"{word} {names.rate(rate)}" for word, rate in figures.items())
+
+
 def facts(result: Result, names: Names) -> dict[str, str]:
     """The headline figures, without those that the result does not have."""
     net, rates = result.model.topology, result.rates
@@ -37,8 +42,7 @@ def facts(result: Result, names: Names) -> dict[str, str]:
         rows["Optimum"] = f"at most {result.bound:.7g}"
     if rates is not None:
         rows["Total rate"] = names.rate(rates.sum())
-        spread = {"least": rates.min(), "median": np.median(rates), "most": rates.max()}
-        rows["Rates"] = ", ".join(f"{word} {names.rate(rate)}" for word, rate in spread.items())
+        rows["Rates"] = spread(rates, names)
     if result.schedule is not None:
         rows["Schedule"] = counted(len(result.schedule.shares), "rate vector")
     rows["Model"] = f"{', '.join(sizes)}; {'wireless' if result.model.region.wireless else 'wired'}"

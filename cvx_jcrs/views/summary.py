@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
 from html import escape
 
 import numpy as np
 
 from cvx_jcrs.certificate.result import OPTIMAL, Result
-from cvx_jcrs.support.arrays import Floats, Ints
 from cvx_jcrs.views.findings import bottlenecks, facts, verdict
+from cvx_jcrs.views.listings import FEW, Lister
 from cvx_jcrs.views.names import Names
 
-_ROWS = 5
 # Rows of cells, headings first. A last row of one cell counts what is left out.
 _Table = list[list[str]]
 
@@ -39,34 +37,17 @@ def _tables(result: Result) -> list[_Table]:
     if result.status != OPTIMAL:
         headline.insert(1, ["Cause", verdict(result).removeprefix("Infeasible: ")])
 
-    def table(
-        title: str, name: Callable[[int], str], items: Sequence[int] | Ints, **columns: Floats
-    ) -> _Table:
-        rows = [[name(k), *(names.rate(c[k]) for c in columns.values())] for k in items[:_ROWS]]
-        rest = [[f"and {len(items) - _ROWS:,} more"]] * (len(items) > _ROWS)
-        return [[title, *columns], *rows, *rest] if rows else []
-
-    model, rates, loads = result.model, result.rates, result.loads
+    lister, model, rates, loads = Lister(names, FEW), result.model, result.rates, result.loads
     if rates is None or loads is None:
-        tables = [
-            table("Flows that do not fit", names.flow, result.blamed_flows, floor=model.lower),
-            table(
-                "Links in their way",
-                names.link,
-                result.blamed_links,
-                capacity=model.region.capacities,
-            ),
-        ]
+        listings = lister.blame(result, model.lower, model.region.capacities)
     else:
-        title, flows = "Flows", np.arange(len(rates))
-        if len(rates) > _ROWS:
-            title, flows = "Slowest flows", np.argpartition(rates, range(_ROWS))
-        links = bottlenecks(result)
-        tables = [
-            table(title, names.flow, flows, rate=rates),
-            table("Bottlenecks", names.link, links, load=loads, price=result.link_prices),
+        figures = {"load": lister.rates(loads), "price": lister.rates(result.link_prices)}
+        listings = [
+            lister.flows(rates, lambda values: np.argpartition(values, range(FEW))),
+            lister.listing(bottlenecks(result), {"Bottlenecks": names.link, **figures}),
         ]
-    return [headline, *filter(None, tables)]
+    tables = ([x.header, *x.rows, *([line] for line in x.rest)] for x in listings if x.rows)
+    return [headline, *tables]
 
 
 def _aligned(table: _Table) -> str:

@@ -1,0 +1,56 @@
+"""The lists in a summary of a result. The command, ``repr`` and notebooks only lay them out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cvx_jcrs.certificate.result import Result
+from cvx_jcrs.support.arrays import Floats, Ints
+from cvx_jcrs.views.names import Names
+
+FEW = 5
+# From the index of a flow, a link or a phase to the text of its cell.
+Column = Callable[[int], str]
+
+
+class Listing(NamedTuple):
+    """Rows of a name and its figures, and how many more there are."""
+
+    header: list[str]
+    rows: list[list[str]]
+    left_out: int
+
+    @property
+    def rest(self) -> list[str]:
+        """The line that counts what is left out, if anything is."""
+        return [f"and {self.left_out:,} more"] if self.left_out else []
+
+
+class Lister(NamedTuple):
+    """Lists up to ``whole`` items in full, and more than that by the first `FEW`."""
+
+    names: Names
+    whole: int
+
+    def listing(self, items: Sequence[int] | Ints, columns: dict[str, Column]) -> Listing:
+        shown = items if len(items) <= self.whole else items[:FEW]
+        rows = [[cell(k) for cell in columns.values()] for k in shown]
+        return Listing(list(columns), rows, len(items) - len(rows))
+
+    def rates(self, values: Floats, blank: float | None = None) -> Column:
+        return lambda k: "" if values[k] == blank else self.names.rate(values[k])
+
+    def flows(self, rates: Floats, rank: Callable[[Floats], Ints], **more: Column) -> Listing:
+        """All flows in their own order, or the slowest in the order that ``rank`` gives."""
+        title, order = "Flows", np.arange(len(rates))
+        if len(rates) > self.whole:
+            title, order = "Slowest flows", rank(rates)
+        return self.listing(order, {title: self.names.flow, "rate": self.rates(rates), **more})
+
+    def blame(self, result: Result, floors: Floats, capacities: Floats) -> list[Listing]:
+        flows = {"Flows that do not fit": self.names.flow, "floor": self.rates(floors)}
+        links = {"Links in their way": self.names.link, "capacity": self.rates(capacities)}
+        return [self.listing(result.blamed_flows, flows), self.listing(result.blamed_links, links)]
