@@ -45,7 +45,8 @@ class Lister(NamedTuple):
 
     def flows(self, rates: Floats, rank: Callable[[Floats], Ints], **more: Column) -> Listing:
         """All flows in their own order, or the slowest in the order that ``rank`` gives."""
-        title, order = "Flows", np.arange(len(rates))
+        order: Ints = np.arange(len(rates))
+        title = "Flows"
         if len(rates) > self.whole:
             title, order = "Slowest flows", rank(rates)
         return self.listing(order, {title: self.names.flow, "rate": self.rates(rates), **more})
