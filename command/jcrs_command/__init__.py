@@ -1,5 +1,5 @@
 """The ``cvx-jcrs`` command. It stands outside `cvx_jcrs`, so that ``--help`` loads no CVXPY."""
 
-from jcrs_command.app import main
+from jcrs_command.entry import app, main
 
-__all__ = ["main"]
+__all__ = ["app", "main"]

@@ -1,5 +1,5 @@
 """``python -m jcrs_command``."""
 
-from jcrs_command.app import main
+from jcrs_command.entry import main
 
 main()

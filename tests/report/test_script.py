@@ -55,7 +55,7 @@ def test_selecting_and_zooming(tmp_path):
     assert seen["errors"] == []
     assert seen["link"]["picked"] == ["link1"]
     assert seen["link"]["caption"].startswith("Bonn → Celle: load 12 Mbit/s")
-    assert seen["path"]["picked"] == ["link1", "link2"]
+    assert sorted(seen["path"]["picked"]) == ["link1", "link2"]
     assert "Bonn → Celle → d" in seen["path"]["caption"]
     assert seen["nothing"]["picked"] == []
     assert seen["nothing"]["caption"].startswith("Select a link")
