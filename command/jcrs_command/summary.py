@@ -16,7 +16,7 @@ from rich.cells import cell_len
 from cvx_jcrs.certificate.result import Result
 from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.formats import FileNetwork
-from cvx_jcrs.formats.errors import count, some
+from cvx_jcrs.formats.text.errors import count, some
 from cvx_jcrs.support.arrays import Floats
 from cvx_jcrs.views.findings import bottlenecks, satisfied, spread
 from cvx_jcrs.views.listings import Column, Lister, Listing
