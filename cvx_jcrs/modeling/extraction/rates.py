@@ -111,7 +111,6 @@ class FreeRates:
         following = np.zeros(net.n_flows, bool) if rates.demands is None else rates.demands > 0
         # These flows' prices are not just a node's.
         priced = roles.survey.limited[layout.flows.columns] & ~rates.tied
-        priced |= np.isin(layout.flows.columns, layout.routes if layout.r is None else [])
 
         capped = rates.free & ~following & (self._slopes < np.inf)
         self._caps = np.full(count, np.inf)

@@ -30,7 +30,7 @@ def find_definitions(survey: Survey, bold: bool) -> Rewrite | None:
 
     # A free column cannot be a link's rate, and the columns that were added are none.
     added = p.variables.added
-    beside_name = pairs & (p.reduce(np.add, added[p.columns], 0)[rows] > 0)
+    beside_name = pairs & (p.touching(added & ~survey.levels & ~survey.supplies)[rows])
     needed = crowded(survey, entries) | p.nonlinear[rows] | beside_name
     needed |= ~wanted & ((p.lower[columns] == -np.inf) | added[columns])
     fit = ~curved | costs | aliases
