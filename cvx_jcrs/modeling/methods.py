@@ -5,20 +5,23 @@ from __future__ import annotations
 import time
 import warnings
 from collections.abc import Callable
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
 
 from cvx_jcrs.certificate.result import OPTIMAL, Result
 from cvx_jcrs.core.model import Model
+from cvx_jcrs.modeling.convex.result import ConvexResult
 from cvx_jcrs.modeling.extraction.extract import Extraction
 from cvx_jcrs.modeling.reading import internals
 from cvx_jcrs.modeling.write_back import write_back
 from cvx_jcrs.solvers.driver import Run
 from cvx_jcrs.solvers.settings import Settings
 from cvx_jcrs.solvers.solve import solve
-from cvx_jcrs.support.errors import JCRSWarning
+from cvx_jcrs.support.errors import JCRSWarning, NotJCRSError
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,8 @@ def last_solve(problem: cp.Problem) -> LastSolve | None:
 
 def result(problem: cp.Problem) -> Result:
     """Everything about the problem's last solve by ``method="jcrs"`` or ``"jcrs_exact"``."""
+    if isinstance(found := getattr(problem.solver_stats, "extra_stats", None), ConvexResult):
+        return found  # type: ignore[return-value]
     if (last := last_solve(problem)) is None:
         raise ValueError('The problem has no result yet: call problem.solve(method="jcrs") first.')
     found = last.run.result
@@ -57,17 +62,32 @@ def solve_by_admm(problem: cp.Problem, **options: Any) -> float:
 
 def solve_exactly(problem: cp.Problem, **options: Any) -> float:
     """``problem.solve(method="jcrs_exact")``: the centralized optimum, by CVXPY's solvers."""
+    from cvx_jcrs.modeling.convex.solve import solve_convex
     from cvx_jcrs.solvers.exact.method import exact_settings, solve_centrally
 
     settings, solver = exact_settings(options)
-    return _solve(problem, "JCRS_EXACT", settings, lambda m: solve_centrally(m, settings, solver))
+    exactly = partial(solve_centrally, settings=settings, solver=solver)
+    general = partial(solve_convex, problem, settings, solver)
+    return _solve(problem, "JCRS_EXACT", settings, exactly, general)
 
 
 def _solve(
-    problem: cp.Problem, name: str, settings: Settings, method: Callable[[Model], Run]
+    problem: cp.Problem,
+    name: str,
+    settings: Settings,
+    method: Callable[[Model], Run],
+    general: Callable[[], ConvexResult] | None = None,
 ) -> float:
-    start = time.perf_counter()
-    found = Extraction(problem)
+    """Run ``method`` on the problem's model or, if it has none, ``general``."""
+    start, found = time.perf_counter(), None
+    with suppress(NotJCRSError) if general else nullcontext():
+        found = Extraction(problem)
+    if found is None:
+        assert general is not None
+        internals.attach_note(problem, None)
+        if (outcome := general()).status != OPTIMAL:
+            warnings.warn(outcome.message, JCRSWarning, stacklevel=4)
+        return problem.value
     extracted = time.perf_counter()
     run = method(found.model)
     stats = {

@@ -13,7 +13,7 @@ from cvx_jcrs.scheduling.dense_pool import Pool
 from cvx_jcrs.scheduling.schedule import Schedule, build_schedule
 from cvx_jcrs.scheduling.stretch import StretchProgram
 from cvx_jcrs.support.arrays import Floats
-from jcrs_oracles import Fading, as_oracle
+from jcrs_oracles import Fading, Oracle, as_oracle
 
 # A load this close to the boundary, relative to its size, may count as on it.
 _TOLERANCE = 1e-9
@@ -55,22 +55,31 @@ def decompose(load: ArrayLike, oracle: Callable[[Floats], ArrayLike]) -> Schedul
     """
     routing = _routing(load)
     total, links = routing.sum(axis=1), np.arange(len(routing))
-    whole = as_oracle(oracle, len(links))
-    states = whole.states if isinstance(whole, Fading) else ((1.0, whole),)
-    channels = tuple(Channel(links, state, probability) for probability, state in states)
-    draws = (tuple((p, c) for c, (p, _) in enumerate(states)),) if len(states) > 1 else ()
-    region = Region.by_links(links, np.zeros(len(links)), channels, draws)
+    region = region_of([as_oracle(oracle, len(links))])
     peaks = region.capacities
     if len(over := np.flatnonzero(total > peaks * (1 + _TOLERANCE))):
         weights = (links == over[0]).astype(float)
         if total[over[0]] > (bound := region.support(weights)):
             return Hyperplane(weights, bound)
     rows = np.flatnonzero(total)
-    pool = Pool(channels, len(links), rows, peaks[rows])
+    pool = Pool(region.channels, len(links), rows, peaks[rows])
     found = _search(pool, total[rows] / peaks[rows]) if len(rows) else np.ones(len(pool))
     if isinstance(found, Hyperplane):
         return found
     return build_schedule(region, pool.usage(found), routing)
+
+
+def region_of(oracles: list[Oracle]) -> Region:
+    """The region of groups of radios side by side, with a channel for each fading state."""
+    channels: list[Channel] = []
+    draws, count = [], 0
+    for oracle in oracles:
+        links, count = count + np.arange(oracle.n_links), count + oracle.n_links
+        states = oracle.states if isinstance(oracle, Fading) else ((1.0, oracle),)
+        if len(states) > 1:
+            draws.append(tuple((p, c) for c, (p, _) in enumerate(states, len(channels))))
+        channels += [Channel(links, state, probability) for probability, state in states]
+    return Region.by_links(np.arange(count), np.zeros(count), tuple(channels), tuple(draws))
 
 
 def _search(pool: Pool, demand: Floats) -> Floats | Hyperplane:

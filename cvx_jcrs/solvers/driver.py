@@ -125,7 +125,7 @@ def run(
         result = finish(limit)
     except KeyboardInterrupt:  # on first use this compiles kernels, for long enough to be hit
         result = finish(limit := _INTERRUPTED)
-    printer.finish(result)
+    printer.finish(result.status, result.message)
     usage = certifier.point.usage if certifier.point else ()
     method = None if certifier.infeasible else method
     prices, support = certifier.proof

@@ -2,8 +2,7 @@
 
 import time
 
-from cvx_jcrs.certificate.result import Progress, Result
-from cvx_jcrs.core.model import Model
+from cvx_jcrs.certificate.result import Progress
 
 _SECONDS_BETWEEN_ROWS = 0.5
 _ROWS_ALWAYS_SHOWN = 20
@@ -12,7 +11,7 @@ _ROWS_ALWAYS_SHOWN = 20
 class Printer:
     """Prints the first checks, then at most two a second, then the last. Silent unless enabled."""
 
-    def __init__(self, enabled: bool, model: Model, algorithm: str) -> None:
+    def __init__(self, enabled: bool, model: object, algorithm: str) -> None:
         self._enabled = enabled
         self._start = self._last_time = time.perf_counter()
         self._rows = 0
@@ -29,9 +28,9 @@ class Printer:
         if self._rows < _ROWS_ALWAYS_SHOWN or waited >= _SECONDS_BETWEEN_ROWS:
             self._flush()
 
-    def finish(self, result: Result) -> None:
+    def finish(self, status: str, message: str) -> None:
         self._flush()
-        self._print(f"{result.status}: {result.message}")
+        self._print(f"{status}: {message}")
 
     def _flush(self) -> None:
         if (row := self._skipped) is None:

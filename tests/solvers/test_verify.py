@@ -6,7 +6,7 @@ import pytest
 from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
 import cvx_jcrs as jcrs
-from cvx_jcrs.solvers.exact.master import SOLVERS
+from cvx_jcrs.solvers.backends import SOLVERS
 from tests.audit import audit
 from tests.cases import line, random_network
 from tests.modeling.forms import FORMS

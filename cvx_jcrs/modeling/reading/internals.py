@@ -6,6 +6,7 @@ A CVXPY release that moves one of them breaks this module and its test, and noth
 from __future__ import annotations
 
 from functools import cache
+from types import SimpleNamespace
 from typing import Any, NoReturn
 
 import cvxpy as cp
@@ -180,3 +181,30 @@ class ScheduledCapacity(AffAtom):
             'solvers cannot call. Use problem.solve(method="jcrs_exact") for the centralized '
             'optimum, or problem.solve(method="jcrs").'
         )
+
+
+class ConicForm:
+    """CVXPY's conic form of a problem at its parameters' values, with the way back.
+
+    It minimizes ``x @ P @ x / 2 + c @ x + offset``, with ``b - A @ x`` in the cones of ``dims``,
+    which are laid out as Clarabel takes them.
+    """
+
+    def __init__(self, problem: cp.Problem) -> None:
+        data, self._chain, self._inverse = problem.get_problem_data(
+            cp.CLARABEL, ignore_dpp=True, solver_opts={}
+        )
+        self.c, self.A, self.b, self.dims = data["c"], data["A"], data["b"], data["dims"]
+        self.P = sp.csr_array(data.get("P", (len(self.c), len(self.c))))
+        self.offset = float(self._inverse[-1]["offset"])
+        self._starts = data["param_prob"].var_id_to_col
+
+    def columns(self, variable: cp.Variable) -> Any:
+        """Where a variable with no attributes lies in x."""
+        return self._starts[variable.id] + np.arange(variable.size)
+
+    def invert(self, x: Floats, y: Floats) -> tuple[dict[int, Any], dict[int, Any]]:
+        """The values of the problem's variables, and the duals of its constraints, by id."""
+        raw = SimpleNamespace(status="Solved", x=x, z=y, obj_val=0.0, solve_time=0, iterations=0)
+        solution = self._chain.invert(raw, self._inverse)
+        return solution.primal_vars, solution.dual_vars

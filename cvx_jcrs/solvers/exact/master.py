@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -14,22 +12,10 @@ import scipy.sparse as sp
 from cvx_jcrs.core.region import Region
 from cvx_jcrs.core.utility import Utility
 from cvx_jcrs.core.utility_kernels import CAPPED
+from cvx_jcrs.solvers.backends import solve_quietly
 from cvx_jcrs.solvers.columns import Columns
 from cvx_jcrs.support.arrays import Floats, Ints
-from cvx_jcrs.support.signals import call_osqp, call_scs
-from jcrs_oracles.runtime.deadline import check_time, seconds_left
 
-# As tight as each solver will go. What it reaches is judged by the certificate, not its status.
-_OPTIONS: dict[str, dict[str, Any]] = {
-    cp.CLARABEL: {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-12, "tol_feas": 1e-12, "max_threads": 1},
-    cp.HIGHS: {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
-    | {"qp_iteration_limit": 10_000},
-    cp.OSQP: {"eps_abs": 1e-10, "eps_rel": 1e-10, "polishing": True, "adaptive_rho_interval": 50},
-    cp.SCS: {"eps_abs": 1e-10, "eps_rel": 1e-10, "max_iters": 20_000},
-}
-SOLVERS = tuple(_OPTIONS)
-_TIME_OPTIONS = dict.fromkeys(SOLVERS, "time_limit") | {cp.SCS: "time_limit_secs"}
-_CALLERS = {cp.OSQP: call_osqp, cp.SCS: call_scs}
 # Newton's model of a utility is trusted until the marginal utility has grown by this factor.
 _TRUSTED = 5.0
 
@@ -116,28 +102,7 @@ class Master:
     ) -> float | None:
         self._capacity, self._unit = self._excess <= overload, unit
         problem = cp.Problem(cp.Maximize(gain), [*self._constraints, self._capacity, *extra])
-        check_time()
-        with suppress(cp.SolverError, ValueError):  # the latter for a status unknown to CVXPY
-            _solve_quietly(problem, solver)
-        if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE) and np.isfinite(problem.value):
-            return float(problem.value)
-        check_time()
-        return None
-
-
-def _solve_quietly(problem: cp.Problem, solver: str) -> None:
-    """``problem.solve`` by the deadline, step by step to leave out its warning of inaccuracy.
-
-    Muting that would change the warning filters, which all threads share.
-    """
-    options = dict(_OPTIONS.get(solver, {}))
-    data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
-    if solver in _TIME_OPTIONS and (seconds := seconds_left()) < math.inf:
-        options[_TIME_OPTIONS[solver]] = max(seconds, 1e-9)  # 0 would mean no limit
-    solve = partial(chain.solve_via_data, problem, data, solver_opts=options)
-    problem.unpack(
-        chain.invert(_CALLERS[solver](solve) if solver in _CALLERS else solve(), inverse)
-    )
+        return float(problem.value) if solve_quietly(problem, solver) else None
 
 
 def _trusted_floors(utility: Utility, rates: Floats) -> Floats:

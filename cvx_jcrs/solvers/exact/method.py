@@ -15,9 +15,10 @@ import numpy as np
 from cvx_jcrs.certificate.certifier import Certifier
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.scaling import Scaled
+from cvx_jcrs.solvers.backends import in_order
 from cvx_jcrs.solvers.columns import LONGEST_PATIENCE, Columns
 from cvx_jcrs.solvers.driver import Run, Stalled, run
-from cvx_jcrs.solvers.exact.master import SOLVERS, Master
+from cvx_jcrs.solvers.exact.master import Master
 from cvx_jcrs.solvers.settings import Settings
 from cvx_jcrs.support.arrays import Floats
 
@@ -41,7 +42,7 @@ def exact_settings(options: dict[str, Any]) -> tuple[Settings, str | None]:
 
 
 def solve_centrally(model: Model, settings: Settings, solver: str | None = None) -> Run:
-    solvers = tuple(dict.fromkeys([solver or SOLVERS[0], *SOLVERS]))
+    solvers = in_order(solver)
     return run(model, settings, "exact", lambda s, c: Centralized(s, c, settings.tol, solvers))
 
 

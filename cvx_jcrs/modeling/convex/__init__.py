@@ -1,0 +1,1 @@
+"""Any convex problem with schedulable constraints: to a conic program, and the answer back."""
