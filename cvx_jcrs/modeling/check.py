@@ -1,8 +1,8 @@
 """The check of an answer on the user's own problem, which comes before any status is given.
 
 The solvers prove things about the model that extraction made. This proves them again from the rows
-as the user wrote them, and knows nothing of rewrites or of what each row was taken for. Weak duality
-holds for any multipliers of the right sign, so a wrong guess can fail here, but cannot pass.
+as the user wrote them, and knows nothing of rewrites, or of what each row was taken for. Weak
+duality holds for any multipliers of the right sign, so a wrong guess can fail here but cannot pass.
 """
 
 from __future__ import annotations
@@ -11,14 +11,13 @@ import math
 from typing import NoReturn
 
 import numpy as np
-import scipy.sparse as sp
 
-from cvx_jcrs.modeling.extraction.answer import Answer
+from cvx_jcrs.modeling.extraction.answer import Answer, Point
 from cvx_jcrs.modeling.extraction.extract import Extraction
 from cvx_jcrs.modeling.reading import internals
 from cvx_jcrs.modeling.reading.program import Program
 from cvx_jcrs.modeling.rewrites.base import Prices
-from cvx_jcrs.support.arrays import Floats, dot
+from cvx_jcrs.support.arrays import Floats, Ints, dot
 from cvx_jcrs.support.errors import NotJCRSError
 
 # Rounding error, as a share of the terms of a sum, and of the largest value that could reach it.
@@ -30,91 +29,94 @@ _MISREAD = (
 
 
 def check(found: Extraction, answer: Answer) -> float:
-    """Raise `NotJCRSError` unless the answer's claims hold. Returns the utility of its values."""
-    p, matrix = found.program, found.program.matrix
-    sizes = matrix
-    if matrix.nnz and matrix.data.min() < 0:
-        sizes = sp.csr_array((abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
+    """Raise `NotJCRSError` unless the answer's claims hold. Returns the utility of its point."""
     utility = found.outer(answer.utility)
-    if answer.values is not None:
-        _check_point(found, answer.values, answer.supply, sizes)
-        utility = _check_objective(found, answer, answer.values)
+    if answer.point:
+        _check_point(found, answer.point)
+        utility = _check_objective(found, answer, answer.point.values)
     if answer.bound < math.inf:
-        rates = found.model.region.capacities
-        nothing = 1e-25 * (rates[np.isfinite(rates)].max(initial=0.0) or 1.0)
-        _check_bound(p, answer, sizes, nothing)
+        _check_bound(found, answer)
     return utility
 
 
-def _check_point(found: Extraction, values: Floats, supply: Floats, sizes: sp.csr_array) -> None:
-    p, magnitudes = found.program, abs(values)
-    largest, room = magnitudes.max(), p.room(values) + supply
+def check_unbounded(found: Extraction, points: list[Point]) -> None:
+    """The same for points ever further along a ray: all are feasible, and each is far better."""
+    for point in points:
+        _check_point(found, point)
+    start, far, further = (_objective(found, point.values) for point in points)
+    if not (far > start and further - far >= 0.1 * (far - start)) and not math.isnan(far):
+        _fail("The objective does not rise without end along the ray found")
+
+
+def _check_point(found: Extraction, point: Point) -> None:
+    p, values = found.program, point.values
+    largest, room = max(values.max(), -values.min()), p.room(values) + point.supply
     excess = np.where(p.equal, abs(room), -room)
-    if (rows := np.flatnonzero(~(excess <= _ROUNDING * (sizes @ magnitudes)))).size:
-        slack = sizes[rows] @ (magnitudes * _ROUNDING + _DUST * largest)
+    if (rows := np.flatnonzero(~(excess <= _DUST * abs(p.limits)))).size:
+        slack = p.magnitudes[rows] @ (abs(values) * _ROUNDING + _DUST * largest)
         slack += _ROUNDING * abs(p.limits[rows])
         p.refuse(rows[~(excess[rows] <= slack)], f"is broken by the answer found{_MISREAD}")
     for upper, outside, ends in ((True, np.greater, p.upper), (False, np.less, p.lower)):
-        columns = np.flatnonzero(outside(values, ends))
-        slack = _ROUNDING * magnitudes[columns] + _DUST * largest
-        columns = columns[abs(values - ends)[columns] > slack] if len(columns) else columns
-        p.refuse_bound(columns, upper, f"bounds {{name}} at {{level}}, unlike the answer{_MISREAD}")
+        if (columns := np.flatnonzero(outside(values, ends))).size:
+            slack = _ROUNDING * abs(values[columns]) + _DUST * largest
+            columns = columns[abs(values[columns] - ends[columns]) > slack]
+            p.refuse_bound(columns, upper, "bounds {name} at {level}, unlike the answer" + _MISREAD)
     if found.declared and not found.declared.imbalance(values) <= _ROUNDING * largest:
         _fail("The answer found does not conserve data")
 
 
-def _check_objective(found: Extraction, answer: Answer, values: Floats) -> float:
-    """CVXPY's own value of the objective must lie within the claim."""
-    p, outer, by_id = found.program, found.outer, found.program.variables.by_id(values)
+def _objective(found: Extraction, values: Floats) -> float:
+    """The utility as CVXPY itself computes it. That is NaN for a weight of zero on log(0)."""
+    p = found.program
     with np.errstate(all="ignore"):
-        worth = outer.sign * np.asarray(internals.value_at(p.source.objective.expr, by_id)).item()
+        value = internals.value_at(p.source.objective.expr, p.variables.by_id(values))
+    return found.outer.sign * np.asarray(value).item()
+
+
+def _check_objective(found: Extraction, answer: Answer, values: Floats) -> float:
+    p, outer, worth = found.program, found.outer, _objective(found, values)
     low, high = outer(answer.utility), outer(answer.bound)
-    # It is NaN for a weight of zero on log(0).
-    if math.isnan(worth) or math.isclose(worth, low, rel_tol=1e-12):
+    if math.isnan(worth) or math.isclose(worth, low, rel_tol=_DUST):
         return low
     size = abs(p.constant) + abs(found.model.utility.constant) + dot(abs(p.slopes), abs(values))
     for block in p.terms:
         points = values[block.columns]
-        parts = np.r_[block.values(points), block.values(0.0), block.slopes(points) * points]
+        with np.errstate(invalid="ignore"):
+            parts = np.r_[block.values(points), block.values(0.0), block.slopes(points) * points]
         size += abs(parts[np.isfinite(parts)]).sum()
     slack = _ROUNDING * (abs(worth) + size * outer.slope(answer.utility))
     if not low - slack <= worth <= high + slack:
         _fail(f"The objective is {worth:.9g} at the answer, not {low:.9g}")
-    return worth if worth > low + slack else low
+    return worth if worth > low + slack else low  # an epigraph need not be tight
 
 
-def _check_bound(p: Program, answer: Answer, sizes: sp.csr_array, nothing: float) -> None:
+def _check_bound(found: Extraction, answer: Answer) -> None:
     """The Lagrangian's peak over the box must not be above the bound, or must be negative."""
+    p = found.program
     duals = np.where(p.equal, answer.prices.duals, np.maximum(answer.prices.duals, 0.0))
     if (singles := np.flatnonzero((p.sizes == 1) & ~p.scheduled & ~p.nonlinear)).size:
         duals[singles], p = 0.0, p.boxed(singles)
-    lower, upper = p.lower, p.upper
-    if (lower > upper).any():
-        return
     prices = answer.prices._replace(duals=duals)
-    gains, magnitudes = prices.gains(p), abs(duals) @ sizes
-
-    def noise(columns: np.ndarray) -> Floats:
-        """The rounding error in some gains. A multiplier may be a difference of larger prices."""
-        pulls = (
-            np.append(prices.pulls, 0.0)[np.minimum(columns, len(prices.pulls))]
-            if len(prices.pulls) < len(gains)
-            else prices.pulls[columns]
-        )
-        own = magnitudes[columns] + prices.worth * abs(p.slopes[columns]) + abs(pulls)
-        used = np.ones(1) if answer.values is None else abs(answer.values)
-        return _ROUNDING * own + _DUST * (magnitudes * used).max() / (used.max() or 1.0)
-
-    priced = np.flatnonzero(duals)
+    if not prices.worth and (p.lower > p.upper).any():
+        return
+    gains, priced = prices.gains(p), np.flatnonzero(duals)
     parts = [duals[priced] * p.limits[priced], np.array([answer.rest, prices.worth * p.constant])]
+
     # A column with no term goes to whichever end of its box gains.
-    moved = np.flatnonzero(((gains > 0) | (lower != 0)) & ~p.curved)
-    ends = np.where(gains[moved] > 0, upper[moved], lower[moved])
-    if (open_ended := np.isinf(ends)).any():
-        ends[open_ended & (abs(gains[moved]) <= noise(moved))] = 0.0
+    moved = np.flatnonzero(((gains > 0) | (p.lower != 0)) & ~p.curved)
+    ends = np.where(gains[moved] > 0, p.upper[moved], p.lower[moved])
+    if (endless := np.flatnonzero(np.isinf(ends))).size:
+        noise = _noise(found.program, answer, prices, moved[endless])
+        ends[endless[abs(gains[moved[endless]]) <= noise]] = 0.0
     parts.append(gains[moved] * ends)
-    curved = np.flatnonzero(p.curved)
-    starved = _add_curved(p, prices, curved, gains[curved], parts, nothing)
+    starved = False
+    if (curved := np.flatnonzero(p.curved)).size:
+        charged = prices.worth * p.slopes[curved] - gains[curved]
+        parts.append(_curved_peaks(found, p, prices, curved, charged))
+        if not prices.worth:
+            empty, starved = _at_poles(p, curved, charged)
+            if empty:
+                return
     total = np.concatenate(parts)
     peak, size = total.sum(), abs(total).sum()
     if not prices.worth:
@@ -124,39 +126,43 @@ def _check_bound(p: Program, answer: Answer, sizes: sp.csr_array, nothing: float
         _fail(f"The prices found prove a bound of {peak:.9g}, not {answer.bound:.9g}")
 
 
-def _add_curved(
-    p: Program,
-    prices: Prices,
-    columns: np.ndarray,
-    gains: Floats,
-    parts: list[Floats],
-    nothing: float,
-) -> bool:
-    """Add the peaks of the columns with terms. Says whether one is held where its utility is −∞."""
-    if not len(columns):
-        return False
-    charged = prices.worth * p.slopes[columns] - gains
+def _noise(p: Program, answer: Answer, prices: Prices, columns: Ints) -> Floats:
+    """The rounding error in some gains. A multiplier may be a difference of larger prices."""
+    sizes = abs(prices.duals) @ p.magnitudes + prices.worth * abs(p.slopes)
+    sizes[: len(prices.pulls)] += abs(prices.pulls)
+    used = abs(answer.point.values) if answer.point else np.ones(1)
+    return _ROUNDING * sizes[columns] + _DUST * (sizes * used).max() / (used.max() or 1.0)
+
+
+def _curved_peaks(
+    found: Extraction, p: Program, prices: Prices, columns: Ints, charged: Floats
+) -> Floats:
+    """Numbers that sum to the peak over the columns with terms, and show its rounding error."""
     weights = prices.weights if p.nonlinear.any() or not prices.worth else None
     # Give way by a rounding error, which could otherwise send a straight utility to infinity.
-    sides, rates = p.peaks(
-        columns, charged, weights, give=_ROUNDING * (abs(charged) + abs(p.slopes[columns]))
-    )
-    utility = p.utility(columns, sides, 0.0, weights)
+    give = _ROUNDING * (abs(charged) + abs(p.slopes[columns]))
+    sides, rates = p.peaks(columns, charged, weights, give)
+    utility, capacities = p.utility(columns, sides, 0.0, weights), found.model.region.capacities
     # No finite price makes sqrt(x) want nothing, but one that leaves it dust proves as much.
-    rates = np.where((rates <= nothing) & ~utility.hungry, utility.lower, rates)
+    nothing = 1e-25 * (capacities[capacities < np.inf].max(initial=0.0) or 1.0)
+    if (rates <= nothing).any():
+        rates = np.where((rates <= nothing) & ~utility.hungry, utility.lower, rates)
     if not np.isfinite(rates).all():
-        parts.append(np.array([math.inf]))
-        return False
+        return np.array([math.inf])
     worth, spending = utility.totals(rates)
-    parts.append(np.array([worth, -dot(sides * charged, rates), spending, -spending]))
-    if prices.worth:
-        return False
+    return np.array([worth, -dot(sides * charged, rates), spending, -spending])
+
+
+def _at_poles(p: Program, columns: Ints, charged: Floats) -> tuple[bool, bool]:
+    """Whether a term is −∞ all over its box, and whether one is at the end that prices favour."""
+    sides = np.where(p.upper[columns] < 0, -1.0, 1.0)
     whole = p.utility(columns, sides, 0.0, np.ones(len(p.sizes) + 1))
+    signed = (sides > 0) & (p.lower[columns] < 0)
+    narrow = (whole.upper < whole.lower) | (whole.hungry & (whole.upper == whole.lower))
     ends = np.where(sides * charged > 0, whole.lower, whole.upper)
-    pinned = ((charged != 0) | (whole.upper == whole.lower)) & np.isfinite(ends)
-    if (whole.upper < whole.lower).any() or (whole.hungry & (whole.upper == whole.lower)).any():
-        parts[:] = [np.array([-1.0])]
-    return bool((whole.values(np.where(pinned, ends, 1.0))[pinned] == -math.inf).any())
+    pinned = (charged != 0) & np.isfinite(ends) & ~(signed & (charged > 0))
+    poles = whole.values(np.where(pinned, ends, 1.0)) == -math.inf
+    return bool((narrow & ~signed).any()), bool((poles & pinned).any())
 
 
 def _fail(fault: str) -> NoReturn:

@@ -5,23 +5,21 @@ from __future__ import annotations
 import time
 import warnings
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import cvxpy as cp
 
-from cvx_jcrs.certificate.result import OPTIMAL, Result
+from cvx_jcrs.certificate.result import INFEASIBLE, OPTIMAL, Result
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.modeling.convex.result import ConvexResult
 from cvx_jcrs.modeling.extraction.extract import Extraction
 from cvx_jcrs.modeling.reading import internals
-from cvx_jcrs.modeling.write_back import write_back
+from cvx_jcrs.modeling.write_back import write_any_point, write_back
 from cvx_jcrs.solvers.driver import Run
 from cvx_jcrs.solvers.settings import Settings
 from cvx_jcrs.solvers.solve import solve
-from cvx_jcrs.support.errors import JCRSWarning, NotJCRSError
+from cvx_jcrs.support.errors import BadDataError, JCRSWarning, NotJCRSError
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +55,8 @@ def solve_by_admm(problem: cp.Problem, **options: Any) -> float:
     """``problem.solve(method="jcrs")``. `Settings` lists the options."""
     settings = Settings.parse(options)
     previous = last.run if (last := last_solve(problem)) else None
-    return _solve(problem, "JCRS", settings, lambda model: solve(model, settings, previous))
+    _solve(problem, "JCRS", settings, lambda model: solve(model, settings, previous))
+    return _value(problem)
 
 
 def solve_exactly(problem: cp.Problem, **options: Any) -> float:
@@ -66,28 +65,21 @@ def solve_exactly(problem: cp.Problem, **options: Any) -> float:
     from cvx_jcrs.solvers.exact.method import exact_settings, solve_centrally
 
     settings, solver = exact_settings(options)
-    exactly = partial(solve_centrally, settings=settings, solver=solver)
-    general = partial(solve_convex, problem, settings, solver)
-    return _solve(problem, "JCRS_EXACT", settings, exactly, general)
+    try:
+        _solve(problem, "JCRS_EXACT", settings, lambda m: solve_centrally(m, settings, solver))
+    except BadDataError:
+        raise
+    except NotJCRSError:
+        solve_convex(problem, settings, solver)
+        internals.attach_note(problem, None)
+    return _value(problem)
 
 
 def _solve(
-    problem: cp.Problem,
-    name: str,
-    settings: Settings,
-    method: Callable[[Model], Run],
-    general: Callable[[], ConvexResult] | None = None,
-) -> float:
-    """Run ``method`` on the problem's model or, if it has none, ``general``."""
-    start, found = time.perf_counter(), None
-    with suppress(NotJCRSError) if general else nullcontext():
-        found = Extraction(problem)
-    if found is None:
-        assert general is not None
-        internals.attach_note(problem, None)
-        if (outcome := general()).status != OPTIMAL:
-            warnings.warn(outcome.message, JCRSWarning, stacklevel=4)
-        return problem.value
+    problem: cp.Problem, name: str, settings: Settings, method: Callable[[Model], Run]
+) -> Run:
+    start = time.perf_counter()
+    found = Extraction(problem)
     extracted = time.perf_counter()
     run = method(found.model)
     stats = {
@@ -97,8 +89,18 @@ def _solve(
         "num_iters": run.result.iterations,
     }
     run = run._replace(result=write_back(problem, found, run, stats))
+    if run.result.status == INFEASIBLE and (summands := found.outer.mean_of) is not None:
+        # A flow that can get nothing makes Σ log x infeasible, but a geometric mean just zero.
+        stand_in = cp.Problem(cp.Maximize(cp.sum(summands)), [*problem.constraints, summands >= 0])
+        if (point := _solve(stand_in, name, settings, method)).result.rates is not None:
+            run = point._replace(result=write_any_point(problem, found, point.result, stats))
     # A callback need not be picklable, and may hold on to anything.
     internals.attach_note(problem, LastSolve(run, replace(settings, callback=None, progress=None)))
-    if run.result.status != OPTIMAL:
-        warnings.warn(run.result.message, JCRSWarning, stacklevel=4)
+    return run
+
+
+def _value(problem: cp.Problem) -> float:
+    """The solved problem's value, with a warning if that is not an optimum."""
+    if problem.status != OPTIMAL:
+        warnings.warn(problem.solver_stats.extra_stats.message, JCRSWarning, stacklevel=4)
     return problem.value

@@ -4,20 +4,23 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from cvx_jcrs.certificate.result import INFEASIBLE, USER_LIMIT, Result
+from cvx_jcrs.certificate.result import INFEASIBLE, UNBOUNDED, USER_LIMIT, Result
 from cvx_jcrs.core.model import Model
+from cvx_jcrs.modeling.comparison import measure
+from cvx_jcrs.modeling.convex.verify import compare
 from cvx_jcrs.modeling.extraction.extract import Extraction
 from cvx_jcrs.modeling.methods import last_solve
-from cvx_jcrs.modeling.reading.terms import OBJECTIVE
-from cvx_jcrs.modeling.structure.survey import Survey
+from cvx_jcrs.modeling.write_back import in_users_terms
 from cvx_jcrs.solvers.exact.method import exact_settings, solve_centrally
 from cvx_jcrs.solvers.settings import Settings
 from cvx_jcrs.solvers.solve import solve
-from cvx_jcrs.support.arrays import Floats, dot, relative
+from cvx_jcrs.support.arrays import Floats, relative
+from cvx_jcrs.support.errors import BadDataError, NotJCRSError
 
 # The relative violation that passes as feasible. Our own answers stay far below it.
 _FEASIBLE = 1e-6
@@ -30,7 +33,7 @@ class Verification:
     Attributes
     ----------
     ok : whether the values are feasible and within ``tol`` of the optimum, or both solves found
-        the problem infeasible.
+        the problem infeasible, or unbounded.
     rate_error : ‖x − x*‖/‖x*‖. It need not be small where x* is not unique.
     utility_gap : (U(x*) − U(x)) / Σ x_f U′_f(x_f), comparable to the certified gap.
     residuals : the greatest relative violation of "conservation", "capacity" and "bounds".
@@ -77,8 +80,13 @@ def verify(
     iterates : also repeat the last ``method="jcrs"`` solve from a cold start, to fill ``errors``.
     solver, time_limit, verbose : as for ``method="jcrs_exact"``.
     """
-    found = Extraction(problem)
-    known = all(variable.value is not None for variable in found.program.variables.all)
+    try:
+        found = Extraction(problem)
+    except BadDataError:
+        raise
+    except NotJCRSError:
+        found = None
+    known = all(variable.value is not None for variable in problem.variables())
     if problem.status is None and not known:
         raise ValueError('There is nothing to verify yet: call problem.solve(method="jcrs") first.')
     solved = last_solve(problem)
@@ -86,61 +94,27 @@ def verify(
     if iterates and (last is None or last.result.algorithm == "exact"):
         raise ValueError('iterates=True needs a last solve by method="jcrs".')
     tol = settings.tol if tol is None else Settings(tol=tol).tol
-    options = {"solver": solver, "time_limit": time_limit, "verbose": verbose}
-    exact = solve_centrally(found.model, *exact_settings(options)).result
-    if not known or exact.rates is None:
-        agreed = exact.status == INFEASIBLE and str(problem.status).startswith(INFEASIBLE)
-        return Verification(agreed, math.nan, math.nan, {}, exact)
-
-    stated, flows = found.program, found.recognized.layout.flows
-    values = np.concatenate([np.asarray(v.value).ravel(order="F") for v in stated.variables.all])
-    values = stated.completed(values)
-    rates = flows.rates(found.chain.forward(values))
-    gap = _utility_gap(found, exact, values, rates)
-    residuals = _residuals(found, values, float(exact.rates.max()) or 1.0)
+    options = exact_settings({"solver": solver, "time_limit": time_limit, "verbose": verbose})
+    exact: Any
+    if found is None:
+        rate_error, gap, residuals, exact = compare(problem, *options)
+    else:
+        run = solve_centrally(found.model, *options)
+        (rate_error, gap, residuals), exact = (
+            measure(found, run),
+            in_users_terms(run.result, found.outer),
+        )
+    if not residuals:
+        agreed = exact.status in (INFEASIBLE, UNBOUNDED) and str(problem.status).startswith(
+            exact.status
+        )
+        return Verification(agreed, rate_error, gap, residuals, exact)
     ok = exact.gap <= max(tol, 1e-6) and gap <= max(tol, 1e-12)
     ok &= all(residual <= _FEASIBLE for residual in residuals.values())
     errors = None
-    if iterates and last:
+    if iterates and last and found:
         errors = _iterate_errors(found.model, settings, last.result.iterations, exact.rates)
-    return Verification(
-        bool(ok), relative(rates - exact.rates, exact.rates), gap, residuals, exact, errors
-    )
-
-
-def _utility_gap(found: Extraction, exact: Result, values: Floats, rates: Floats) -> float:
-    """The objective that the values lose, over the certificate's divisor."""
-    p, model = found.program, found.model
-    values = np.clip(values, p.lower, p.upper)
-    utility = p.constant + dot(p.slopes, values)
-    for block in p.terms:
-        block = block.select(block.rows == OBJECTIVE)
-        utility += block.values(values[block.columns]).sum()
-    spending = model.utility.totals(np.maximum(rates, 0.0))[1]
-    loss = exact.utility - utility
-    return loss / spending if spending > 0 else math.inf if loss > 1e-12 * abs(utility) else 0.0
-
-
-def _residuals(found: Extraction, values: Floats, unit: float) -> dict[str, float]:
-    """Violations of the user's own rows: of a link's capacity, or of the largest rate ``unit``."""
-    p, survey = found.program, Survey(found.program)
-    room, capacity = p.room(values), survey.limiting | survey.simplex
-    rates = ~survey.supplies[p.columns]
-    sizes = p.reduce(np.maximum, abs(p.values) * rates, 1.0) * unit
-    given = abs(p.limits) + p.reduce(np.add, abs(p.values * values[p.columns]) * ~rates, 0.0)
-    for here, radio in p.radios():
-        room[here] += 0.0 if radio.atom.supply is None else radio.atom.supply
-        given[here] = radio.time * radio.atom.oracle.peak_rates
-    sizes = np.where(capacity & (given > 0) & (given < np.inf), given, sizes)
-    violations = np.where(p.equal, abs(room), -room) / np.where(sizes > 0, sizes, unit)
-    bounds = (p.sizes == 1) & ~p.scheduled
-    outside = np.maximum(p.lower - values, values - p.upper) / np.where(survey.supplies, 1.0, unit)
-    conservation = found.declared.imbalance(values) / unit if found.declared else 0.0
-    return {
-        "conservation": float(violations[~capacity & ~bounds].max(initial=conservation)),
-        "capacity": float(violations[capacity & ~bounds].max(initial=0.0)),
-        "bounds": float(violations[bounds].max(initial=max(outside.max(), 0.0))),
-    }
+    return Verification(bool(ok), rate_error, gap, residuals, exact, errors)
 
 
 def _iterate_errors(model: Model, settings: Settings, iterations: int, optimum: Floats) -> Floats:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
-from cvx_jcrs.certificate.result import Result
-from cvx_jcrs.modeling.check import check
-from cvx_jcrs.modeling.extraction.answer import answer_to
+from cvx_jcrs.certificate.result import INFEASIBLE, OPTIMAL, Result
+from cvx_jcrs.modeling.check import check, check_unbounded
+from cvx_jcrs.modeling.extraction.answer import along_ray, answer_to
 from cvx_jcrs.modeling.extraction.extract import Extraction
 from cvx_jcrs.modeling.reading import internals
 from cvx_jcrs.modeling.reading.outer import Outer
@@ -23,32 +25,54 @@ def write_back(problem: cp.Problem, found: Extraction, run: Run, stats: dict[str
     """
     p, answer = found.program, answer_to(found, run)
     utility = check(found, answer)
+    if run.ray:
+        check_unbounded(found, along_ray(found, run, run.ray))
     primal: dict[int, Any] = dict.fromkeys(variable.id for variable in p.variables.all)
     dual: dict[int, Any] = dict.fromkeys(constraint.id for constraint in problem.constraints)
-    if answer.values is not None:
-        primal, factor = p.variables.by_id(answer.values), found.outer.slope(answer.utility)
+    if answer.point:
+        primal, factor = p.variables.by_id(answer.point.values), found.outer.slope(answer.utility)
         for constraint, start in zip(p.source.constraints, p.source.starts, strict=False):
             duals = factor * answer.prices.duals[start : start + constraint.size]
             dual[constraint.id] = duals.reshape(constraint.shape, order="F")
         if found.declared and answer.conserving is not None:
             dual[found.declared.constraint.id] = factor * answer.conserving
     for here, radio in p.radios():
-        radio.atom.supply = None if answer.values is None else answer.supply[here]
+        radio.atom.supply = None if answer.point is None else answer.point.supply[here]
     result = in_users_terms(run.result, found.outer)
-    value = found.outer.sign * (result.utility if answer.values is None else utility)
+    value = found.outer.sign * (result.utility if answer.point is None else utility)
     internals.store_solution(
         problem, result.status, value, primal, dual, stats | {"extra_stats": result}
     )
     return result
 
 
+def write_any_point(
+    problem: cp.Problem, found: Extraction, point: Result, stats: dict[str, Any]
+) -> Result:
+    """Store the variables' present values, for a mean that has been proved 0 at every point."""
+    value = found.outer(-math.inf)
+    message = "Optimal, as is every feasible point: some flow can get nothing, so the mean is 0."
+    result = replace(
+        point, status=OPTIMAL, message=message, utility=value, bound=value, gap=0.0, history=()
+    )
+    primal: dict[int, Any] = {variable.id: variable.value for variable in problem.variables()}
+    dual = {constraint.id: np.zeros(constraint.shape) for constraint in problem.constraints}
+    internals.store_solution(
+        problem, OPTIMAL, found.outer.sign * value, primal, dual, stats | {"extra_stats": result}
+    )
+    return result
+
+
 def in_users_terms(result: Result, outer: Outer) -> Result:
     """The result, with the utilities and bounds of the objective as the user wrote it."""
-    if outer.summands is None or result.rates is None:
+    if outer.summands is None or result.status == INFEASIBLE:
         return result
     history = tuple(
         row._replace(utility=outer(row.utility), bound=outer(row.bound)) for row in result.history
     )
     return replace(
-        result, utility=outer(result.utility), bound=outer(result.bound), history=history
+        result,
+        utility=outer(result.utility) if result.rates is not None else result.utility,
+        bound=outer(result.bound),
+        history=history,
     )

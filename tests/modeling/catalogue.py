@@ -76,7 +76,9 @@ class Sample:
         graph, found = nx.DiGraph(self.links), []
         for s, t in self.flows:
             reached = s in graph and t in graph and nx.has_path(graph, s, t)
-            walks = islice(nx.shortest_simple_paths(graph, s, t), most) if reached else [self.links[0]]
+            walks = (
+                islice(nx.shortest_simple_paths(graph, s, t), most) if reached else [self.links[0]]
+            )
             found.append([[self.links.index(hop) for hop in nx.utils.pairwise(w)] for w in walks])
         P = np.column_stack([np.eye(self.L)[path].sum(axis=0) for own in found for path in own])
         return P, np.eye(self.F).repeat([len(own) for own in found], axis=1)
@@ -177,7 +179,9 @@ def fixed_routes_with_slack(net):
 def fixed_routes_max_min(net):
     x, t = cp.Variable(net.F), cp.Variable()
     capacity = net.paths(1)[0] @ x <= net.c
-    return net.pick((cp.Maximize(cp.min(x)), [capacity]), (cp.Maximize(t), [capacity, x >= t * net.d]))
+    return net.pick(
+        (cp.Maximize(cp.min(x)), [capacity]), (cp.Maximize(t), [capacity, x >= t * net.d])
+    )
 
 
 @model
@@ -206,7 +210,9 @@ def paths_without_a_sum(net):
 def paths_total_flow(net):
     P, K = net.paths()
     y = cp.Variable(P.shape[1], nonneg=True)
-    ceilings = net.pick([K @ y <= 4 * net.d], [cp.sum(y[k > 0]) <= 4 * d for k, d in zip(K, net.d, strict=True)])
+    ceilings = net.pick(
+        [K @ y <= 4 * net.d], [cp.sum(y[k > 0]) <= 4 * d for k, d in zip(K, net.d, strict=True)]
+    )
     return cp.Maximize(cp.sum(y)), [P @ y <= net.c, *ceilings]
 
 
@@ -248,7 +254,9 @@ def paths_least_cost_with_unmet_demand(net):
 def shared_rows(net):
     x, load, rules = net.routed()
     pairs = np.eye(net.L)[: net.L // 2] + np.eye(net.L, k=net.L // 2)[: net.L // 2]
-    shared = net.pick(pairs @ load <= net.c[: net.L // 2], abs(net.A) @ load <= 4, net.A.clip(0) @ load <= 3)
+    shared = net.pick(
+        pairs @ load <= net.c[: net.L // 2], abs(net.A) @ load <= 4, net.A.clip(0) @ load <= 3
+    )
     return net.utility(x), [*rules, shared, *net.pick([load <= net.c], [load <= 50])]
 
 
@@ -402,7 +410,9 @@ def transshipment(net):
 @model
 def electrical_flow(net):
     r = cp.Variable(net.L)
-    cost = net.pick((1 / net.c) @ cp.square(r), (1 / net.c) @ cp.abs(r), cp.norm(r), cp.max(cp.abs(r) / net.c))
+    cost = net.pick(
+        (1 / net.c) @ cp.square(r), (1 / net.c) @ cp.abs(r), cp.norm(r), cp.max(cp.abs(r) / net.c)
+    )
     return cp.Minimize(cost), [net.A @ r == net.S[:, 0]]
 
 
@@ -454,7 +464,12 @@ def other_utilities(net):
 def named_totals(net):
     x, load, rules = net.routed()
     y, total = cp.Variable(net.L, nonneg=bool(net.rng.integers(2))), cp.Variable()
-    return cp.Maximize(total), [*rules, net.pick(y == load, y >= load), y <= net.c, total == net.w @ x]
+    return cp.Maximize(total), [
+        *rules,
+        net.pick(y == load, y >= load),
+        y <= net.c,
+        total == net.w @ x,
+    ]
 
 
 @model

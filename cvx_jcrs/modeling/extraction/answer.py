@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cvx_jcrs.certificate.outcome import Ray, Traffic
 from cvx_jcrs.modeling.extraction.extract import Extraction
 from cvx_jcrs.modeling.extraction.recognition import Recognition
 from cvx_jcrs.modeling.rewrites.base import Prices
@@ -13,22 +14,27 @@ from cvx_jcrs.solvers.driver import Run
 from cvx_jcrs.support.arrays import Floats, dot
 
 
+class Point(NamedTuple):
+    """A value for each column, and for each row the capacity that the schedules give it."""
+
+    values: Floats
+    supply: Floats
+
+
 class Answer(NamedTuple):
     """A run in the terms of the stated program.
 
     Attributes
     ----------
-    values : one for each column, or None if there is no feasible point.
-    supply : for each row, the capacity that the schedules give it.
-    prices : the rows' multipliers, or None if there is no bound. Their ``pulls`` are those of
-        ``conserving``, the multipliers of a `Network.conservation` constraint, and of airtime.
+    point : None if no feasible one is known.
+    prices : the rows' multipliers. Their ``pulls`` are those of airtime, and of ``conserving``,
+        the multipliers of a `Network.conservation` constraint.
     rest : what those and the schedules add to the Lagrangian, whatever the columns.
     utility, bound : the claim that the optimum lies between them. A bound of −∞ claims that the
         problem is infeasible.
     """
 
-    values: Floats | None
-    supply: Floats
+    point: Point | None
     prices: Prices
     conserving: Floats | None
     rest: float
@@ -39,10 +45,11 @@ class Answer(NamedTuple):
 def answer_to(found: Extraction, run: Run) -> Answer:
     known, stated, result = found.recognized, found.program, run.result
     worth = float(result.bound > -np.inf)
-    values = None
+    point = None
     if result.rates is not None and result.routing is not None:
-        point = result.rates, result.routing, run.route_rates
-        values = found.chain.values(_values(known, run, *point))
+        point = _point(
+            found, run, Traffic(result.rates, result.routing, result.route_rates, result.level)
+        )
     potentials, level_prices, factor = _potentials(known, run, worth)
     row_prices, earnings = factor * run.row_prices, factor * run.earnings
 
@@ -52,18 +59,14 @@ def answer_to(found: Extraction, run: Run) -> Answer:
         if known.model.routes is not None:
             conserving = _route_multipliers(known, potentials[:, 0], factor * result.link_prices)
         pulls, rest = found.declared.pulls(conserving, stated.variables.n_stated)
-    supply, channels = np.zeros(len(stated.sizes)), known.model.region.channels
-    for (here, radio), states in zip(stated.radios(), known.capacity.radios, strict=True):
+    channels = known.model.region.channels
+    for radio, states in zip(stated.source.radios, known.capacity.radios, strict=True):
         earned = float(sum(earnings[c] for c, _ in states))
         if radio.column < 0:
             rest += earned
         else:
             pulls = np.r_[pulls, np.zeros(stated.variables.n_stated - len(pulls))]
             pulls[radio.column] += earned
-        if values is not None:
-            time = radio.time * (values[radio.column] if radio.column >= 0 else 1.0)
-            for c, probability in states:
-                supply[here] += time * probability * dot(run.usage[c].shares, run.usage[c].rates)
     prices = found.chain.prices(_prices(known, potentials, level_prices, row_prices, pulls, worth))
     # The oracles' bounds are for the weights that they were given, which should be these duals.
     for (here, radio), states in zip(stated.radios(), known.capacity.radios, strict=True):
@@ -73,12 +76,36 @@ def answer_to(found: Extraction, run: Run) -> Answer:
             time = stated.upper[radio.column] if radio.column >= 0 else 1.0
             if (unproved > 1e-12 * given).any():
                 rest += time * float(dot(unproved, channels[c].oracle.peak_rates)) or 0.0
-    return Answer(values, supply, prices, conserving, rest, result.utility, result.bound)
+    return Answer(point, prices, conserving, rest, result.utility, result.bound)
 
 
-def _values(
-    known: Recognition, run: Run, rates: Floats, routing: Floats, route_rates: Floats | None
-) -> Floats:
+def along_ray(found: Extraction, run: Run, ray: Ray) -> list[Point]:
+    """Three points on a ray. At the last two, its origin has long been lost to rounding."""
+    size = max(ray.origin.rates.max(), ray.origin.routing.max(), 1.0)
+    return [
+        _point(
+            found,
+            run,
+            Traffic(
+                *(a if a is None else a + far * size * b for a, b in zip(*ray[:2], strict=True))
+            ),
+        )
+        for far in (0.0, 1e25, 1e50)
+    ]
+
+
+def _point(found: Extraction, run: Run, traffic: Traffic) -> Point:
+    known, stated = found.recognized, found.program
+    values, supply = found.chain.values(_values(known, run, traffic)), np.zeros(len(stated.sizes))
+    for (here, radio), states in zip(stated.radios(), known.capacity.radios, strict=True):
+        time = radio.time * (values[radio.column] if radio.column >= 0 else 1.0)
+        for c, probability in states:
+            supply[here] += time * probability * dot(run.usage[c].shares, run.usage[c].rates)
+    return Point(values, supply)
+
+
+def _values(known: Recognition, run: Run, traffic: Traffic) -> Floats:
+    rates, routing, route_rates, level = *traffic[:3], traffic.level or 0.0
     roles, layout, p = known.roles, known.layout, known.roles.program
     values = np.zeros(p.variables.size + 1)  # absent link rates land in the last place
     if layout.r is not None:
@@ -88,7 +115,6 @@ def _values(
     values = values[:-1] if layout.units is None else values[:-1] / layout.units
     _, scales, offsets = (a[known.rates.own] for a in layout.flows)
     values[known.rates.columns] = (rates[known.rates.own] - offsets) / scales
-    level = run.result.level or 0.0
     if roles.level >= 0:
         values[roles.level] = level + known.level_offset
     for table in known.capacity.tables:

@@ -6,6 +6,7 @@ from typing import Any
 
 import cvxpy as cp
 
+from cvx_jcrs.certificate.rays import unattained
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.modeling.extraction.recognition import Recognition
 from cvx_jcrs.modeling.reading.declared import Declared
@@ -54,6 +55,14 @@ class Extraction:
                 self.recognized = Recognition(self.chain.survey, declared)
             except NotJCRSError:
                 raise first from None
+        if (endless := unattained(self.recognized.model)).size:
+            name = self.chain.survey.program.variables.name(
+                self.recognized.layout.flows.columns[endless[0]]
+            )
+            raise NotJCRSError(
+                f"Nothing limits {name}, and its utility rises for ever towards a bound that it "
+                "never reaches. Give it a ceiling, or its links a capacity."
+            )
 
 
 def _way_out(problem: cp.Problem) -> str:

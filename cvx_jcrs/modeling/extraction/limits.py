@@ -45,23 +45,21 @@ def over_links(roles: Roles, layout: Layout) -> Limits:
     p, r, net = roles.program, layout.r, layout.topology
     assert r is not None
     link_of = np.full(p.variables.size + 1, -1, dtype=np.int32)
-    link_of[r] = np.arange(net.n_links)[:, None]
+    link_of[r.T] = np.arange(net.n_links)
     link_of = link_of[:-1]
     live = (link_of >= 0) & ~roles.silenced
-    counts = (
-        np.bincount(link_of[live], minlength=net.n_links)
-        if not live[r].all() or r.min() < 0
-        else np.full(net.n_links, net.n_destinations)
-    )
-    if not counts.all():  # a link that is closed to all keeps its capacity
-        live |= (link_of >= 0) & (counts == 0)[link_of]
+    counts = np.full(net.n_links, net.n_destinations)
+    if net.allowed is not None or r.min() < 0:
+        closed = np.bincount(link_of[live], minlength=net.n_links) == 0
+        live |= (link_of >= 0) & closed[link_of]  # a link that is closed to all keeps its capacity
         counts = np.bincount(link_of[live], minlength=net.n_links)
+        link_of[~live] = -1
     limits, uses = _stated(roles, layout, live)
     if layout.units is not None:
         uses = sp.csr_array(
             (uses.data / layout.units[uses.indices], uses.indices, uses.indptr), uses.shape
         )
-    links, partial = _by_link(uses, np.where(live, link_of, -1), counts)
+    links, partial = _by_link(uses, link_of, counts)
 
     tolls, paying = np.zeros(net.n_links), np.flatnonzero(p.slopes)
     if (paying := paying[live[paying] & ~p.curved[paying] & ~roles.silenced[paying]]).size:

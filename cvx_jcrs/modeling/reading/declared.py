@@ -14,10 +14,14 @@ from cvx_jcrs.modeling.reading import internals
 from cvx_jcrs.modeling.reading.conservation import Conservation, carried
 from cvx_jcrs.modeling.reading.linear import Variables, affine_rows
 from cvx_jcrs.modeling.reading.parallel import leads
+from cvx_jcrs.modeling.reading.quoting import quote
 from cvx_jcrs.support.arrays import Floats, Ints, dot
+from cvx_jcrs.support.errors import BadDataError
 
 # A price keeps this much of itself where it would make a link gain, to cancel its rounding error.
 _ALL_BUT_ROUNDING = 1 - 1e-13
+# So many numbers stay in the processor's cache between two passes.
+_CACHED = 30_000
 
 
 class Flows(NamedTuple):
@@ -48,18 +52,14 @@ class Declared:
         if len(helpers) != 1:
             return None
         stated: Conservation = internals.note_on(helpers[0])
-        x, r = affine_rows(stated.x, variables), _columns_of(stated.r, variables)
-        if x is None or r is None or np.diff(x[0].indptr).max() > 1:
+        flows, r = _flows_of(stated.x, variables), _columns_of(stated.r, variables)
+        if flows is None or r is None:
             return None
-        scales = leads(x[0])
-        columns = np.full(len(scales), -1)
-        columns[scales != 0] = x[0].indices
-        used = np.zeros(variables.size, dtype=bool)
+        used = np.zeros(variables.size + 1, dtype=bool)
         used[r] = True
-        if np.count_nonzero(used) < len(r) or used[x[0].indices].any():
+        if np.count_nonzero(used) < len(r) or used[flows.columns].any():
             return None
         y = r[:0] if stated.y is None else variables.columns(stated.y)
-        flows = Flows(columns, scales, x[1])
         return cls(helpers[0], stated, flows, r.reshape(stated.r.shape, order="F"), y)
 
     @property
@@ -95,11 +95,26 @@ class Declared:
             potentials = duals.T.copy()
             potentials[np.arange(net.n_destinations), net.sinks] = 0.0  # a destination has no row
             prices = potentials[net.columns, net.sources]
-            drops = (potentials * _ALL_BUT_ROUNDING).take(net.tails, axis=1)
-            drops -= potentials.take(net.heads, axis=1)
+            drops = np.empty((net.n_destinations, net.n_links))
+            for first in range(0, len(drops), block := 1 + _CACHED // net.n_links):
+                here, out = potentials[first : first + block], drops[first : first + block]
+                (here * _ALL_BUT_ROUNDING).take(net.tails, axis=1, out=out, mode="clip")
+                out -= here.take(net.heads, axis=1, mode="clip")
             pulls[self._r] = drops.ravel()
         np.subtract.at(pulls, self.flows.columns, self.flows.scales * prices)
         return pulls, -float(dot(self.flows.offsets, prices))
+
+
+def _flows_of(x: cp.Expression, variables: Variables) -> Flows | None:
+    if isinstance(x, cp.Variable):
+        return Flows(variables.columns(x), np.ones(x.size), np.zeros(x.size))
+    if (found := affine_rows(x, variables)) is None or np.diff(found[0].indptr).max() > 1:
+        return None
+    columns, scales = np.full(x.size, -1), leads(found[0])
+    columns[scales != 0] = found[0].indices
+    if not np.isfinite(np.r_[scales, found[1]]).all():
+        raise BadDataError(f"The demands {quote(x)} have a NaN or infinite entry.")
+    return Flows(columns, scales, found[1])
 
 
 def _columns_of(expression: cp.Expression, variables: Variables) -> Ints | None:

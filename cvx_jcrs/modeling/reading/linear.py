@@ -125,7 +125,10 @@ class Linearizer:
     def matrix(self) -> sp.csr_array:
         rows, columns, values = self.entries()
         self._found = []
-        matrix = sp.csr_array((values, (rows, columns)), (len(self.constants), self.variables.size))
+        shape, starts = (len(self.constants), self.variables.size), np.arange(len(rows) + 1)
+        if len(rows) == shape[0] and (rows == starts[:-1]).all() and values.all():  # as in log(x)
+            return sp.csr_array((values, columns, starts), shape, copy=True)
+        matrix = sp.csr_array((values, (rows, columns)), shape)
         matrix.eliminate_zeros()
         return matrix
 

@@ -40,6 +40,13 @@ class Outer:
             entries = variables.whole(atom.args[0], weight=-1.0 if 0 < p < 1 else 1.0)
             self.summands, self.exponent = entries._replace(rows=0 * entries.rows), p
 
+    @property
+    def mean_of(self) -> cp.Expression | None:
+        """The entries of a mean that is 0 if one of them is, where the program's objective is −∞."""
+        if self.summands is None or self.exponent > 0:
+            return None
+        return cp.vec(self.summands.expression, order="F")[self.summands.entries]
+
     def __call__(self, inner: float) -> float:
         if self.summands is None:
             return inner

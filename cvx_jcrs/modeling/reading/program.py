@@ -106,6 +106,14 @@ class Program:
         return self.matrix.data
 
     @cached_property
+    def magnitudes(self) -> sp.csr_array:
+        """The matrix without its signs."""
+        matrix = self.matrix
+        if matrix.data.min(initial=0.0) >= 0:
+            return matrix
+        return sp.csr_array((abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
+
+    @cached_property
     def rows(self) -> Ints:
         """The row of each nonzero."""
         return self.spread(np.arange(len(self.sizes)))

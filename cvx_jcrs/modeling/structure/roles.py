@@ -74,8 +74,8 @@ class Roles:
         levels = stretchers & ~costly if costly.sum() > 1 else stretchers
         levels = levels | (survey.levels & ~p.held)
         if declared:
-            uses = np.bincount(declared.flows.columns + 1, minlength=len(levels) + 1)[1:]
-            levels |= uses > 1
+            columns = np.sort(declared.flows.columns[declared.flows.columns >= 0])
+            levels[columns[1:][np.diff(columns) == 0]] = True
         found = np.flatnonzero(levels)
         if len(found) + (survey.supplies & (p.slopes < 0) & ~levels).any() > 1:
             names = " and ".join(map(p.variables.name, np.flatnonzero(levels | costly)[:2]))

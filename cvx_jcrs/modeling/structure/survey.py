@@ -97,7 +97,8 @@ class Survey:
     @cached_property
     def limited(self) -> Bools:
         """The columns that a limiting row holds."""
-        return self.program.held_by(self.limiting)
+        p = self.program
+        return p.marked(p.columns) if self.limiting.all() else p.held_by(self.limiting)
 
     @cached_property
     def degrees(self) -> Ints:
@@ -109,6 +110,8 @@ class Survey:
     def levels(self) -> Bools:
         """The rewarded columns that several flows' rates follow, as t in x ≥ t·d."""
         p = self.program
+        if not ((p.slopes > 0) & ~p.held).any():
+            return np.zeros(len(p.held), dtype=bool)
         alone = np.count_nonzero(self.rewarded) == 1
         levels = self.rewarded & ~p.curved & (p.variables.scalars | alone) & (self.degrees > 1)
         for column in np.flatnonzero(levels & (self.degrees == 2)):
