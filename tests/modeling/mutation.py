@@ -6,6 +6,7 @@
 import sys
 import warnings
 from collections import Counter
+from contextlib import suppress
 
 import cvxpy as cp
 import numpy as np
@@ -153,21 +154,45 @@ def poles(expression):
     return own + [rule for argument in expression.args for rule in poles(argument)]
 
 
+def assert_duals_prove(problem, value):
+    """KKT: the duals have their signs, and the Lagrangian peaks at the value, near the answer."""
+    sign = 1 if isinstance(problem.objective, cp.Maximize) else -1
+    lagrangian, scale = sign * problem.objective.expr, 1 + abs(value)
+    for constraint in problem.constraints:
+        duals = np.asarray(constraint.dual_value)
+        assert duals.shape == constraint.shape and np.isfinite(duals).all()
+        if isinstance(constraint, cp.constraints.Inequality):
+            assert duals.min(initial=0) >= -1e-9 * (scale + abs(duals).max(initial=0))
+            duals = duals.clip(min=0)
+        if abs(duals).max(initial=0) > 1e6:  # a flow that can get nothing has no finite price
+            return
+        lagrangian -= cp.sum(cp.multiply(duals, constraint.expr))
+    values = {variable: variable.value for variable in problem.variables()}
+    near = [cp.abs(variable - at) <= 1 for variable, at in values.items()]
+    relaxed = cp.Problem(cp.Maximize(lagrangian), near)
+    with suppress(cp.SolverError):
+        relaxed.solve(solver=cp.CLARABEL)
+    if relaxed.status == "optimal" and "Optimal, as is" not in problem.solver_stats.extra_stats.message:
+        assert relaxed.value <= sign * value + 1e-4 * scale, f"the duals allow {relaxed.value}"
+
+
 def judge(problem, method="jcrs"):
     """What became of the problem. Raises an AssertionError if that is wrong."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         accepted = jcrs.is_jcrs(problem)
         try:
-            value = problem.solve(method=method, tol=1e-6)
+            value = problem.solve(method=method, tol=1e-6, max_iter=30_000)
         except jcrs.NotJCRSError as error:
+            assert str(error).endswith('(method="jcrs_exact").'), f"no way out of: {error}"
             assert not accepted, f"is_jcrs accepted what the solve refused: {error}"
             return "refused"
-        assert accepted, "is_jcrs refused what was solved"
+        assert accepted or method == "jcrs_exact", "is_jcrs refused what was solved"
         status = problem.status
         if status == "optimal":
             assert max(np.max(c.violation(), initial=0) for c in problem.constraints) < 1e-8
             assert abs(problem.objective.value - value) < 1e-8 * (1 + abs(value))
+            assert_duals_prove(problem, value)
         if (expected := truth(problem)) is None:
             return "unjudged"
     assert status == expected[0], f"{status}, but CVXPY says {expected[0]}"
