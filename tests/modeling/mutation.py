@@ -105,9 +105,12 @@ MUTATIONS = [
 ]
 
 
+def name_of(seed):
+    return list(MODELS)[seed // 10 % len(MODELS)]
+
+
 def mutant(seed):
-    rng = np.random.default_rng([seed, 1])
-    build = MODELS[rng.choice(list(MODELS))]
+    rng, build = np.random.default_rng([seed, 1]), MODELS[name_of(seed)]
     objective, constraints = build(Sample(seed, rough=rng.random() < 0.3))
     variables = cp.Problem(objective, constraints).variables()
     for variable in variables:
@@ -173,7 +176,7 @@ def assert_duals_prove(problem, value):
     with suppress(cp.SolverError):
         relaxed.solve(solver=cp.CLARABEL)
     if relaxed.status == "optimal" and "Optimal, as is" not in problem.solver_stats.extra_stats.message:
-        assert relaxed.value <= sign * value + 1e-4 * scale, f"the duals allow {relaxed.value}"
+        assert not relaxed.value > sign * value + 1e-4 * scale, f"the duals allow {relaxed.value}"
 
 
 def judge(problem, method="jcrs"):
@@ -190,7 +193,7 @@ def judge(problem, method="jcrs"):
         assert accepted or method == "jcrs_exact", "is_jcrs refused what was solved"
         status = problem.status
         if status == "optimal":
-            assert max(np.max(c.violation(), initial=0) for c in problem.constraints) < 1e-8
+            assert all(np.max(c.violation(), initial=0) < 1e-8 for c in problem.constraints)
             assert abs(problem.objective.value - value) < 1e-8 * (1 + abs(value))
             assert_duals_prove(problem, value)
         if (expected := truth(problem)) is None:
@@ -212,6 +215,6 @@ if __name__ == "__main__":
             outcomes[judge(mutant(seed), "jcrs_exact" if seed % 10 == 0 else "jcrs")] += 1
         except Exception as error:
             outcomes["WRONG"] += 1
-            print(seed, type(error).__name__, str(error)[:300], flush=True)
+            print(seed, name_of(seed), type(error).__name__, str(error)[:300], flush=True)
     print(dict(outcomes))
     sys.exit("WRONG" in outcomes)

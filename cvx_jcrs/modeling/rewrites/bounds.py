@@ -59,7 +59,7 @@ class Tighten(Drop):
         """What a column would still gain at its bound is that bound's multiplier."""
         prices, p = super().prices(prices), self.before
         gains, (links, link_prices) = prices.gains(p), prices.capacities
-        known = np.zeros(len(gains))
+        known = np.zeros(max(len(gains), links.max(initial=0) + 1))
         known[links] = link_prices
         for sign, side, ends in (
             (1, self._caps, self.after.upper),

@@ -31,8 +31,8 @@ class Roles:
     def __init__(self, survey: Survey, declared: Declared | None) -> None:
         self.survey, self.program, p = survey, survey.program, survey.program
         p.refuse(p.nonlinear, "is not linear, and does not just name a part of the objective.")
-        broken = np.where(p.equal, p.limits != 0, p.limits < 0) & (p.sizes == 0)
-        p.refuse(broken & ~p.scheduled, "has no variables left and can never hold.")
+        broken = np.where(p.equal, p.limits != 0, p.limits < 0) & (p.sizes == 0) & ~p.scheduled
+        p.refuse(broken & bool(declared or not survey.balancing.any()), "has no variables left and can never hold.")
         self.simplex, self.level = survey.simplex, self._find_level(declared)
         is_level = p.marked(np.array([self.level])[: self.level + 1])
         self.shares = survey.supplies & ~is_level
@@ -46,8 +46,9 @@ class Roles:
         self.injections = self.needed
 
         zero = p.one_signed & (p.limits == 0) & (p.sizes > 1) & ~p.scheduled & (p.named < 0)
-        self.capacity = survey.limiting & ~zero
-        self.conservation = survey.balancing & ~self.demands & ~zero
+        self.capacity = survey.limiting & ~zero & ~broken
+        # A row with a demand and no variable is that of a node with no link.
+        self.conservation = (survey.balancing & ~self.demands & ~zero) | broken
         self.silencing = np.zeros(len(zero), dtype=bool)
         if not declared:
             self.injections = self.needed | self._unvalued_injections(zero)
