@@ -114,7 +114,7 @@ def mutant(seed):
     objective, constraints = build(Sample(seed, rough=rng.random() < 0.3))
     variables = cp.Problem(objective, constraints).variables()
     for variable in variables:
-        variable.value = np.zeros(variable.shape)
+        variable.save_value(np.zeros(variable.shape))
     linear = [c for c in constraints if c.expr.is_affine()]
     blocks = {}
     for _ in range(rng.choice([0, 1, 1, 1, 2, 3]) * bool(linear)):
@@ -144,7 +144,9 @@ def truth(problem):
             copy.solve(solver=solver)
         except (cp.SolverError, ValueError):
             continue
-        if copy.status in ("optimal", "infeasible", "unbounded"):
+        if copy.status == "optimal" and max(abs(v.value).max() for v in copy.variables()) > 1e4:
+            return "unbounded", None  # a logarithm has no ray, so the solver stops somewhere far out
+        if copy.status in ("optimal", "infeasible", "unbounded") and not np.isnan(copy.value):
             return copy.status, copy.value
     return None
 

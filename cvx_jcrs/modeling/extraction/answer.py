@@ -145,6 +145,12 @@ def _potentials(known: Recognition, run: Run, worth: float) -> tuple[Floats, Flo
             slopes = model.utility.derivatives(1e-30)[0] * (1 + 1e-9) if worth else 1.0
             cheapest[stranded] = (np.maximum(slopes, 0.0) + run.level_prices)[stranded]
         potentials = cheapest[:, None]
+    elif known.layout.groups.ndim > 1:
+        # One piece's stranded flows must not raise the prices of another's cut-off nodes.
+        groups, sources = known.layout.groups, model.topology.sources
+        highest = np.zeros(groups.max() + 1)
+        np.maximum.at(highest, groups[sources], potentials[sources])
+        potentials = np.minimum(potentials, highest[groups])
     if not known.free.needed:
         return potentials, run.level_prices, 1.0
     budgets = 0.0 if region.budgets is None else run.row_prices[region.n_links :] @ region.budgets
@@ -184,7 +190,8 @@ def _prices(
     capacities = stated.columns[bounds], (row_prices / stated.scales)[bounds]
     prices = Prices(duals[:-1], worth, pulls, capacities)
     sums, level = np.flatnonzero(roles.simplex | roles.silencing), roles.level
-    loose = roles.stretching and p.lower[level] < known.level_offset
+    least = known.level_offset + (known.model.level.lower if known.model.level else 0.0)
+    loose = roles.stretching and p.lower[level] < least
     if not len(sums) and not loose:
         return prices
     gains = prices.gains(p)

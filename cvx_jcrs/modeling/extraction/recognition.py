@@ -89,14 +89,14 @@ class Recognition:
             tables = [t for t in self.capacity.tables if region.channels[t.channel].stretched]
             return Level(1.0, upper=tables[0].most) if tables else None
         lower, upper = float(p.lower[column]), float(p.upper[column])
-        if roles.stretching and lower < 0 and region.stretch is not None:
-            # No load is negative, which leaves u no lower than this. Count it from there.
+        if roles.stretching and region.stretch is not None:
+            # No load is negative, which gives u a floor. If that is below 0, count u from there.
             at = region.stretch > 0
-            self.level_offset = min(max(lower, (-region.fixed[at] / region.stretch[at]).max()), 0.0)
+            least = max(lower, float((-region.fixed[at] / region.stretch[at]).max()))
+            lower, self.level_offset = least if least <= upper else lower, min(least, 0.0)
             fixed = region.fixed + self.level_offset * region.stretch
-            self._region = replace(
-                region, fixed=np.where(abs(fixed) < 1e-14 * abs(region.fixed), 0.0, fixed)
-            )
+            fixed[abs(fixed) < 1e-14 * abs(region.fixed)] = 0.0
+            self._region = replace(region, fixed=fixed)
         lower, upper = max(lower - self.level_offset, 0.0), upper - self.level_offset
         if upper < lower:
             p.refuse_bound(
@@ -127,7 +127,8 @@ def _attempts(roles: Roles) -> Iterator[Callable[[], Layout | None]]:
     yield partial(attempt, as_routes)
     yield from folds[1:] if one_hop else folds
     yield partial(attempt, as_union)
-    if (roles.injections != roles.needed).any():
+    unneeded = roles.injections & ~roles.needed
+    if unneeded.any() and (p.lower[unneeded] == 0).all() and (p.upper[unneeded] >= 0).all():
         yield partial(attempt, as_union, needed=True)
 
 

@@ -91,7 +91,9 @@ def as_union(found: Commodities) -> Layout:
     n_nodes = n_vertices + 1 + int(alone.sum())
     topology = Topology(range(n_nodes), tails, heads, np.array([n_vertices]), starts, 0 * starts)
     stated = np.flatnonzero(carrying[graph.pieces[: len(graph.rows)]])
-    cells = nodes[stated], nodes[graph.grounds[graph.pieces[stated]]]
+    grounds = nodes[graph.grounds[graph.pieces[stated]]]
+    reached = np.isin(grounds, np.r_[heads[tails != n_vertices], starts])
+    cells = nodes[stated], np.where(reached, grounds, -1)
     equations = Equations(graph.rows[stated], *cells, graph.scales[stated])
     groups = np.r_[graph.pieces, graph.n_pieces + np.arange(n_nodes - n_vertices)][:, None]
     return Layout(

@@ -93,17 +93,18 @@ def _at_a_leaf(survey: Survey, singles: Bools) -> Bools:
     """The conservation rows of nodes that have a fixed demand and only one link."""
     p = survey.program
     floors = singles & np.where(p.positive, p.equal & (p.limits > 0), p.limits < 0)
-    if not floors.any():
+    against = singles & p.equal & (p.limits != 0) & ~floors  # the link runs the wrong way
+    if not (floors | against).any():
         return floors
+    plain = ~p.held & ~p.variables.kin(survey.rewarded) & ~p.variables.added
     others = p.count(p.spread(survey.balancing & ~singles))
     partly = p.variables.kin(
         ~p.held_by(singles & (p.equal | ~p.positive) & ((p.limits != 0) | p.equal))
     )
     limited = p.held_by(survey.limiting & ~singles)
     links = (others == 1) & (p.count(p.spread(floors)) == 1) & (limited | partly)
-    return floors & p.touching(
-        links & ~p.held & ~p.variables.kin(survey.rewarded) & ~p.variables.added
-    )
+    backwards = plain & (p.lower == 0) & (survey.degrees <= 2)
+    return (floors & p.touching(links & plain)) | (against & p.touching(backwards))
 
 
 class Shift(Rewrite):
