@@ -12,6 +12,7 @@ import cvxpy as cp
 import numpy as np
 
 import cvx_jcrs as jcrs
+import tests.modeling.idioms  # noqa: F401 (it adds its models)
 from tests.modeling.catalogue import MODELS, Sample
 
 
@@ -145,7 +146,10 @@ def truth(problem):
         except (cp.SolverError, ValueError):
             continue
         if copy.status == "optimal" and max(abs(v.value).max() for v in copy.variables()) > 1e4:
-            return "unbounded", None  # a logarithm has no ray, so the solver stops somewhere far out
+            return (
+                "unbounded",
+                None,
+            )  # a logarithm has no ray, so the solver stops somewhere far out
         if copy.status in ("optimal", "infeasible", "unbounded") and not np.isnan(copy.value):
             return copy.status, copy.value
     return None
@@ -177,7 +181,10 @@ def assert_duals_prove(problem, value):
     relaxed = cp.Problem(cp.Maximize(lagrangian), near)
     with suppress(cp.SolverError):
         relaxed.solve(solver=cp.CLARABEL)
-    if relaxed.status == "optimal" and "Optimal, as is" not in problem.solver_stats.extra_stats.message:
+    if (
+        relaxed.status == "optimal"
+        and "Optimal, as is" not in problem.solver_stats.extra_stats.message
+    ):
         assert not relaxed.value > sign * value + 1e-4 * scale, f"the duals allow {relaxed.value}"
 
 

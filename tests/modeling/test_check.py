@@ -10,7 +10,7 @@ import pytest
 
 import cvx_jcrs as jcrs
 from cvx_jcrs.modeling.extraction.extract import Extraction
-from tests.cases import incidence, line, network, random_network
+from tests.cases import incidence, line, network, plain_optimum, random_network
 from tests.modeling.forms import FORMS
 
 
@@ -44,10 +44,9 @@ MISREADINGS = {
 }
 
 
-@pytest.mark.parametrize("method", ["jcrs", "jcrs_exact"])
 @pytest.mark.parametrize("form", ["helpers", "paper", "loops_with_destination_rows"])
 @pytest.mark.parametrize("name", MISREADINGS)
-def test_a_misread_model_gets_no_status(name, form, method, monkeypatch):
+def test_a_misread_model_gets_no_status(name, form, monkeypatch):
     net, (misread, cause) = random_network(1, quirks=False), MISREADINGS[name]
     x = cp.Variable(5)
     problem = cp.Problem(cp.Maximize(cp.sum(cp.log(x))), [*FORMS[form](net, x), x >= 0.1])
@@ -59,8 +58,10 @@ def test_a_misread_model_gets_no_status(name, form, method, monkeypatch):
 
     monkeypatch.setattr(Extraction, "__init__", guess)
     with pytest.raises(jcrs.NotJCRSError, match=cause):
-        problem.solve(method=method)
+        problem.solve(method="jcrs")
     assert problem.status is None and x.value is None
+    # The exact solve then does without the model.
+    assert problem.solve(method="jcrs_exact") == pytest.approx(plain_optimum(problem), abs=1e-6)
 
 
 @pytest.mark.parametrize("dropped", range(4))

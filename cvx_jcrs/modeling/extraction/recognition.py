@@ -45,6 +45,7 @@ class Recognition:
                     return
             except NotJCRSError as error:
                 errors.append(error)
+        roles.refuse_oddities()
         raise errors[-1]
 
     def _build(self, layout: Layout, routes: Routes | None) -> None:

@@ -300,7 +300,8 @@ class Program:
     ) -> None:
         """If any row is faulty (a mask, or a list of rows), raise an error quoting the first."""
         if (found := np.flatnonzero(faulty) if faulty.dtype == bool else faulty).size:
-            self.source.refuse(self.origins[found[0]], fault, error)
+            origin = self.origins[found[0]]
+            self.source.refuse(origin, "has a part that " * int(origin == OBJECTIVE) + fault, error)
 
     def refuse_bound(self, columns: Ints, upper: bool, fault: str) -> None:
         """Raise an error about the first column's upper or lower bound, quoting its constraint."""

@@ -78,7 +78,7 @@ class _Reader:
         for constraint, start, stop in zip(constraints, starts, starts[1:], strict=False):
             if (form := internals.comparison(constraint)) is None:
                 kind = type(constraint).__name__
-                raise NotJCRSError(f"The constraint {quote(constraint)} is a {kind}.")
+                raise NotJCRSError(f"The constraint {quote(constraint)} is a {kind}, not a row.")
             stated.equal[start:stop] = form[0] == "=="
             scheduled = internals.scheduled_capacity(constraint) is not None
             load = constraint.args[0] if scheduled else constraint.expr

@@ -30,7 +30,9 @@ class Name(Rewrite):
         """The rows of one group share a form, which is made of the nonzeros ``inside``."""
         cores = without_entries(p.matrix, ~inside)[rows]
         # Take the sign with which an inequality says "at most a demand", or else "at least".
-        order = np.lexsort((p.limits[rows] == 0, p.equal[rows], groups))
+        order = np.lexsort(
+            (p.limits[rows] == 0, p.equal[rows], (p.positive & ~p.equal)[rows], groups)
+        )
         leaders = order[np.unique(groups[order], return_index=True)[1]]
         places = np.unique(groups, return_inverse=True)[1]
         signs = np.where(p.limits[rows[leaders]] > 0, 1.0, -1.0)
@@ -56,20 +58,19 @@ class Name(Rewrite):
         inside = ~(lone | survey.levels | survey.supplies)[p.columns]
         plain = ~p.scheduled & ~p.nonlinear & (p.named < 0) & ~survey.simplex & ~p.touching(p.held)
         rows = np.flatnonzero(plain & (p.reduce(np.add, inside, 0) > 1))
-        awkward = p.touching(survey.overused) | (
-            ~p.equal & ((p.limits != 0) | p.touching(survey.levels))
-        )
-        if not (awkward[rows] & survey.balancing[rows]).any() and not (
-            awkward[rows].any() and bold
-        ):
-            awkward &= ~survey.limiting | p.touching(survey.degrees == 1)
+        # Plain conservation rows can be alike too, as the two of a network with two nodes are.
+        demanding = ~p.equal & ((p.limits != 0) | p.touching(survey.levels))
+        awkward = p.touching(survey.overused) | (demanding & p.touching(survey.degrees == 1))
+        awkward |= demanding & survey.balancing
         if not awkward[rows].any():
             return None
         groups = parallel_rows(without_entries(p.matrix, ~inside)[rows])
-        counts = (np.bincount(groups, w[rows]) for w in (plain, survey.balancing, awkward))
-        chosen = np.logical_and.reduce(
-            [c > least for c, least in zip(counts, (1, 0, 0), strict=True)]
-        )[groups]
+        size, balances, reasons = (
+            np.bincount(groups, counted[rows])[groups]
+            for counted in (plain, survey.balancing, awkward)
+        )
+        degrees = p.reduce(np.maximum, survey.degrees[p.columns] * inside, 0)[rows]
+        chosen = (size > 1) & (balances > 0) & (reasons > 0) & (degrees - balances < 2)
         return cls(p, rows[chosen], groups[chosen], inside) if chosen.any() else None
 
     @classmethod

@@ -9,7 +9,8 @@ from cvx_jcrs.modeling.structure.survey import Survey
 from cvx_jcrs.support.arrays import Bools, Ints
 from cvx_jcrs.support.errors import NotJCRSError
 
-_COUPLED = (
+_FLOOR = "holds {name} at {level} or more, but only flows' rates can have floors."
+_NO_KIND = (
     "is not a capacity, which has no negative coefficient, and it is neither flow conservation "
     "nor a floor t·d under one flow's rate."
 )
@@ -32,7 +33,10 @@ class Roles:
         self.survey, self.program, p = survey, survey.program, survey.program
         p.refuse(p.nonlinear, "is not linear, and does not just name a part of the objective.")
         broken = np.where(p.equal, p.limits != 0, p.limits < 0) & (p.sizes == 0) & ~p.scheduled
-        p.refuse(broken & bool(declared or not survey.balancing.any()), "has no variables left and can never hold.")
+        p.refuse(
+            broken & bool(declared or not survey.balancing.any()),
+            "has no variables left and can never hold.",
+        )
         self.simplex, self.level = survey.simplex, self._find_level(declared)
         is_level = p.marked(np.array([self.level])[: self.level + 1])
         self.shares = survey.supplies & ~is_level
@@ -44,6 +48,17 @@ class Roles:
             self.needed = wanted & ~is_level & ~survey.supplies
             self.needed[p.named[p.named >= 0]] = False
         self.injections = self.needed
+        if not declared and survey.entries.any() and not survey.entries[self.needed].any():
+            if (
+                self.needed.any()
+                and self.level < 0
+                and not survey.balancing.any()
+                and np.isinf(p.upper[self.needed]).all()
+            ):
+                raise NotJCRSError(
+                    "The problem has no flow conservation: no constraint has the rates that it "
+                    "rewards. Add net.conservation(x, r), or your own B @ x + A @ r == 0."
+                )
 
         zero = p.one_signed & (p.limits == 0) & (p.sizes > 1) & ~p.scheduled & (p.named < 0)
         self.capacity = survey.limiting & ~zero & ~broken
@@ -54,8 +69,9 @@ class Roles:
             self.injections = self.needed | self._unvalued_injections(zero)
         if zero.any():
             self._sort_zero_rows(zero, is_level, declared)
-        if declared:
-            p.refuse(self.conservation, _COUPLED)
+        if declared and self.conservation.any():
+            self.refuse_oddities()
+            p.refuse(self.conservation, _NO_KIND)
         silenced = p.upper == 0
         if self.silencing.any():
             silenced |= p.held_by(self.silencing)
@@ -151,10 +167,26 @@ class Roles:
             p.refuse_bound(
                 odd[p.upper[odd] < 0], True, "gives {name} the negative capacity {level}."
             )
-            floor = "holds {name} at {level} or more, but only flows' rates can have floors."
-            p.refuse_bound(odd[p.lower[odd] > 0], False, floor)
+            p.refuse_bound(odd[p.lower[odd] > 0], False, _FLOOR)
             advice = "Declare link rates and time shares with nonneg=True."
             p.refuse_bound(odd, False, f"lets {{name}} be negative. {advice}")
+
+    def refuse_oddities(self) -> None:
+        """For rows that turn out not to be a network: name what is likeliest to have spoiled it."""
+        p, survey = self.program, self.survey
+        flows = self.injections | survey.rewarded
+        coupling = (
+            self.conservation
+            & (p.sizes > 1)
+            & ~p.touching(~flows)
+            & ~p.touching(survey.limited & (survey.degrees < 2))
+        )
+        coupling &= ~(p.one_signed & (p.limits == 0))
+        p.refuse(coupling, "couples the rates of several flows other than by a budget or a level.")
+        floored = (
+            (p.lower > 0) & (p.lower < p.upper) & survey.limited & ~p.variables.kin(survey.rewarded)
+        )
+        p.refuse_bound(np.flatnonzero(floored & (survey.degrees > 0) & ~p.held), False, _FLOOR)
 
     def links(self) -> Bools:
         """The columns that can only be rates on links or on routes."""

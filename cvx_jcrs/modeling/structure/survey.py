@@ -116,11 +116,13 @@ class Survey:
         levels = self.rewarded & ~p.curved & (p.variables.scalars | alone) & (self.degrees > 1)
         for column in np.flatnonzero(levels & (self.degrees == 2)):
             # A flow's rate is in two rows as well, but links join those.
-            rows = p.rows[(p.columns == column) & self.balancing[p.rows]]
-            floors = (p.sizes[rows] == 2) & ~p.equal[rows] & ~self._joined(rows, column)
-            levels[column] = len(rows) and (
-                floors.any() or (alone and not self._joined(rows, column))
+            entries = np.flatnonzero((p.columns == column) & self.balancing[p.rows])
+            rows = p.rows[entries]
+            floors = np.count_nonzero(
+                (p.sizes[rows] == 2) & ~p.equal[rows] & (p.values[entries] > 0)
             )
+            apart = len(rows) == 2 and (alone or floors) and not self._joined(rows, column)
+            levels[column] = floors == 2 or apart
         return levels
 
     @cached_property
