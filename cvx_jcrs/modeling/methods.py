@@ -91,7 +91,9 @@ def _solve(
     run = run._replace(result=write_back(problem, found, run, stats))
     if run.result.status == INFEASIBLE and (summands := found.outer.mean_of) is not None:
         # A flow that can get nothing makes Σ log x infeasible, but a geometric mean just zero.
-        stand_in = cp.Problem(cp.Maximize(cp.sum(summands)), [*problem.constraints, summands >= 0])
+        naming = found.outer.hypograph and found.outer.hypograph.constraint
+        rules = [summands >= 0, *(c for c in problem.constraints if c is not naming)]
+        stand_in = cp.Problem(cp.Maximize(cp.sum(summands)), rules)
         if (point := _solve(stand_in, name, settings, method)).result.rates is not None:
             run = point._replace(result=write_any_point(problem, found, point.result, stats))
     # A callback need not be picklable, and may hold on to anything.
@@ -102,5 +104,5 @@ def _solve(
 def _value(problem: cp.Problem) -> float:
     """The solved problem's value, with a warning if that is not an optimum."""
     if problem.status != OPTIMAL:
-        warnings.warn(problem.solver_stats.extra_stats.message, JCRSWarning, stacklevel=4)
+        warnings.warn(result(problem).message, JCRSWarning, stacklevel=4)
     return problem.value

@@ -34,6 +34,8 @@ def write_back(problem: cp.Problem, found: Extraction, run: Run, stats: dict[str
         for constraint, start in zip(p.source.constraints, p.source.starts, strict=False):
             duals = factor * answer.prices.duals[start : start + constraint.size]
             dual[constraint.id] = duals.reshape(constraint.shape, order="F")
+        if hypograph := found.outer.hypograph:
+            dual[hypograph.constraint.id] = np.full(hypograph.constraint.shape, hypograph.dual)
         if found.declared and answer.conserving is not None:
             dual[found.declared.constraint.id] = factor * answer.conserving
     for here, radio in p.radios():
@@ -56,6 +58,8 @@ def write_any_point(
         point, status=OPTIMAL, message=message, utility=value, bound=value, gap=0.0, history=()
     )
     primal: dict[int, Any] = {variable.id: variable.value for variable in problem.variables()}
+    if found.outer.hypograph:
+        primal |= {t.id: np.zeros(t.shape) for t in problem.objective.variables()}
     dual = {constraint.id: np.zeros(constraint.shape) for constraint in problem.constraints}
     internals.store_solution(
         problem, OPTIMAL, found.outer.sign * value, primal, dual, stats | {"extra_stats": result}

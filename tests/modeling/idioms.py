@@ -133,7 +133,10 @@ def edges_with_closed_ends(net):
         rules += [into[source] @ r[:, k] == 0, out[sink] @ r[:, k] == 0, sent[-1] <= 4 * net.d[k]]
         rules.append(np.delete(net.A, [source, sink], 0) @ r[:, k] == 0)
         rules += net.pick([], [sent[-1] == into[sink] @ r[:, k]])
-    return cp.Maximize(net.pick(sum(sent), sum(map(cp.log, sent)))), [*rules, cp.sum(r, axis=1) <= net.c]
+    return cp.Maximize(net.pick(sum(sent), sum(map(cp.log, sent)))), [
+        *rules,
+        cp.sum(r, axis=1) <= net.c,
+    ]
 
 
 @model
@@ -156,7 +159,10 @@ def tunnels_as_a_list_of_variables(net):
         sum(cp.log(share) for share in sent),
         sum(cp.minimum(share, 0.8) for share in sent) - 0.01 * cp.sum(loads),
     )
-    return cp.Maximize(objective), [*(loads[e] <= net.c[e] for e in range(net.L)), *(s <= 1 for s in sent)]
+    return cp.Maximize(objective), [
+        *(loads[e] <= net.c[e] for e in range(net.L)),
+        *(s <= 1 for s in sent),
+    ]
 
 
 @model

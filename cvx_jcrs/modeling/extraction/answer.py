@@ -1,14 +1,15 @@
-"""Carrying a run back from the model to the columns and rows that the user's problem was read as."""
+"""Carrying a run back from the model to the columns and rows of the stated program."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cvx_jcrs.certificate.outcome import Ray, Traffic
 from cvx_jcrs.modeling.extraction.extract import Extraction
 from cvx_jcrs.modeling.extraction.recognition import Recognition
+from cvx_jcrs.modeling.reading import internals
 from cvx_jcrs.modeling.rewrites.base import Prices
 from cvx_jcrs.solvers.driver import Run
 from cvx_jcrs.support.arrays import Floats, dot
@@ -81,22 +82,21 @@ def answer_to(found: Extraction, run: Run) -> Answer:
 
 def along_ray(found: Extraction, run: Run, ray: Ray) -> list[Point]:
     """Three points on a ray. At the last two, its origin has long been lost to rounding."""
-    size = max(ray.origin.rates.max(), ray.origin.routing.max(), 1.0)
-    return [
-        _point(
-            found,
-            run,
-            Traffic(
-                *(a if a is None else a + far * size * b for a, b in zip(*ray[:2], strict=True))
-            ),
+    size, points = max(ray.origin.rates.max(), ray.origin.routing.max(), 1.0), []
+    for far in (0.0, 1e25 * size, 1e50 * size):
+        pairs: list[tuple[Any, Any]] = list(zip(ray.origin, ray.direction, strict=True))
+        points.append(
+            _point(found, run, Traffic._make(a if a is None else a + far * b for a, b in pairs))
         )
-        for far in (0.0, 1e25, 1e50)
-    ]
+    return points
 
 
 def _point(found: Extraction, run: Run, traffic: Traffic) -> Point:
     known, stated = found.recognized, found.program
     values, supply = found.chain.values(_values(known, run, traffic)), np.zeros(len(stated.sizes))
+    if hypograph := found.outer.hypograph:
+        mean = internals.value_at(found.outer.atom, stated.variables.by_id(values))
+        values[hypograph.column] = hypograph.scale * np.asarray(mean).item()
     for (here, radio), states in zip(stated.radios(), known.capacity.radios, strict=True):
         time = radio.time * (values[radio.column] if radio.column >= 0 else 1.0)
         for c, probability in states:
@@ -113,7 +113,7 @@ def _values(known: Recognition, run: Run, traffic: Traffic) -> Floats:
     if layout.routes is not None:
         values[layout.routes] = route_rates
     values = values[:-1] if layout.units is None else values[:-1] / layout.units
-    _, scales, offsets = (a[known.rates.own] for a in layout.flows)
+    _, scales, offsets = layout.flows.select(known.rates.own)
     values[known.rates.columns] = (rates[known.rates.own] - offsets) / scales
     if roles.level >= 0:
         values[roles.level] = level + known.level_offset
@@ -160,7 +160,7 @@ def _potentials(known: Recognition, run: Run, worth: float) -> tuple[Floats, Flo
 
 
 def _route_multipliers(known: Recognition, flow_prices: Floats, link_prices: Floats) -> Floats:
-    """Those of `Network.conservation` on given routes. A banned link is dear for its destination."""
+    """Those of `Network.conservation` on given routes, where a banned link is dear."""
     net = known.model.topology
     prices = np.tile(link_prices, (net.n_destinations, 1))
     if net.allowed is not None:

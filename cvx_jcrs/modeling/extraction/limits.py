@@ -18,7 +18,7 @@ from cvx_jcrs.support.errors import NotJCRSError
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """Limit k says that ``links[k] @ load + flows[k] @ x`` is at most ``fixed[k]`` and its supplies.
+    """Limit k says that ``links[k] @ load + flows[k] @ x`` is within ``fixed[k]`` and supplies.
 
     It is ``signs[k]`` times the program's row ``rows[k]``, or if that is −1, the upper bound and
     the terms of the column ``columns[k]``. A row's column is the one that it names, or −1.

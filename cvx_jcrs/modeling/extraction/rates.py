@@ -54,7 +54,9 @@ class Rates:
                 )
             self.lower[crossed] = upper[crossed]
         self.demands: Floats | None = None
-        self.floored, self.rows, self.scales = self.own[:0], self.own[:0], scales[:0]
+        self.floored: Ints = self.own[:0]
+        self.rows: Ints = self.own[:0]
+        self.scales = scales[:0]
         if roles.level >= 0 and not roles.stretching:
             self._read_demands(roles, layout, utility)
         self.utility = utility.up_to_peak(True if self.demands is None else self.demands == 0)
@@ -103,7 +105,7 @@ class FreeRates:
             layout.groups[: shape[0]] if layout.groups.ndim > 1 else layout.groups, shape
         )
         groups, count = self._node_groups[cells], int(layout.groups.max()) + 1
-        columns, scales, offsets = (a[rates.own] for a in layout.flows)
+        columns, scales, offsets = layout.flows.select(rates.own)
         self._slopes = np.zeros(net.n_flows)  # each utility's, just below zero
         zeros = -offsets / scales
         below = np.where(scales > 0, zeros, just_above(zeros))

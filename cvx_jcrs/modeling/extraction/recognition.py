@@ -76,8 +76,7 @@ class Recognition:
         limited = (
             np.isfinite(self._region.fixed).any()
             or capacity.costs
-            or routes
-            and routes.tolls is not None
+            or (routes and routes.tolls is not None)
         )
         if not limited and np.isinf(utility.upper).any():
             raise NotJCRSError(

@@ -55,7 +55,7 @@ class Commodities:
         n_pieces, n_rows = graph.n_pieces, len(graph.rows)
 
         def per_piece(vertices: Ints, weights: Floats | Bools | None = None) -> Floats:
-            return np.bincount(graph.pieces[vertices], weights, n_pieces)
+            return np.bincount(graph.pieces[vertices], weights, n_pieces).astype(float)
 
         # Positive keeps a piece as it is, and negative reverses it.
         starts, ends = self._ends()

@@ -28,6 +28,7 @@ def group_into_links(found: Commodities) -> Ints:
     summed = groups < len(preferred)
     # With one destination, a capacity is a plain bound.
     alone = found.links & ~summed & (p.upper < np.inf) & (p.lower <= p.upper)
+    alone |= found.links & (pieces >= 0) & summed.any() & ~p.variables.kin(summed)
     alone &= (pieces >= 0) | p.variables.kin(found.links & (pieces >= 0))
     groups[alone] = len(preferred) + 1 + np.flatnonzero(alone)
     members = np.flatnonzero(summed | alone | (found.links & (pieces >= 0) & ~roles.silenced))

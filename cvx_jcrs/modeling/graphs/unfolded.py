@@ -7,7 +7,6 @@ import numpy as np
 from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.modeling.graphs.commodities import Commodities
 from cvx_jcrs.modeling.graphs.layout import Equations, Layout
-from cvx_jcrs.modeling.reading.declared import Flows
 
 
 def as_routes(found: Commodities) -> Layout | None:
@@ -38,7 +37,7 @@ def as_routes(found: Commodities) -> Layout | None:
         summed & p.variables.added[flows.columns]
     )
     order = np.argsort(np.where(own, flows.columns, firsts[sources]), kind="stable")
-    flows, sources, live = Flows(*(a[order] for a in flows)), sources[order], live[order]
+    flows, sources, live = flows.select(order), sources[order], live[order]
     flow_at = np.full(len(graph.pieces), -1)
     flow_at[sources[summed[order]]] = np.flatnonzero(summed[order])
     direct = np.flatnonzero(live & (sources < 0))

@@ -30,7 +30,7 @@ class Conservation:
 def conservation(
     net: Topology, x: cp.Expression, r: cp.Expression, routes: Routes | None = None
 ) -> cp.Constraint:
-    """A balance for each node and destination, or with routes, for each flow and each entry of r."""
+    """A balance for each node and destination, or with routes, each flow and entry of r."""
     y = None
     if routes is None:
         shape = net.n_nodes, net.n_destinations

@@ -31,6 +31,9 @@ class Flows(NamedTuple):
     scales: Floats
     offsets: Floats
 
+    def select(self, chosen: Ints) -> Flows:
+        return Flows(self.columns[chosen], self.scales[chosen], self.offsets[chosen])
+
     def rates(self, values: Floats) -> Floats:
         return self.scales * values[self.columns] + self.offsets
 

@@ -69,7 +69,7 @@ def _constant(value: Any) -> Node:
 
 
 class Formula(NamedTuple):
-    """``steps`` (n, length, 3) of the linear ``forms`` (n rows), in which 1 is a common coefficient.
+    """``steps`` (n, length, 3) of the linear ``forms`` (n rows), which start with ±1.
 
     Where a step reads a line and the next needs that to be at least 0, it is ``bounding``.
     """

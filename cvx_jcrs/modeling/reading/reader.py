@@ -48,9 +48,11 @@ def read(
     variables: Variables,
     held: tuple[Ints | slice, ...],
 ) -> tuple[Program, Outer]:
-    """The program, and the increasing function of its objective that the user maximizes."""
-    reader = _Reader(objective, constraints, variables)
-    return reader.program(held), reader.outer
+    """The program, and the rising function of its objective that the user maximizes."""
+    outer = Outer(objective, constraints, variables)
+    if outer.hypograph:
+        constraints = [c for c in constraints if c is not outer.hypograph.constraint]
+    return _Reader(objective, outer, constraints, variables).program(held), outer
 
 
 class _Block:
@@ -62,7 +64,9 @@ class _Block:
 
 
 class _Reader:
-    def __init__(self, objective: Any, constraints: list[cp.Constraint], variables: Variables):
+    def __init__(
+        self, objective: Any, outer: Outer, constraints: list[cp.Constraint], variables: Variables
+    ) -> None:
         self.variables, self._formulas = variables, FormulaReader(variables)
         self._blocks: list[_Block] = []
         self._terms: list[Terms] = []
@@ -85,11 +89,10 @@ class _Reader:
             stated.rows.add(variables.whole(load, start, form[1]))
         # The objective is read as a row too: the loss that is to be small.
         self._loss = _Block(self, OBJECTIVE, np.array([OBJECTIVE]))
-        self.outer = Outer(objective, variables)
-        if self.outer.summands is None:
-            self._loss.rows.add(variables.whole(objective.expr, weight=-self.outer.sign))
+        if outer.summands is None:
+            self._loss.rows.add(variables.whole(objective.expr, weight=-outer.sign))
         else:
-            self._powers(self._loss, objective.expr, self.outer.summands, self.outer.exponent)
+            self._powers(self._loss, outer.atom, outer.summands, outer.exponent)
 
     def program(self, held: tuple[Ints | slice, ...]) -> Program:
         size = self.variables.size
@@ -194,7 +197,7 @@ class _Reader:
         """The column that each form is. Longer forms get one, the same each time they appear."""
         sizes = np.diff(forms.indptr)
         columns = np.append(forms.indices, 0).astype(np.int64)[forms.indptr[:-1]]
-        new = []
+        new: list[int] = []
         for row in np.flatnonzero(sizes > 1).tolist():
             here = slice(forms.indptr[row], forms.indptr[row + 1])
             key = forms.indices[here].astype(np.int64).tobytes() + forms.data[here].tobytes()

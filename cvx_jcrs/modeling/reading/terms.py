@@ -37,7 +37,7 @@ class Terms(NamedTuple):
         return cls(np.full(len(columns), OBJECTIVE), columns, weights, steps)
 
     def select(self, chosen: Bools | Ints) -> Terms:
-        return Terms(*(array[chosen] for array in self))
+        return Terms._make(array[chosen] for array in self)
 
     def values(self, points: Floats | float) -> Floats:
         return self.table().values(points)
@@ -48,7 +48,7 @@ class Terms(NamedTuple):
 
     def table(self) -> Utility:
         """A row for each, with no box."""
-        ends = np.outer(self.weights, [1, 0, 0]) + [0, END, 0]
+        ends = np.outer(self.weights, [1, 0, 0]) + np.array([0, END, 0])
         steps = self.steps.reshape(len(ends), 3 * self.steps.shape[1])
         return Utility(np.hstack([np.zeros((len(ends), TERMS)), steps, ends]))
 

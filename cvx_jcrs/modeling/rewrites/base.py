@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from copy import copy
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -148,7 +148,9 @@ def widened(p: Program, entries: sp.sparray, label: str) -> tuple[Program, Ints]
     variables, count = copy(p.variables), entries.shape[1]
     columns = variables.add(count, label)
     fills = {"lower": -np.inf, "upper": np.inf, "slopes": 0.0, "held": False}
-    arrays = {name: np.append(getattr(p, name), np.full(count, v)) for name, v in fills.items()}
+    arrays: dict[str, Any] = {
+        name: np.append(getattr(p, name), np.full(count, v)) for name, v in fills.items()
+    }
     matrix = sp.hstack([p.matrix, entries], format="csr")
     return replace(p, variables=variables, matrix=matrix, stated=p.stated or p, **arrays), columns
 
@@ -161,5 +163,7 @@ def with_names(
     p, names = widened(p, entries, "an expression")
     rows = sp.hstack([forms, -sp.eye_array(count)], format="csr")
     fills = {"limits": 0.0, "equal": True, "scheduled": False, "named": -1, "origins": origins}
-    arrays = {name: np.append(getattr(p, name), np.full(count, v)) for name, v in fills.items()}
+    arrays: dict[str, Any] = {
+        name: np.append(getattr(p, name), np.full(count, v)) for name, v in fills.items()
+    }
     return replace(p, matrix=sp.vstack([p.matrix, rows], format="csr"), **arrays), names

@@ -1,4 +1,4 @@
-"""Rewrites that rest on the box: rows that are bounds, rows that it implies, columns at an end."""
+"""Rewrites that rest on the box: rows that are bounds, and columns counted from an end."""
 
 from __future__ import annotations
 
@@ -8,29 +8,10 @@ import numpy as np
 
 from cvx_jcrs.modeling.reading.program import Program, just_above
 from cvx_jcrs.modeling.reading.terms import merged
-from cvx_jcrs.modeling.rewrites.base import Prices, Rewrite, emptied, picking, selected
-from cvx_jcrs.modeling.structure.ranges import always_within
+from cvx_jcrs.modeling.rewrites.base import Prices, Rewrite, emptied
+from cvx_jcrs.modeling.rewrites.redundancy import Drop
 from cvx_jcrs.modeling.structure.survey import Survey
 from cvx_jcrs.support.arrays import Bools, Floats, Ints
-
-
-class Drop(Rewrite):
-    """Leave out rows that the box implies, where they stand in the way of a network."""
-
-    def __init__(self, p: Program, dropped: Bools) -> None:
-        kept = np.flatnonzero(~dropped)
-        self.before, self.after, self.rows = p, selected(p, kept), picking(kept, len(dropped))
-
-    @classmethod
-    def find(cls, survey: Survey, bold: bool) -> Rewrite | None:
-        p = survey.program
-        dropped = ~p.equal & ~p.scheduled & (p.limits == np.inf)
-        suspects = ~p.equal & ~p.scheduled & ~survey.packing & ~dropped
-        if not bold:
-            suspects &= p.nonlinear | p.touching(survey.overused | p.variables.added)
-        if (rows := np.flatnonzero(suspects)).size:
-            dropped[rows] = always_within(p, rows, np.full(len(rows), -1), 1.0, np.zeros(len(rows)))
-        return cls(p, dropped) if dropped.any() else None
 
 
 class Tighten(Drop):

@@ -6,24 +6,27 @@ from collections.abc import Callable
 
 from cvx_jcrs.modeling.reading.program import Program
 from cvx_jcrs.modeling.rewrites.base import Prices, Rewrite
-from cvx_jcrs.modeling.rewrites.bounds import Drop, Shift, Tighten
+from cvx_jcrs.modeling.rewrites.bounds import Shift, Tighten
 from cvx_jcrs.modeling.rewrites.definitions import find_definitions
 from cvx_jcrs.modeling.rewrites.naming import Name, Reprice
 from cvx_jcrs.modeling.rewrites.pieces import Pieces
-from cvx_jcrs.modeling.rewrites.signs import Split
+from cvx_jcrs.modeling.rewrites.redundancy import Drop
+from cvx_jcrs.modeling.rewrites.signs import Flip, Split
 from cvx_jcrs.modeling.structure.survey import Survey
 from cvx_jcrs.support.arrays import Floats
 
 # The first that fits is applied, and then the search starts again.
 _RULES: tuple[Callable[[Survey, bool], Rewrite | None], ...] = (
-    Drop.find,
+    Drop.find_slack,
     Shift.find_pinned,
     Split.find_mirrored,
     find_definitions,
     Pieces.find,
+    Drop.find_dependent,
     Name.find_repeated,
     Reprice.find,
     Name.find_rewarded,
+    Flip.find,
     Split.find,
     Shift.find_floors,
 )
@@ -32,7 +35,7 @@ _MOST_REWRITES = 100
 
 
 class Chain:
-    """A program as simple as the rewrites can make it. A ``bold`` chain also tries doubtful ones."""
+    """A program as simple as the rewrites make it. A ``bold`` chain also tries doubtful ones."""
 
     def __init__(self, program: Program, bold: bool) -> None:
         self.steps: list[Rewrite] = []

@@ -26,7 +26,12 @@ def find_definitions(survey: Survey, bold: bool) -> Rewrite | None:
     costs = curved & _has_a_cost(p, entries)
     aliases = curved & pairs & ~p.nonlinear[rows] & (~costs | p.variables.added[columns])
     costs &= ~aliases
-    wanted = ~costs & (survey.rewarded | (p.lower > 0) | _follows_a_level(survey))[columns]
+    idle = (
+        _idle(p)[columns]
+        & ((pairs & p.equal[rows]) | (survey.entries[columns] == 1))
+        & ~p.variables.added[columns]
+    )
+    wanted = ~costs & ~idle & (survey.rewarded | (p.lower > 0) | _follows_a_level(survey))[columns]
 
     # A free column cannot be a link's rate, and the columns that were added are none.
     added = p.variables.added
@@ -39,7 +44,7 @@ def find_definitions(survey: Survey, bold: bool) -> Rewrite | None:
     if not bold:
         whole = ~p.variables.kin((survey.entries > 0) & ~p.marked(columns[fit]))
         chosen = fit & (whole & p.variables.kin(p.marked(columns[chosen])))[columns]
-        chosen |= fit & needed & (added[columns] | beside_name)
+        chosen |= fit & needed & (added[columns] | beside_name | idle)
     turns = [(aliases & added[columns], True), (~wanted & ~aliases, False), (aliases, True)]
     for first, alias in [*turns, (~aliases, False)]:
         if (found := _independent(p, entries[chosen & first], apart=alias)).size:
@@ -58,7 +63,10 @@ def _by_equations(survey: Survey, usable: Bools) -> Ints:
     """The nonzeros of columns that are in one equation, as a sum of the rest or as its slack."""
     p = survey.program
     equations = p.spread(p.equal & survey.balancing & (p.sizes > 1))
-    entries = np.flatnonzero(equations & (usable & (p.count(equations) == 1))[p.columns])
+    # A free column in an equation with one other is that other by a new name, wherever it stands.
+    twins = p.spread(p.sizes == 2) & (_idle(p) & ~p.variables.added)[p.columns]
+    once = (p.count(equations) == 1)[p.columns]
+    entries = np.flatnonzero(equations & usable[p.columns] & (once | twins))
     rows, columns = p.rows[entries], p.columns[entries]
     positives = p.reduce(np.add, p.values > 0, 0)[rows]
     alike = np.where(p.values[entries] > 0, positives, p.sizes[rows] - positives)
@@ -67,8 +75,12 @@ def _by_equations(survey: Survey, usable: Bools) -> Ints:
     slack = np.where(np.bincount(rows, slack, len(p.sizes))[rows] > 0, slack, lone)
     slack &= (np.bincount(rows, slack, len(p.sizes))[rows] == 1) & (p.limits[rows] != 0)
     slack = (slack | (p.sizes[rows] == 2) & (p.limits[rows] != 0)) & p.one_signed[rows]
-    idle = (p.lower == -np.inf) & (p.upper == np.inf) & (p.slopes == 0) & ~p.curved
-    return entries[(alike == 1) | slack | (lone & idle[columns])]
+    return entries[(alike == 1) | slack | twins[entries] | (lone & _idle(p)[columns])]
+
+
+def _idle(p: Program) -> Bools:
+    """The columns on which neither a bound nor the objective has anything to say."""
+    return (p.lower == -np.inf) & (p.upper == np.inf) & (p.slopes == 0) & ~p.curved
 
 
 def _by_inequalities(survey: Survey, usable: Bools) -> Ints:

@@ -1,4 +1,4 @@
-"""Giving a column to a rate that is written as an expression, and the objective's reward with it."""
+"""Giving a column to a rate that is written as an expression, and its reward with it."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from cvx_jcrs.modeling.rewrites.base import (
 )
 from cvx_jcrs.modeling.structure.balances import Balances
 from cvx_jcrs.modeling.structure.survey import Survey
-from cvx_jcrs.support.arrays import Bools, Floats, Ints
+from cvx_jcrs.support.arrays import Bools, Floats, Ints, group_sums
 from cvx_jcrs.support.errors import NotJCRSError
 
 
@@ -81,8 +81,8 @@ class Name(Rewrite):
         if bold or not valued.any():
             return None
         inside = ~survey.levels[p.columns]
-        rows = (survey.balancing & ~p.equal & ~p.nonlinear) | _totals_of_paths(survey, valued)
-        rows = np.flatnonzero(rows & p.any(inside) & ~p.touching(p.held))
+        limits = (survey.balancing & ~p.equal & ~p.nonlinear) | _totals_of_paths(survey, valued)
+        rows = np.flatnonzero(limits & p.any(inside) & ~p.touching(p.held))
         if not len(rows):
             return None
         trial = Survey(cls(p, rows, rows, inside).after)
@@ -147,7 +147,7 @@ def _potentials(survey: Survey) -> tuple[Floats, Bools]:
     pieces, count = graph.column_pieces[arcs], len(graph.rows)
 
     def per_piece(weights: Bools | Floats) -> Floats:
-        return np.bincount(pieces, weights, graph.n_pieces)
+        return group_sums(pieces, weights.astype(float), graph.n_pieces)
 
     named = p.variables.added[arcs]
     graph.reverse(

@@ -1,4 +1,4 @@
-"""Splitting a rate that may be negative into one for each direction."""
+"""Rewrites of signs: a rate for each direction, and a level that is to be small."""
 
 from __future__ import annotations
 
@@ -12,6 +12,48 @@ from cvx_jcrs.modeling.reading.terms import OBJECTIVE, merged
 from cvx_jcrs.modeling.rewrites.base import Prices, Rewrite, selected, widened
 from cvx_jcrs.modeling.structure.survey import Survey
 from cvx_jcrs.support.arrays import Bools, Floats, Ints
+
+
+class Flip(Rewrite):
+    """Replace a column by its negative."""
+
+    def __init__(self, p: Program, column: int) -> None:
+        self.before, self._signs = p, np.ones(p.variables.size)
+        self._signs[column] = -1.0
+        lower, upper = p.box(np.arange(p.variables.size), self._signs, 0 * self._signs)
+        matrix = sp.csr_array(p.matrix * self._signs)
+        self.after = replace(
+            p,
+            matrix=matrix,
+            lower=lower,
+            upper=upper,
+            slopes=p.slopes * self._signs,
+            stated=p.stated or p,
+        )
+
+    @classmethod
+    def find(cls, survey: Survey, bold: bool) -> Rewrite | None:
+        """The least spare capacity, as in ``load + t <= c``, which is a utilization's negative."""
+        p, rewarded = survey.program, np.flatnonzero(survey.rewarded)
+        if len(rewarded) != 1 or survey.supplies.any():
+            return None
+        spare = ~p.held & ~p.curved & (survey.entries > 1) & (survey.degrees == 0)
+        spare &= ~p.held_by(~survey.packing | p.scheduled)
+        others = survey.balancing.any() or p.held.any() or (p.lower > 0).any()
+        return (
+            cls(p, int(rewarded[0]))
+            if spare[rewarded[0]] and others and p.lower[rewarded[0]] <= 0
+            else None
+        )
+
+    def forward(self, values: Floats) -> Floats:
+        return values * self._signs
+
+    def values(self, values: Floats) -> Floats:
+        return values * self._signs
+
+    def prices(self, prices: Prices) -> Prices:
+        return prices
 
 
 class Split(Rewrite):

@@ -73,7 +73,8 @@ class Alias(Substitute):
             self._offsets,
         )
         terms = (
-            t.moved(*(x[t.columns] for x in (targets, scales, offsets))) for t in self.after.terms
+            t.moved(targets[t.columns], scales[t.columns], offsets[t.columns])
+            for t in self.after.terms
         )
         self.after = replace(self.after, terms=merged(terms))
 

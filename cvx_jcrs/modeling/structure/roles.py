@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NoReturn
+
 import numpy as np
 
 from cvx_jcrs.modeling.reading.declared import Declared
@@ -48,17 +50,12 @@ class Roles:
             self.needed = wanted & ~is_level & ~survey.supplies
             self.needed[p.named[p.named >= 0]] = False
         self.injections = self.needed
-        if not declared and survey.entries.any() and not survey.entries[self.needed].any():
-            if (
-                self.needed.any()
-                and self.level < 0
-                and not survey.balancing.any()
-                and np.isinf(p.upper[self.needed]).all()
-            ):
-                raise NotJCRSError(
-                    "The problem has no flow conservation: no constraint has the rates that it "
-                    "rewards. Add net.conservation(x, r), or your own B @ x + A @ r == 0."
-                )
+        unlimited = self.needed.any() and np.isinf(p.upper[self.needed]).all() and self.level < 0
+        if unlimited and not (declared or survey.entries[self.needed].any()) and len(p.sizes):
+            raise NotJCRSError(
+                "The problem has no flow conservation: no constraint has the rates that it "
+                "rewards. Add net.conservation(x, r), or your own B @ x + A @ r == 0."
+            )
 
         zero = p.one_signed & (p.limits == 0) & (p.sizes > 1) & ~p.scheduled & (p.named < 0)
         self.capacity = survey.limiting & ~zero & ~broken
@@ -97,14 +94,11 @@ class Roles:
         if len(found) + (survey.supplies & (p.slopes < 0) & ~levels).any() > 1:
             names = " and ".join(map(p.variables.name, np.flatnonzero(levels | costly)[:2]))
             raise NotJCRSError(f"The problem has several shared levels, {names}, but can have one.")
-        if len(found) and (
-            p.curved[found[0]] or p.slopes[found[0]] * (1 - 2 * stretchers[found[0]]) <= 0
-        ):
-            raise NotJCRSError(
-                f"{p.variables.name(found[0])} is shared by several flows or links, so the objective "
-                "must have it as a plain multiple: to be great under rates, or small over loads."
-            )
-        return int(found[0]) if len(found) else -1
+        if not len(found):
+            return -1
+        if p.curved[found[0]] or p.slopes[found[0]] * (-1 if stretchers[found[0]] else 1) <= 0:
+            _refuse_level(p.variables.name(found[0]))
+        return int(found[0])
 
     def _find_demands(self, rising: Bools) -> Bools:
         p, survey = self.program, self.survey
@@ -174,6 +168,9 @@ class Roles:
     def refuse_oddities(self) -> None:
         """For rows that turn out not to be a network: name what is likeliest to have spoiled it."""
         p, survey = self.program, self.survey
+        under = p.count(p.spread(survey.balancing & (p.sizes == 2) & ~p.equal) & (p.values > 0))
+        if (curved := np.flatnonzero(p.curved & (under > 1))).size:
+            _refuse_level(p.variables.name(curved[0]))
         flows = self.injections | survey.rewarded
         coupling = (
             self.conservation
@@ -202,3 +199,10 @@ class Roles:
         first = p.matrix.indptr[rows]
         own = first + (p.columns[first] == self.level)
         return rows, own, -p.values[2 * first + 1 - own] / p.values[own]
+
+
+def _refuse_level(name: str) -> NoReturn:
+    raise NotJCRSError(
+        f"Several flows or links share {name}, so the objective must have a plain multiple of it: "
+        "to be great under rates, or small over loads."
+    )

@@ -114,7 +114,7 @@ class Survey:
             return np.zeros(len(p.held), dtype=bool)
         alone = np.count_nonzero(self.rewarded) == 1
         levels = self.rewarded & ~p.curved & (p.variables.scalars | alone) & (self.degrees > 1)
-        for column in np.flatnonzero(levels & (self.degrees == 2)):
+        for column in np.flatnonzero(levels & (self.degrees == 2)).tolist():
             # A flow's rate is in two rows as well, but links join those.
             entries = np.flatnonzero((p.columns == column) & self.balancing[p.rows])
             rows = p.rows[entries]
