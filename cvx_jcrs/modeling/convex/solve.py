@@ -115,10 +115,10 @@ def _verdict(method: Generation, tol: float, stopped: str) -> tuple[str, str]:
         return USER_LIMIT, f"{stopped}, before any feasible point was found."
     if method.gap <= tol:
         return OPTIMAL, f"Optimal within a certified gap of {method.gap:.2g}."
-    if method.bound == -math.inf:
+    if method.gap == math.inf:
         return (
             USER_LIMIT,
-            f"{stopped}. The point is feasible, but no bound on the optimum is known.",
+            f"{stopped}. The point is feasible, but nothing bounds the optimum, which may be infinite.",
         )
     return USER_LIMIT, (
         f"{stopped}. The point is feasible, with a certified gap of {method.gap:.2g} "

@@ -15,6 +15,7 @@ from cvx_jcrs.support.arrays import Floats
 # A row holds if it is off by no more than this part of its terms. The same goes for a column.
 _ROUNDING = 1e-8
 _STATIONARY = 1e-6
+_OUTWEIGHED = 1e-2 / _STATIONARY
 # The gap's divisor is no less than this part of a typical term of the objective.
 _LEAST_DIVISOR = 1e-3
 
@@ -30,7 +31,7 @@ class Audit:
     violation, imbalance : the worst error of a row, and of stationarity, relative to its terms.
     cost : the cost at x.
     debt : what x gains by its violations, at the prices y. It is ∞ if those mean nothing.
-    bound : the dual value, less the most that the imbalance could be worth within ``sizes``.
+    bound, doubt : the dual value less the doubt, which is the imbalance's worth at ``sizes``.
     divisor : what a gap is measured against.
     """
 
@@ -42,6 +43,7 @@ class Audit:
     cost: float
     debt: float
     bound: float
+    doubt: float
     divisor: float
 
     @property
@@ -58,6 +60,7 @@ class Audit:
 def audit(original: Program, x: Floats, y: Floats) -> Audit:
     units = Units.of(original, x)
     program, point, prices = units.scaled, x / units.sizes, y @ units.back / units.cost
+    prices *= program.c.any() or program.P.nnz > 0  # with no objective, zeros prove the most
     sizes, slacks = np.maximum(abs(point), 1.0), program.G @ point + program.h
     terms = np.maximum(abs(program.G) @ abs(point), 1.0)
     violation = debt = 0.0
@@ -67,15 +70,18 @@ def audit(original: Program, x: Floats, y: Floats) -> Audit:
         violation = max(violation, (errors / terms[cones.rows].max(axis=1)).max())
         debt += errors @ abs(prices[cones.rows] @ cones.center)
     slopes = program.P @ point
-    residuals = abs(slopes + program.c - prices @ program.G)
-    forces = abs(slopes) + abs(program.c) + abs(prices) @ abs(program.G)
-    imbalance = float((residuals / np.maximum(forces, 1.0)).max())
-    bound = -prices @ program.h - point @ slopes / 2 - residuals @ sizes
+    divisor = _divisor(program, point, prices)
+    doubts = abs(slopes + program.c - prices @ program.G) * sizes
+    forces = (abs(slopes) + abs(program.c) + abs(prices) @ abs(program.G)) * sizes
+    # A term of the objective must be balanced however small it is, for its variable may be huge.
+    least = np.where(program.c != 0, abs(program.c) * sizes * _OUTWEIGHED, np.inf)
+    imbalance = float((doubts / np.maximum(forces, np.minimum(least, max(divisor, 1.0)))).max())
+    bound = -prices @ program.h - point @ slopes / 2 - doubts.sum()
     if imbalance > _STATIONARY:
         debt, bound = math.inf, -math.inf
-    amounts = np.array([program.cost(point), debt, bound, _divisor(program, point, prices)])
+    amounts = np.array([program.cost(point), debt, bound, doubts.sum(), divisor]) * units.cost
     y, sizes = prices @ units.into * units.cost, sizes * units.sizes
-    return Audit(x, y, sizes, float(violation), imbalance, *(amounts * units.cost).tolist())
+    return Audit(x, y, sizes, float(violation), imbalance, *amounts.tolist())
 
 
 def _divisor(program: Program, x: Floats, y: Floats) -> float:

@@ -23,6 +23,8 @@ from cvx_jcrs.support.arrays import Floats
 _LISTED = 200
 # Phase one proves infeasibility if the rows must yield more than this part of their size.
 _MARGIN = 1e-9
+# That proof must hold for points this many times larger than the one at hand.
+_REACH = 1e4
 # A relative error below which an answer's prices and time shares mean something.
 _SOUND = 1e-6
 # Every solver tries again in better units. Shorter steps get Clarabel past most of its stalls.
@@ -61,6 +63,7 @@ class Generation:
         self._attempts = [(s, more) for s in self._solvers for more in _VARIANTS.get(s, ({}, {}))]
         self._groups: list[Group] = []
         self._rounds = 0
+        self._guess: Floats | None = None
         self.point: Point | None = None
         self.latest: Audit | None = None
         self.prices: Floats | None = None
@@ -88,10 +91,13 @@ class Generation:
         """Solve the restricted problem. False if that brings neither the end nor new schedules."""
         program = self._restricted()
         for x, y in self._answers(program, attempts):
+            before = self.point.audit.cost if self.point else math.inf
             found = self.latest = self._offer_point(program, x, y)
             quotes = [group.ceiling(found.y) for group in self._groups]
             self._offer_bound(self._bound(found, quotes), found)
-            quotes, grew = self._renew(quotes, forget=found.gap(found.bound) < _SOUND)
+            # Once the cost stands still, idle schedules are what pins the prices down.
+            gained = found.feasible and before - found.cost > _SOUND * found.divisor
+            quotes, grew = self._renew(quotes, forget=gained)
             self._offer_bound(bound := self._bound(found, quotes), found)
             if bound == -math.inf < found.bound and self._worth_relaxing(grew):
                 for outer in self._audits(self._with(Group.relax), attempts):
@@ -107,20 +113,22 @@ class Generation:
     def _phase_one(self) -> bool:
         """Look for a feasible point. True if that adds schedules, or proves that there is none."""
         program = self._restricted()
-        give = Units.of(program, self._hint(program)).give()[: len(self._program.h)]
+        give = Units.of(program).give()[: len(self._program.h)]
         for found in self._audits(program.loosened(give), self._attempts):
+            self._guess = found.x
             self._offer_point(program, found.x[:-1].copy(), np.zeros(len(program.h)))
             quotes, grew = self._renew([group.ceiling(found.y) for group in self._groups], False)
-            bound = self._bound(found, quotes)
-            if bound == -math.inf and found.bound > _MARGIN and self._worth_relaxing(grew):
-                outer = self._audits(self._with(Group.relax).loosened(give), self._attempts[:1])
-                bound = max((each.bound for each in outer), default=bound)
-            if bound > _MARGIN:
+            bound, short = self._bound(found, quotes), _proves(found.bound, found)
+            proved = _proves(bound, found)
+            if bound == -math.inf and short and self._worth_relaxing(grew):
+                outer = self._audits(self._with(Group.relax).loosened(give), self._attempts[:2])
+                proved = any(_proves(each.bound, each) for each in outer)
+            if proved:
                 self.point, self.bound, self.prices = None, math.inf, None
                 return True
             if self.point or grew:
                 return not self.point
-            if found.bound > _MARGIN:
+            if short:
                 self._blame_oracles(quotes, found, found.bound / 2)
         return False
 
@@ -175,11 +183,11 @@ class Generation:
         return reduce(lambda program, group: rows(group, program), self._groups, self._program)
 
     def _hint(self, program: Program) -> Floats | None:
-        """The best point so far, which shows the sizes of a program's variables."""
-        if self.point is None or self.point.audit.debt == math.inf:
+        """The best point so far, or phase one's, which shows the sizes of a program's variables."""
+        sound = self.point and self.point.audit.debt < math.inf
+        if (x := self.point.audit.x if self.point and sound else self._guess) is None:
             return None
-        known = self.point.audit.x[: len(self._program.c)]
-        return np.pad(known, (0, len(program.c) - len(known)))
+        return np.pad(x[: len(self._program.c)], (0, len(program.c) - len(self._program.c)))
 
     def _answers(
         self, program: Program, attempts: list[Attempt], hinted: bool = True
@@ -196,3 +204,8 @@ class Generation:
         self, program: Program, attempts: list[Attempt], hinted: bool = True
     ) -> Iterator[Audit]:
         return (audit(program, x, y) for x, y in self._answers(program, attempts, hinted))
+
+
+def _proves(bound: float, found: Audit) -> bool:
+    """Whether a bound on phase one shows that no point is feasible."""
+    return bound > _MARGIN + _REACH * found.doubt

@@ -12,12 +12,15 @@ from cvx_jcrs.scheduling.decompose import region_of
 from cvx_jcrs.scheduling.pool import SchedulePool
 from cvx_jcrs.solvers.conic.cones import Nonnegative, Zero
 from cvx_jcrs.solvers.conic.program import Program
-from cvx_jcrs.support.arrays import Floats, Ints, group_sums
+from cvx_jcrs.support.arrays import Floats, Ints, dot, group_sums
 from jcrs_oracles import Oracle
+from jcrs_oracles.runtime.deadline import check_time
 
 # Shares below this are what an interior-point solver leaves in place of zeros.
 _DUST = 1e-11
-_PATIENCE = 12  # rounds for which an idle schedule stays
+_PATIENCE = 3  # rounds of progress for which an idle schedule stays
+_CUTS = 12  # quotes kept for the relaxation
+_OVERSHOOT = 1.5  # of Polyak's step, which converges for any factor below 2
 
 
 class Radio(NamedTuple):
@@ -50,6 +53,7 @@ class Group:
         self._pool.cover(np.ones(len(radio.supply), dtype=bool), listed)
         self._cuts: list[Quote] = []
         self._first_row = self._first_column = 0
+        self._supply = self._pool.supply(self._pool.shares)
 
     def restrict(self, program: Program) -> Program:
         """Supply comes from the schedules so far, and each channel's shares sum to the airtime."""
@@ -84,7 +88,8 @@ class Group:
         pool.shares = shares / group_sums(pool.channels, shares, len(pool))[pool.channels]
         usage = pool.usage()
         x[here], x[radio.airtime] = airtime * pool.shares, airtime
-        x[radio.supply] = airtime * pool.supply(pool.shares)
+        self._supply = pool.supply(pool.shares)
+        x[radio.supply] = airtime * self._supply
         return usage
 
     def ceiling(self, y: Floats) -> Quote:
@@ -100,5 +105,29 @@ class Group:
         most, grew = self._pool.renew(quote.prices, exact=True)
         if grew:
             self._pool.renew(quote.prices, False, _PATIENCE if forget else None)
-        self._cuts = [*self._cuts[-_PATIENCE:], quote._replace(most=min(most, quote.most))]
+            self._explore(quote.prices)
+        self._cuts = [*self._cuts[-_CUTS:], quote._replace(most=min(most, quote.most))]
         return self._cuts[-1], grew
+
+    def _explore(self, prices: Floats) -> None:
+        """Add the schedules that later rounds would ask for, at far less than a round's cost.
+
+        Once a schedule is in use, prices fall where it offers more than the present supply and rise
+        elsewhere, until it earns no more than that supply. Polyak's step imitates this.
+        """
+        pool, peaks = self._pool, self.radio.oracle.peak_rates
+        metric = 1 / np.where(peaks > 0, peaks, np.inf) ** 2
+        exact = not all(len(c.oracle.candidates(prices)) for c in self.region.channels)
+        for _ in range(len(peaks) // 4):
+            check_time()
+            best = np.lexsort((-pool.earnings(prices), pool.channels))[pool.starts[:-1]]
+            surplus = (
+                pool.supply(np.bincount(best, minlength=len(pool)).astype(float)) - self._supply
+            )
+            if (gain := dot(prices, surplus)) <= 0:
+                break
+            direction = metric * surplus * ((prices > 0) | (surplus < 0))
+            prices = np.maximum(
+                prices - _OVERSHOOT * gain / dot(direction, surplus) * direction, 0.0
+            )
+            pool.renew(prices, exact)

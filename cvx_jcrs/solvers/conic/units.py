@@ -16,6 +16,8 @@ from cvx_jcrs.support.arrays import Floats
 _FAINT = 1e-4
 # A row whose terms are this much smaller than its constant is far from binding.
 _SLACK = 1e-3
+# A value this far below its variable's size may be a solver's way to say 0.
+_DUST = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,9 @@ class Units:
     @classmethod
     def of(cls, program: Program, x: Floats | None = None) -> Units:
         """Units from the data and, if there is one, from a point near the optimum."""
-        scales, sizes = _fit(program, x)
+        scales, sizes = _fit(program, x, np.zeros(len(program.c)))
+        if x is not None:
+            scales, sizes = _fit(program, x, np.where(abs(x) > _DUST * sizes, abs(x), 0.0))
         G = program.G @ sp.diags_array(sizes)
         largest = np.maximum(abs(G).max(axis=1).toarray().ravel(), abs(program.h))
         scales = np.where(program.linear, 1 / np.where(largest > 0, largest, 1.0), scales)
@@ -57,10 +61,11 @@ class Units:
         return self.back @ centers
 
 
-def _fit(program: Program, x: Floats | None) -> tuple[Floats, Floats]:
+def _fit(program: Program, x: Floats | None, known: Floats) -> tuple[Floats, Floats]:
     """Row scales and variable sizes whose logarithms best cancel the data's (Curtis and Reid).
 
-    A change of the user's units shifts the fit by just that change. The objective is a last row.
+    A change of the user's units shifts the fit by just that change. The objective is a last row,
+    and a size that is ``known``, not 0, counts as much as one coefficient.
     """
     (m, n), G = program.G.shape, program.G.tocoo()
     levels, trust = _levels(program, x)
@@ -75,9 +80,11 @@ def _fit(program: Program, x: Floats | None) -> tuple[Floats, Floats]:
     freedoms = _freedoms(program)
     by_column = sp.csr_array((powers, (np.arange(len(columns)), columns)), (len(rows), n))
     design = sp.hstack([freedoms[rows], by_column], format="csr")
-    normal = design.T @ sp.diags_array(weights) @ design + 1e-12 * sp.eye_array(design.shape[1])
+    pulls = np.pad(known > 0, (freedoms.shape[1], 0)) + 1e-12
+    normal = design.T @ sp.diags_array(weights) @ design + sp.diags_array(pulls)
     jacobi = sp.diags_array(normal.diagonal() ** -0.5)
-    wanted = jacobi @ (-(weights * logs) @ design)
+    wanted = np.pad(np.log(np.where(known > 0, known, 1.0)), (freedoms.shape[1], 0))
+    wanted = jacobi @ (wanted - (weights * logs) @ design)
     fit = jacobi @ cg(sp.csr_array(jacobi @ normal @ jacobi), wanted, rtol=1e-9, maxiter=2000)[0]
     return np.exp(freedoms @ fit[:-n])[:m], np.exp(fit[-n:])
 

@@ -66,6 +66,7 @@ def model(seed, brute=False, unit=1.0):
         x >= rng.uniform(0, 0.25, n),
         x[0] == 2 * x[1],
         cp.norm(x) <= 0.5,
+        cp.norm(x + x[0]) <= 999,
         cp.sum(cp.exp(x)) <= n + 1,
         cp.bmat([[x[0], x[1]], [x[1], x[2]]]) >> 0,
         cp.PowCone3D(x[0], x[1], x[3], 0.3),
@@ -83,7 +84,8 @@ def model(seed, brute=False, unit=1.0):
         cp.geo_mean(rates) / unit,
         -cp.log_sum_exp(-3 * x),
         cp.sum(cp.entr(x)) - cp.norm(x - w, 3),
-    ][rng.integers(9)] - [u, cp.square(u)][rng.integers(2)]
+        -w @ cp.power(10 * x, -4),
+    ][rng.integers(10)] - [u, cp.square(u)][rng.integers(2)]
     return cp.Problem(cp.Maximize(gain) if rng.random() < 0.5 else cp.Minimize(-gain), rows)
 
 
@@ -113,6 +115,6 @@ if __name__ == "__main__":
         try:
             outcomes[judge(seed, unit=[1.0, 1e9, 1e-6][seed % 3])] += 1
         except (AssertionError, cp.SolverError) as error:
-            outcomes["failed"] += 1
+            outcomes[type(error).__name__] += 1
             print(f"seed {seed}: {error!r}")
     print(dict(outcomes))

@@ -238,3 +238,14 @@ def test_present_values_are_compared_with_the_optimum():
         assert found.rate_error == pytest.approx(abs(factor - 1), abs=1e-6)
         assert (found.residuals["constraints"] > 1e-6) == (factor > 1)
         assert np.array_equal(x.value, factor * best)
+
+
+def test_a_steep_power_under_a_loose_limit_is_not_called_infeasible():
+    problem, x = on_the_ring(lambda x: -cp.sum(cp.power(x, -7)))
+    assert solve(problem).status == "optimal" and x.value == pytest.approx(0.4, rel=1e-4)
+
+
+def test_a_tiny_weight_is_not_overlooked():
+    z = cp.Variable()
+    problem, _ = on_the_ring(lambda x: x[0] + 1e-12 * z, lambda x: [z >= x[0]])
+    assert cut_short(problem, None).status != "optimal"
