@@ -118,7 +118,7 @@ def _verdict(method: Generation, tol: float, stopped: str) -> tuple[str, str]:
     if method.gap == math.inf:
         return (
             USER_LIMIT,
-            f"{stopped}. The point is feasible, but nothing bounds the optimum, which may be infinite.",
+            f"{stopped}. The point is feasible, but the optimum may be unbounded.",
         )
     return USER_LIMIT, (
         f"{stopped}. The point is feasible, with a certified gap of {method.gap:.2g} "
