@@ -1,154 +1,169 @@
 """The check of an answer on the user's own problem, which comes before any status is given.
 
 The solvers prove things about the model that extraction made. This proves them again from the rows
-as the user wrote them, and knows nothing of what each row was taken for. Weak duality holds for any
-multipliers of the right sign, so a wrong guess can fail here, but cannot pass.
+as the user wrote them, and knows nothing of rewrites, or of what each row was taken for. Weak
+duality holds for any multipliers of the right sign, so a wrong guess can fail here but cannot pass.
 """
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple, NoReturn
+from typing import NoReturn
 
 import numpy as np
-import scipy.sparse as sp
 
-from cvx_jcrs.core.utility import Utility
+from cvx_jcrs.modeling.extraction.answer import Answer, Point
 from cvx_jcrs.modeling.extraction.extract import Extraction
+from cvx_jcrs.modeling.reading import internals
+from cvx_jcrs.modeling.reading.program import Program
+from cvx_jcrs.modeling.rewrites.base import Prices
 from cvx_jcrs.support.arrays import Floats, Ints, dot
 from cvx_jcrs.support.errors import NotJCRSError
 
 # Rounding error, as a share of the terms of a sum, and of the largest value that could reach it.
-_ROUNDING, _DUST = 1e-9, 1e-13
-_WAY_OUT = "Please report this model, and use a plain problem.solve() for now."
+_ROUNDING, _DUST = 1e-9, 1e-12
+_MISREAD = (
+    ", so the problem was misread and gets no status. Please report it, and for now call "
+    'problem.solve(method="jcrs_exact").'
+)
 
 
-class Answer(NamedTuple):
-    """A result in the terms of the user's problem.
-
-    Attributes
-    ----------
-    values : one for each column, or None if there is no feasible point.
-    supply : for each row, the capacity that the schedules give it.
-    duals : a multiplier for each row.
-    node_prices : (N, D) the multipliers of a `Network.conservation` constraint.
-    earnings : a proved bound on ``duals @ supply`` over all schedules.
-    utility, bound : the claim that the optimum lies between them. A bound of −∞ claims that the
-        problem is infeasible.
-    """
-
-    values: Floats | None
-    supply: Floats
-    duals: Floats
-    node_prices: Floats
-    earnings: float
-    utility: float
-    bound: float
-
-
-def check(found: Extraction, answer: Answer) -> None:
-    """Raise `NotJCRSError` unless the answer's claims hold for the user's problem."""
-    matrix = found.rows.matrix
-    sizes = sp.csr_array((abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
-    if answer.values is not None:
-        _check_point(found, answer, answer.values, sizes)
+def check(found: Extraction, answer: Answer) -> float:
+    """Raise `NotJCRSError` unless the answer's claims hold. Returns the utility of its point."""
+    utility = found.outer(answer.utility)
+    if answer.point:
+        _check_point(found, answer.point)
+        utility = _check_objective(found, answer, answer.point.values)
     if answer.bound < math.inf:
-        _check_bound(found, answer, sizes)
+        _check_bound(found, answer)
+    return utility
 
 
-def _check_point(found: Extraction, answer: Answer, values: Floats, sizes: sp.csr_array) -> None:
-    rows, bounds, layout = found.rows, found.bounds, found.layout
-    magnitudes = abs(values)
-    dust = _DUST * magnitudes.max()
-    allowance = magnitudes * _ROUNDING + dust
-    excess = rows.matrix @ values - rows.limits - answer.supply
-    excess[rows.equal] = abs(excess[rows.equal])
-    rows.refuse(~(excess <= sizes @ allowance), _broken("is broken by the answer that was found"))
-    for upper, outside in ((True, values - bounds.upper), (False, bounds.lower - values)):
-        columns = np.flatnonzero(outside > allowance)
-        bounds.refuse(columns, upper, _broken("bounds {name} at {level}, but the answer does not"))
-    if layout.helper is not None:
-        net, routing = layout.topology, values[layout.r]
-        through = abs(net.incidence) @ routing
-        if not (abs(net.imbalance(values[layout.x], routing)) <= through * _ROUNDING + dust).all():
-            _fail("The answer that was found does not conserve data")
-    worth, size = found.objective.evaluate(values), found.model.utility.totals(values[layout.x])[1]
-    # CVXPY gives NaN for a weight of zero on log(0).
-    if abs(worth - answer.utility) > _ROUNDING * (abs(worth) + size + found.objective.size):
-        _fail(f"The objective is {worth:.9g} at the answer, not {answer.utility:.9g}")
+def check_unbounded(found: Extraction, points: list[Point]) -> None:
+    """The same for points ever further along a ray: all are feasible, and each is far better."""
+    for point in points:
+        _check_point(found, point)
+    start, far, further = (_objective(found, point.values) for point in points)
+    if not (far > start and further - far >= 0.1 * (far - start)) and not math.isnan(far):
+        _fail("The objective does not rise without end along the ray found")
 
 
-def _check_bound(found: Extraction, answer: Answer, sizes: sp.csr_array) -> None:
-    """The Lagrangian's peak over the variables' box must not be above the bound."""
-    rows, bounds, x = found.rows, found.bounds, found.layout.x
-    duals = np.where(rows.equal, answer.duals, np.maximum(answer.duals, 0.0))
-    duals[bounds.rows] = 0.0  # these rows are the box
-    gains, noise = _gains(found, duals, answer.node_prices, sizes)
-    # A multiplier may be a small difference of large prices.
-    used = np.ones(len(noise)) if answer.values is None else abs(answer.values)
-    noise = noise * _ROUNDING + 10 * _DUST * (noise * used).max() / (used.max() or 1.0)
-    priced = np.flatnonzero(duals)
-    terms = [duals[priced] * rows.limits[priced], np.array([answer.earnings])]
+def _check_point(found: Extraction, point: Point) -> None:
+    p, values = found.program, point.values
+    largest, room = max(values.max(), -values.min()), p.room(values) + point.supply
+    excess = np.where(p.equal, abs(room), -room)
+    if (rows := np.flatnonzero(~(excess <= _DUST * abs(p.limits)))).size:
+        slack = p.magnitudes[rows] @ (abs(values) * _ROUNDING + _DUST * largest)
+        slack += _ROUNDING * abs(p.limits[rows])
+        p.refuse(rows[~(excess[rows] <= slack)], f"is broken by the answer found{_MISREAD}")
+    for upper, outside, ends in ((True, np.greater, p.upper), (False, np.less, p.lower)):
+        if (columns := np.flatnonzero(outside(values, ends))).size:
+            slack = _ROUNDING * abs(values[columns]) + _DUST * largest
+            columns = columns[abs(values[columns] - ends[columns]) > slack]
+            p.refuse_bound(columns, upper, "bounds {name} at {level}, unlike the answer" + _MISREAD)
+    if found.declared and not found.declared.imbalance(values) <= _ROUNDING * largest:
+        _fail("The answer found does not conserve data")
 
-    # Every column that the objective ignores goes to whichever end of its box gains.
-    utility, prices = found.model.utility, -gains[x]
-    moved = (gains > noise) | (bounds.lower != 0)
-    moved[x] = False
-    free = np.flatnonzero(moved)
-    free = free[abs(gains[free]) > noise[free]]
-    terms.append(gains[free] * np.where(gains[free] > 0, bounds.upper[free], bounds.lower[free]))
-    # The utility's own box ends at its peak, but a negative price would pay for going on.
-    paid = np.flatnonzero((prices < -noise[x]) & (bounds.upper[x] > utility.upper))
-    terms.append(-prices[paid] * (bounds.upper[x[paid]] - utility.upper[paid]))
-    if answer.bound == -math.inf:
-        _check_infeasible(utility, prices, noise[x], np.concatenate(terms))
+
+def _objective(found: Extraction, values: Floats) -> float:
+    """The utility as CVXPY itself computes it. That is NaN for a weight of zero on log(0)."""
+    p = found.program
+    with np.errstate(all="ignore"):
+        value = internals.value_at(p.source.objective.expr, p.variables.by_id(values))
+    return found.outer.sign * np.asarray(value).item()
+
+
+def _check_objective(found: Extraction, answer: Answer, values: Floats) -> float:
+    p, outer, worth = found.program, found.outer, _objective(found, values)
+    low, high = outer(answer.utility), outer(answer.bound)
+    if math.isnan(worth) or math.isclose(worth, low, rel_tol=_DUST):
+        return low
+    size = abs(p.constant) + abs(found.model.utility.constant) + dot(abs(p.slopes), abs(values))
+    for block in p.terms:
+        points = values[block.columns]
+        with np.errstate(invalid="ignore"):
+            parts = np.r_[block.values(points), block.values(0.0), block.slopes(points) * points]
+        size += abs(parts[np.isfinite(parts)]).sum()
+    slack = _ROUNDING * (abs(worth) + size * outer.slope(answer.utility))
+    if not low - slack <= worth <= high + slack:
+        _fail(f"The objective is {worth:.9g} at the answer, not {low:.9g}")
+    return worth if worth > low + slack else low  # an epigraph need not be tight
+
+
+def _check_bound(found: Extraction, answer: Answer) -> None:
+    """The Lagrangian's peak over the box must not be above the bound, or must be negative."""
+    p = found.program
+    duals = np.where(p.equal, answer.prices.duals, np.maximum(answer.prices.duals, 0.0))
+    if (singles := np.flatnonzero((p.sizes == 1) & ~p.scheduled & ~p.nonlinear)).size:
+        duals[singles], p = 0.0, p.boxed(singles)
+    prices = answer.prices._replace(duals=duals)
+    if not prices.worth and (p.lower > p.upper).any():
         return
-    rates = utility.best_rates(prices + noise[x], stiffness=0.0)
+    gains, priced = prices.gains(p), np.flatnonzero(duals)
+    parts = [duals[priced] * p.limits[priced], np.array([answer.rest, prices.worth * p.constant])]
+
+    # A column with no term goes to whichever end of its box gains.
+    moved = np.flatnonzero(((gains > 0) | (p.lower != 0)) & ~p.curved)
+    ends = np.where(gains[moved] > 0, p.upper[moved], p.lower[moved])
+    if (endless := np.flatnonzero(np.isinf(ends))).size:
+        noise = _noise(found.program, answer, prices, moved[endless])
+        ends[endless[abs(gains[moved[endless]]) <= noise]] = 0.0
+    parts.append(gains[moved] * ends)
+    starved = False
+    if (curved := np.flatnonzero(p.curved)).size:
+        charged = prices.worth * p.slopes[curved] - gains[curved]
+        parts.append(_curved_peaks(found, p, prices, curved, charged))
+        if not prices.worth:
+            empty, starved = _at_poles(p, curved, charged)
+            if empty:
+                return
+    total = np.concatenate(parts)
+    peak, size = total.sum(), abs(total).sum()
+    if not prices.worth:
+        if not peak < -_DUST * size and not (starved and peak <= _DUST * size < math.inf):
+            _fail("The prices found do not prove that the problem is infeasible")
+    elif not peak <= answer.bound + _ROUNDING * size < math.inf:
+        _fail(f"The prices found prove a bound of {peak:.9g}, not {answer.bound:.9g}")
+
+
+def _noise(p: Program, answer: Answer, prices: Prices, columns: Ints) -> Floats:
+    """The rounding error in some gains. A multiplier may be a difference of larger prices."""
+    sizes = abs(prices.duals) @ p.magnitudes + prices.worth * abs(p.slopes)
+    sizes[: len(prices.pulls)] += abs(prices.pulls)
+    used = abs(answer.point.values) if answer.point else np.ones(1)
+    return _ROUNDING * sizes[columns] + _DUST * (sizes * used).max() / (used.max() or 1.0)
+
+
+def _curved_peaks(
+    found: Extraction, p: Program, prices: Prices, columns: Ints, charged: Floats
+) -> Floats:
+    """Numbers that sum to the peak over the columns with terms, and show its rounding error."""
+    weights = prices.weights if p.nonlinear.any() or not prices.worth else None
+    # Give way by a rounding error, which could otherwise send a straight utility to infinity.
+    give = _ROUNDING * (abs(charged) + abs(p.slopes[columns]))
+    sides, rates = p.peaks(columns, charged, weights, give)
+    utility, capacities = p.utility(columns, sides, 0.0, weights), found.model.region.capacities
     # No finite price makes sqrt(x) want nothing, but one that leaves it dust proves as much.
-    nothing = 1e-25 * (found.model.region.capacities.max() or 1.0)
-    rates = np.where(utility.hungry | (rates > nothing), rates, utility.lower)
-    peak = size = math.inf
-    if np.isfinite(rates).all():
-        worth, spending = utility.totals(rates)
-        parts = np.concatenate([*terms, [worth, -dot(prices, rates)]])
-        peak, size = parts.sum(), abs(parts).sum() + spending + dot(noise[x], rates) / _ROUNDING
-    if not peak <= answer.bound + _ROUNDING * size < math.inf:
-        _fail(f"The prices that were found prove a bound of {peak:.9g}, not {answer.bound:.9g}")
+    nothing = 1e-25 * (capacities[capacities < np.inf].max(initial=0.0) or 1.0)
+    if (rates <= nothing).any():
+        rates = np.where((rates <= nothing) & ~utility.hungry, utility.lower, rates)
+    if not np.isfinite(rates).all():
+        return np.array([math.inf])
+    worth, spending = utility.totals(rates)
+    return np.array([worth, -dot(sides * charged, rates), spending, -spending])
 
 
-def _gains(
-    found: Extraction, duals: Floats, node_prices: Floats, sizes: sp.csr_array
-) -> tuple[Floats, Floats]:
-    """What one more unit of each column adds to the priced rows, and the size of the terms."""
-    gains, noise = -duals @ found.rows.matrix, abs(duals) @ sizes
-    layout, net = found.layout, found.layout.topology
-    if layout.helper is not None:
-        prices = node_prices.copy()
-        prices[net.sinks, np.arange(net.n_destinations)] = 0.0  # a destination has no row
-        behind, ahead = prices[net.tails], prices[net.heads]
-        gains[layout.x] -= prices[net.sources, net.columns]
-        gains[layout.r] += behind - ahead
-        noise[layout.r] += abs(behind)
-    return gains, noise
-
-
-def _check_infeasible(utility: Utility, prices: Floats, noise: Floats, terms: Floats) -> None:
-    """Farkas's lemma, and its edge where a utility is −∞ at the only rate that is left."""
-    hungry = utility.hungry
-    if (utility.upper < utility.lower).any() or (hungry & (utility.upper == utility.lower)).any():
-        return
-    priced: Ints = np.flatnonzero(abs(prices) > noise)
-    ends = np.where(prices > 0, utility.lower, utility.upper)
-    parts = np.r_[terms, -prices[priced] * ends[priced]]
-    spare, rounding = parts.sum(), 1e-12 * abs(parts).sum()
-    starved = (hungry & (prices > noise)).any()
-    if not spare < -rounding and not (starved and spare <= rounding < math.inf):
-        _fail("The prices that were found do not prove that the problem is infeasible")
-
-
-def _broken(fault: str) -> str:
-    return f"{fault}, so the problem was misread and gets no status. {_WAY_OUT}"
+def _at_poles(p: Program, columns: Ints, charged: Floats) -> tuple[bool, bool]:
+    """Whether a term is −∞ all over its box, and whether one is at the end that prices favour."""
+    sides = np.where(p.upper[columns] < 0, -1.0, 1.0)
+    whole = p.utility(columns, sides, 0.0, np.ones(len(p.sizes) + 1))
+    signed = (sides > 0) & (p.lower[columns] < 0)
+    narrow = (whole.upper < whole.lower) | (whole.hungry & (whole.upper == whole.lower))
+    ends = np.where(sides * charged > 0, whole.lower, whole.upper)
+    pinned = (charged != 0) & np.isfinite(ends) & ~(signed & (charged > 0))
+    poles = whole.values(np.where(pinned, ends, 1.0)) == -math.inf
+    return bool((narrow & ~signed).any()), bool((poles & pinned).any())
 
 
 def _fail(fault: str) -> NoReturn:
-    raise NotJCRSError(_broken(fault))
+    raise NotJCRSError(fault + _MISREAD)
