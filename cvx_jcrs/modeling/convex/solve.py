@@ -127,9 +127,9 @@ def _verdict(method: Generation, tol: float, stopped: str) -> tuple[str, str]:
 
 
 def _schedule(compiled: Compiled, point: Point) -> Schedule:
-    """One time line, as long as the longest airtime or 1. A radio idles for the rest of it."""
+    """One time line, as long as the longest airtime. A radio idles for the rest of it."""
     x, values = point.audit.x, compiled.values(point.audit.x)
-    span = max(1.0, *(x[radio.airtime] for radio in compiled.radios))
+    span = max(x[radio.airtime] for radio in compiled.radios) or 1.0
     usage, loads = [], []
     for atom, radio, channels in zip(compiled.atoms, compiled.radios, point.usage, strict=True):
         busy = x[radio.airtime] / span
@@ -141,6 +141,6 @@ def _schedule(compiled: Compiled, point: Point) -> Schedule:
         ]
         with np.errstate(all="ignore"):
             load = np.asarray(internals.value_at(atom.args[0], values), dtype=float)
-        loads.append(np.fmin(np.maximum(load, 0.0), x[radio.supply]) / span)
+        loads.append(np.fmin(np.maximum(load, 0.0), x[radio.supply]))
     region = region_of([radio.oracle for radio in compiled.radios])
     return build_schedule(region, tuple(usage), np.concatenate(loads)[:, None])

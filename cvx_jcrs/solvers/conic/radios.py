@@ -106,7 +106,7 @@ class Group:
         if grew:
             self._pool.renew(quote.prices, False, _PATIENCE if forget else None)
             self._explore(quote.prices)
-        self._cuts = [*self._cuts[-_CUTS:], quote._replace(most=min(most, quote.most))]
+        self._cuts = [*self._cuts[-_CUTS:], quote._replace(most=min(most.sum(), quote.most))]
         return self._cuts[-1], grew
 
     def _explore(self, prices: Floats) -> None:

@@ -9,113 +9,177 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from cvx_jcrs.core.region import Region
-from cvx_jcrs.core.utility import Utility
-from cvx_jcrs.core.utility_kernels import CAPPED
+from cvx_jcrs.certificate.certifier import Certifier
 from cvx_jcrs.solvers.backends import solve_quietly
 from cvx_jcrs.solvers.columns import Columns
-from cvx_jcrs.support.arrays import Floats, Ints
+from cvx_jcrs.solvers.exact.newton import NewtonModel, half_squares
+from cvx_jcrs.solvers.start import SAFE_USE
+from cvx_jcrs.support.arrays import Floats, Ints, ratio
 
-# Newton's model of a utility is trusted until the marginal utility has grown by this factor.
-_TRUSTED = 5.0
+# A flow that no row is sure to stop grows by at most this many sizes in a step.
+_REACH = 100.0
+# A vertex is exact to rounding error, which matters where the floors fill a cut.
+_VERTEX_FIRST = {cp.CLARABEL: cp.HIGHS, cp.HIGHS: cp.CLARABEL}
 
 
 class Master:
     """The constraints on the columns in play. Flow f's rate is counted in units of ``sizes[f]``."""
 
-    def __init__(self, columns: Columns, region: Region, sizes: Floats) -> None:
-        paths, pool = columns.paths, columns.pool
+    def __init__(self, columns: Columns, certifier: Certifier, sizes: Floats) -> None:
+        paths, pool, model = columns.paths, columns.pool, certifier.model
+        self._columns, self._certifier, region = columns, certifier, model.region
         self._sizes, self._path_sizes = sizes, paths.per_path(sizes)
         self._rates = cp.Variable(len(paths), nonneg=True)
         self._shares = cp.Variable(len(pool), nonneg=True) if len(pool) else None
         self._x = cp.Variable(len(sizes))
-        self._idle = paths.counts == 0
-        uses = paths.matrix()[region.row_links]
-        self._rows = rows = np.flatnonzero((np.diff(uses.indptr) > 0) | (columns.prices > 0))
-        self._n_rows, self._units = region.n_rows, region.capacities[region.row_links[rows]]
-        loads = sp.diags_array(1 / self._units) @ uses[rows]
-        self._old_prices = columns.prices[rows] * self._units
-        self._old_loads = (
-            loads @ sp.diags_array(columns.rates) @ _membership(paths.flows, len(sizes)).T
-        )
-        self._excess = loads @ sp.diags_array(self._path_sizes) @ self._rates
-        self._excess -= region.fixed[rows] / self._units
-        self._constraints = [self._x == _membership(paths.flows, len(sizes)) @ self._rates]
-        if self._shares is not None:
-            offers = sp.csr_array(
-                (pool.rates, (pool.rows, pool.owners)), (region.n_rows, len(pool))
-            )
-            self._excess -= sp.diags_array(1 / self._units) @ offers[rows] @ self._shares
-            channels = _membership(pool.channels, len(region.channels))
-            self._constraints.append(channels @ self._shares == 1)
+        members, loads = _membership(paths.flows, len(sizes)), paths.matrix()
+        further = region.shared @ loads
+        further += 0 if region.budgets is None else region.budgets @ members
+        uses = sp.vstack([loads, further], format="csr")
+        self._constraints = [self._x == members @ self._rates]
+        self._old_use = uses @ sp.diags_array(columns.rates) @ members.T
 
-    def newton_step(self, utility: Utility, rates: Floats, stiffness: float, solver: str) -> bool:
-        """Maximize the utility's second-order model at ``rates``. False if the solver failed.
+        # A unit of u is what the last step needed, and a row's unit is the most it can then have.
+        typical = paths.use(region, ratio(self._path_sizes, paths.per_path(paths.counts)))
+        needed = ratio(typical - np.minimum(region.fixed, 0.0), region.peak_growth).max()
+        self._level_size = max(pool.level or 0.0, 1e-3 * needed) or 1.0
+        units, costly = region.peaks(self._level_size), model.charges.rows
+        matters = (np.diff(uses.indptr) > 0) | (columns.prices > 0) | (region.fixed < 0)
+        matters &= (units > 0) & (units < np.inf)
+        matters[costly] = typical[costly] > 0
+        units[costly] = np.minimum(units, np.maximum(typical, self._old_use.sum(axis=1)))[costly]
+        self._rows = rows = np.flatnonzero(matters)
+        self._units, scaling = units[rows], sp.diags_array(1 / units[rows])
+        self._use = scaling @ uses[rows] @ sp.diags_array(self._path_sizes) @ self._rates
+        self._fixed = region.fixed[rows] / self._units
+        self._share_sizes = np.where(pool.stretched[pool.channels], self._level_size, 1.0)
+        if self._shares is not None:
+            rates = pool.rates * self._share_sizes[pool.owners]
+            offers = sp.csr_array((rates, (pool.rows, pool.owners)), (region.n_rows, len(pool)))
+            self._use -= scaling @ offers[rows] @ self._shares
+            self._constraints += self._time_sharing(self._shares)
+
+    def newton_step(self, rates: Floats, stiffness: float, solver: str) -> bool:
+        """Maximize the objective's second-order model at ``rates``. False if the solver failed.
 
         At a finite ``stiffness`` a row may be overloaded, for its last price plus a quadratic
         penalty: the method of multipliers. With hard rows, the prices of a few columns jump about
         from round to round, and generating the rest takes hundreds of rounds.
         """
-        x, sizes = self._x, self._sizes
-        lower = _trusted_floors(utility, rates) / sizes
-        # Where the slope is infinite, take the model from just above.
-        rates = rates + 1e-3 * sizes * (utility.steep & (rates <= utility.lower))
-        slopes, curvatures = (np.where(self._idle, 0.0, a) for a in utility.derivatives(rates))
-        flows, terms = np.nonzero((utility.alphas == CAPPED) & ~self._idle[:, None])
-        weights, knees = utility.weights[flows, terms], utility.shifts[flows, terms]
-        unit = float(np.mean(abs(slopes) * sizes + curvatures * sizes**2)) or 1.0
-        np.subtract.at(slopes, flows, weights * (rates[flows] <= knees))
-        gain = (slopes + curvatures * rates) * sizes / unit @ x
-        gain -= _half_squares(x, curvatures * sizes**2 / unit)
-        if len(flows):
-            gain += weights * sizes[flows] / unit @ cp.minimum(x[flows], knees / sizes[flows])
-        overload: Any = 0.0
-        # An overload comes out of what the flows send beyond their floors.
-        elastic = self._old_loads @ (1 - utility.lower / np.maximum(rates, 1e-300)).clip(1e-6, 1)
-        if stiffness < math.inf and self._old_prices.any() and elastic.any():
-            overload, prices = cp.Variable(len(self._rows)), self._old_prices / unit
+        model, paths, sizes = self._certifier.model, self._columns.paths, self._sizes
+        flows = NewtonModel(self._certifier.utility, rates, sizes, paths.counts == 0)
+        costs, places = self._cost_model()
+        tolls = paths.all_tolls(model.charges.tolls) * self._path_sizes
+        level_gain, level_worth, constraints = self._level(rates)
+        worth = flows.worth + costs.worth + level_worth
+        worth += paths.flow_minima(tolls)[paths.counts > 0].sum()
+        unit = worth / len(sizes) or 1.0
+
+        unlimited = model.stretching or np.isinf(model.region.fixed).any()
+        gain, box = flows.express(self._x, unit, rates + (_REACH if unlimited else np.inf) * sizes)
+        gain += (level_gain - tolls @ self._rates) / unit
+        plain = np.setdiff1d(np.arange(len(self._rows)), places)
+        supply: Any = np.where(np.isin(np.arange(len(self._rows)), plain), self._fixed, 0.0)
+        if len(places):
+            bought = cp.Variable(len(places), nonneg=True)
+            saving, limits = costs.express(bought, unit, np.full(len(places), np.inf))
+            gain, box = gain + saving, box + limits
+            supply = supply + _membership(places, len(self._rows)) @ bought
+        prices = (self._columns.prices[self._rows] * self._units / unit)[plain]
+        if stiffness < math.inf and prices.any() and (elastic := self._elastic(rates)[plain]).any():
+            overload = cp.Variable(len(plain))
             # At the optimum, rows earn about one unit a flow. Until one binds, prices are dust.
             typical = max(prices.mean(), 0.1 * len(sizes) / elastic.sum())
             scales = (prices + typical) / (elastic + elastic.mean())
-            gain -= prices @ overload + _half_squares(overload, stiffness * scales)
+            gain -= prices @ overload + half_squares(overload, stiffness * scales)
+            supply = supply + _membership(plain, len(self._rows)) @ overload
+        return self._solve(gain, supply, box + constraints, solver, unit) is not None
 
-        floored, capped = np.flatnonzero(lower > 0), np.flatnonzero(utility.upper < 1e9 * sizes)
-        box = [x[floored] >= lower[floored]] if len(floored) else []
-        box += [x[capped] <= (utility.upper / sizes)[capped]] if len(capped) else []
-        return self._solve(gain, overload, box, solver, unit) is not None
-
-    def stretch(self, base: Floats, direction: Floats, solver: str) -> float | None:
-        """The greatest t ≤ 1 at which rates of ``base + t·direction`` fit, or None on failure."""
-        t = cp.Variable()
-        wanted = [self._x >= (base + t * direction) / self._sizes, t <= 1]
-        return self._solve(t, 0.0, wanted, solver, 1.0)
+    def fit_floors(self, solver: str) -> bool:
+        """Fit the floors, then what needs room beyond them. Prices show what is in the way."""
+        certifier, solver = self._certifier, _VERTEX_FIRST.get(solver, solver)
+        floors, debts = certifier.floors / self._sizes, np.minimum(self._fixed, 0.0)
+        # A row with no limit is here only for its cost, which can wait.
+        t, fixed = cp.Variable(), np.where(self._fixed < np.inf, self._fixed, 0.0)
+        supply = fixed + cp.multiply(self._fixed == np.inf, cp.Variable(len(fixed)))
+        fitted = self._solve(t, supply + (t - 1) * debts, [self._x >= t * floors, t <= 1], solver)
+        more = certifier.utility.hungry * (1 - floors)
+        clearance = (1 - SAFE_USE) * fixed * np.isin(self._rows, certifier.repair.poles)
+        if fitted is not None and fitted > 1 - 1e-10 and (more.any() or clearance.any()):
+            wanted = [self._x >= min(fitted, 1.0) * floors + t * more, t <= 1]
+            fitted = self._solve(t, supply - t * clearance, wanted, solver)
+        return fitted is not None
 
     def solution(self) -> tuple[Floats, Floats, Floats]:
         """The path rates, time shares and row prices of the last successful solve."""
-        prices = np.zeros(self._n_rows)
-        prices[self._rows] = np.maximum(self._capacity.dual_value, 0.0) * self._unit / self._units
+        prices = np.zeros(len(self._columns.prices))
+        if len(self._rows):
+            duals = np.maximum(self._capacity.dual_value, 0.0)
+            prices[self._rows] = duals * self._unit / self._units
         shares = np.zeros(0) if self._shares is None else _cleaned(self._shares)
-        return _cleaned(self._rates) * self._path_sizes, shares, prices
+        return _cleaned(self._rates) * self._path_sizes, shares * self._share_sizes, prices
+
+    def _time_sharing(self, shares: cp.Variable) -> list[Any]:
+        """Each channel's shares sum to 1, or to u, which is the last share."""
+        pool, level = self._columns.pool, self._certifier.model.stretching
+        count = len(pool.region.channels)
+        sums = _membership(pool.channels, len(pool.stretched))[:count] @ shares if count else None
+        stretched, u = pool.stretched[:count].astype(float), shares[-1]
+        constraints = [] if sums is None else [sums == 1 - stretched + stretched * u]
+        return constraints + (_between(u, level.lower, level.upper, self._level_size) if level else [])
+
+    def _level(self, rates: Floats) -> tuple[Any, float, list[Any]]:
+        """What the level adds to the objective, the worth of a unit of it, and its constraints."""
+        level = self._certifier.model.level
+        if level is None:
+            return 0.0, 0.0, []
+        if level.demands is None:
+            worth = level.weight * self._level_size
+            return -worth * self._shares[-1], worth, []  # type: ignore[index]
+        t, held = cp.Variable(nonneg=True), np.flatnonzero(level.demands > 0)
+        size = float((self._sizes[held] / level.demands[held]).min(initial=level.upper)) or 1.0
+        size = size if size < math.inf else 1.0
+        constraints = _between(t, level.lower, level.upper if len(held) else size, size)
+        if len(held):
+            constraints.append(self._x[held] >= t * (size * level.demands / self._sizes)[held])
+        return level.weight * size * t, level.weight * size, constraints
+
+    def _cost_model(self) -> tuple[NewtonModel, Ints]:
+        """The model of the rows in play that have a cost, and their places among those in play."""
+        costs, prices = self._certifier.model.charges, self._columns.prices
+        chosen = np.flatnonzero(np.isin(costs.rows, self._rows))
+        rows, curves = costs.rows[chosen], costs.curves.select(chosen)
+        use = np.minimum(self._old_use.sum(axis=1)[rows], curves.upper)
+        # From too near a pole Newton's steps only creep away, so go no nearer than the price says.
+        paid = np.maximum(curves.best_rates(-prices[rows], 0.0, use), SAFE_USE * curves.upper)
+        use = np.where(np.isin(rows, self._certifier.repair.poles), np.minimum(use, paid), use)
+        places = np.searchsorted(self._rows, rows)
+        return NewtonModel(curves, use, self._units[places], np.zeros(len(rows), bool)), places
+
+    def _elastic(self, rates: Floats) -> Floats:
+        """What an overload of each row can come out of: the flows beyond their floors, or u."""
+        model, pool = self._certifier.model, self._columns.pool
+        spare = (1 - self._certifier.floors / np.maximum(rates, 1e-300)).clip(1e-6, 1)
+        elastic = self._old_use @ spare
+        if model.stretching and (pool.level or 0.0) < model.stretching.upper * (1 - 1e-6):
+            elastic = np.where(model.region.peak_growth > 0, self._old_use.sum(axis=1), elastic)
+        rigid = spare.max() <= 1e-6 and model.stretching is None
+        return elastic[self._rows] / self._units * (not rigid)
 
     def _solve(
-        self, gain: Any, overload: Any, extra: list[Any], solver: str, unit: float
+        self, gain: Any, supply: Any, extra: list[Any], solver: str, unit: float = 1.0
     ) -> float | None:
-        self._capacity, self._unit = self._excess <= overload, unit
+        self._capacity, self._unit = self._use <= supply, unit
         problem = cp.Problem(cp.Maximize(gain), [*self._constraints, self._capacity, *extra])
         return float(problem.value) if solve_quietly(problem, solver) else None
 
 
-def _trusted_floors(utility: Utility, rates: Floats) -> Floats:
-    smooth = utility.alphas > 0
-    shrunk = _TRUSTED ** (-1 / np.where(smooth, np.maximum(utility.alphas, 0.5), 1.0))
-    trusted = (rates[:, None] + utility.shifts) * shrunk - utility.shifts
-    return np.maximum(utility.lower, (trusted * smooth).max(axis=1))
-
-
-def _half_squares(variable: cp.Variable, weights: Floats) -> Any:
-    if not weights.any():
-        return 0.0
-    return cp.quad_form(variable, sp.diags_array(weights / 2), assume_PSD=True)
+def _between(variable: Any, lower: float, upper: float, size: float) -> list[Any]:
+    """Bounds on a nonnegative variable that is counted in units of ``size``."""
+    if lower == upper:
+        return [variable == lower / size]
+    floor = [variable >= lower / size] if lower > 0 else []
+    return [*floor, variable <= upper / size] if upper < 1e9 * size else floor
 
 
 def _membership(groups: Ints, count: int) -> sp.csr_array:

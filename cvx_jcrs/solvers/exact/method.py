@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
 
 from cvx_jcrs.certificate.certifier import Certifier
@@ -91,48 +90,37 @@ class Centralized:
 
     def _polish(self) -> None:
         """A gap of ε pins the rates only to √ε. One more Newton step squares their error."""
-        columns = self._columns
-        if len(columns.paths) and self._improve(self._solvers[0]):
-            self._certifier.offer_rates(
-                columns.paths, columns.rates, columns.pool.usage(), self._tol
-            )
+        if len(self._columns.paths) and not self._certifier.ray and self._improve(self._solvers[0]):
+            self._offer_rates(preferred_within=self._tol)
 
-    def _offer_rates(self) -> None:
+    def _offer_rates(self, preferred_within: float = -1.0) -> None:
         """Offer the iterate. The first one that can be made feasible is where Newton starts."""
-        columns, certifier = self._columns, self._certifier
+        columns, certifier, pool = self._columns, self._certifier, self._columns.pool
         first = certifier.point is None
-        certifier.offer_rates(columns.paths, columns.rates, columns.pool.usage())
+        certifier.offer_rates(columns.paths, columns.rates, pool.usage(), preferred_within, pool.level)
         if first and certifier.point:
             columns.rates = certifier.point.path_rates
 
     def _improve(self, solver: str) -> bool:
         """A Newton step, on rows that stiffen as the gap closes and are hard once it has."""
         columns, utility, gap = self._columns, self._certifier.utility, self._certifier.gap
-        rates = np.clip(self.rates, utility.lower, utility.upper)
+        rates = np.clip(self.rates, self._certifier.floors, utility.upper)
         telling = utility.steep & (rates > utility.lower)
         master = self._master(np.where(telling, rates, np.maximum(rates, columns.fair_rates)))
         stiffness = _STIFFNESS / min(gap, 1.0) ** 0.25 if gap > self._tol else np.inf
         # A row of negligible price yields only to a far stiffer penalty, on which solvers may fail.
         boosts = dict.fromkeys([100 ** (self._fruitless % _FRUITLESS), 1])
-        if not any(master.newton_step(utility, rates, stiffness * b, solver) for b in boosts):
+        if not any(master.newton_step(rates, stiffness * b, solver) for b in boosts):
             return False
         columns.rates, columns.pool.shares, columns.prices = master.solution()
         return True
 
     def _fit_floors(self, solver: str) -> bool:
-        """Fit the floors, then more for flows that need it. Prices show what is in the way."""
-        columns, utility = self._columns, self._certifier.utility
-        # A vertex is exact to rounding error, which matters where the floors fill a cut.
-        solver = {cp.CLARABEL: cp.HIGHS, cp.HIGHS: cp.CLARABEL}.get(solver, solver)
-        master = self._master(columns.fair_rates)
-        fitted = master.stretch(0 * utility.lower, utility.lower, solver)
-        if fitted is not None and fitted > 1 - 1e-10 and utility.hungry.any():
-            more = utility.hungry * (columns.fair_rates - utility.lower)
-            fitted = master.stretch(min(fitted, 1.0) * utility.lower, more, solver)
-        if fitted is None:
+        columns, master = self._columns, self._master(self._columns.fair_rates)
+        if not master.fit_floors(solver):
             return False
         columns.rates, columns.pool.shares, columns.prices = master.solution()
         return True
 
     def _master(self, sizes: Floats) -> Master:
-        return Master(self._columns, self._certifier.model.region, np.where(sizes > 0, sizes, 1.0))
+        return Master(self._columns, self._certifier, np.where(sizes > 0, sizes, 1.0))
