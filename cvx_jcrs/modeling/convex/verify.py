@@ -58,7 +58,8 @@ def _distance(
     solver: str | None,
 ) -> float:
     """How far some entry must move, relative to its variable's size, for all to be feasible."""
-    step = cp.Variable(nonneg=True)
-    near = [cp.abs(v - present[v.id]) <= sizes[v.id] * step for v in problem.variables()]
+    # Counting the step from 1 keeps values that are dust from passing for the problem's scale.
+    step = cp.Variable(bounds=[1, None])
+    near = [cp.abs(v - present[v.id]) <= sizes[v.id] * (step - 1) for v in problem.variables()]
     nearest = generate(Compiled(cp.Minimize(step), [*problem.constraints, *near]), settings, solver)
-    return max(-nearest[0].utility, 0.0)
+    return max(-nearest[0].utility - 1, 0.0)

@@ -18,6 +18,8 @@ from cvx_jcrs.support.arrays import Floats, Ints, ratio
 
 # A flow that no row is sure to stop grows by at most this many sizes in a step.
 _REACH = 100.0
+# Prices that pay a little less than u's weight are scaled up to it, and so keep every rate finite.
+_DISCOUNT = 1e-9
 # A vertex is exact to rounding error, which matters where the floors fill a cut.
 _VERTEX_FIRST = {cp.CLARABEL: cp.HIGHS, cp.HIGHS: cp.CLARABEL}
 
@@ -134,7 +136,7 @@ class Master:
         if level is None:
             return 0.0, 0.0, []
         if level.demands is None:
-            worth = level.weight * self._level_size
+            worth = level.weight * self._level_size * (1 - _DISCOUNT)
             return -worth * self._shares[-1], worth, []  # type: ignore[index]
         t, held = cp.Variable(nonneg=True), np.flatnonzero(level.demands > 0)
         size = float((self._sizes[held] / level.demands[held]).min(initial=level.upper)) or 1.0

@@ -78,6 +78,8 @@ class Centralized:
         # Fitting floors has hard rows, on which dropped columns would come back in a cycle.
         patience = _PATIENCE if certifier.point else (LONGEST_PATIENCE, LONGEST_PATIENCE)
         grew = columns.generate(self._tol, True, *patience)
+        if certifier.model.stretching:  # u may be paid for only by the prices as they are, unpadded
+            certifier.offer_quote(certifier.quote(columns.prices))
         if certifier.within(self._tol):
             self._polish()
         elif certifier.gap < 0.9 * self._record or (grew and certifier.gap > 1e-6):

@@ -10,10 +10,8 @@ import numpy as np
 import pytest
 
 import cvx_jcrs as jcrs
-from cvx_jcrs.modeling.convex.verify import compare
 from cvx_jcrs.solvers.backends import SOLVERS
 from cvx_jcrs.solvers.conic.program import Program
-from cvx_jcrs.solvers.exact.method import exact_settings
 from tests.modeling.convex.models import judge, listed
 from tests.solvers.test_verify import break_solvers
 
@@ -233,7 +231,8 @@ def test_present_values_are_compared_with_the_optimum():
     best = x.value
     for factor in (1.0, 0.99, 1.01):
         x.value = factor * best
-        found = compare(problem, *exact_settings({}))
+        found = jcrs.verify(problem)
+        assert found.ok == (factor == 1)
         assert found.utility_gap == pytest.approx(-np.log(factor), abs=1e-7)
         assert found.rate_error == pytest.approx(abs(factor - 1), abs=1e-6)
         assert (found.residuals["constraints"] > 1e-6) == (factor > 1)
