@@ -19,7 +19,7 @@ from cvx_jcrs.solvers.columns import LONGEST_PATIENCE, Columns
 from cvx_jcrs.solvers.driver import Run, Stalled, run
 from cvx_jcrs.solvers.exact.master import Master
 from cvx_jcrs.solvers.settings import Settings
-from cvx_jcrs.support.arrays import Floats
+from cvx_jcrs.support.arrays import Floats, ratio
 
 _OPTIONS = "tol", "max_iter", "time_limit", "solver", "verbose", "callback", "progress"
 _DEFAULTS = {"tol": 1e-8, "max_iter": 5_000}
@@ -55,6 +55,11 @@ class Centralized:
         self._columns = columns = Columns(scaled, certifier, listed=_LISTED)
         self._earlier_prices = columns.prices
         self._fruitless, self._record = 0, np.inf
+        # A guess beyond what a flow's path can carry would make a poor unit for its rate.
+        region, paths = certifier.model.region, columns.paths
+        crowding = paths.maxima(region, ratio(region.peak_growth == 0, region.peaks(0.0)))
+        most = paths.flow_sums(1 / np.maximum(crowding, 1e-300)) + certifier.floors
+        self._fair_rates = np.minimum(columns.fair_rates, most)
         self._offer_rates()
         self.due = int(len(columns.paths) > 0)
 
@@ -74,12 +79,13 @@ class Centralized:
         columns, certifier, self.due = self._columns, self._certifier, 1
         self._offer_rates()
         certifier.offer_direction(columns.prices)
+        if certifier.model.level or certifier.model.costs:
+            # Padded prices can pay far too much for these, and the padding only fades with the gap.
+            certifier.offer_quote(certifier.quote(columns.prices))
         residuals = columns.residuals(self._earlier_prices)
         # Fitting floors has hard rows, on which dropped columns would come back in a cycle.
         patience = _PATIENCE if certifier.point else (LONGEST_PATIENCE, LONGEST_PATIENCE)
         grew = columns.generate(self._tol, True, *patience)
-        if certifier.model.stretching:  # u may be paid for only by the prices as they are, unpadded
-            certifier.offer_quote(certifier.quote(columns.prices))
         if certifier.within(self._tol):
             self._polish()
         elif certifier.gap < 0.9 * self._record or (grew and certifier.gap > 1e-6):
@@ -108,7 +114,7 @@ class Centralized:
         columns, utility, gap = self._columns, self._certifier.utility, self._certifier.gap
         rates = np.clip(self.rates, self._certifier.floors, utility.upper)
         telling = utility.steep & (rates > utility.lower)
-        master = self._master(np.where(telling, rates, np.maximum(rates, columns.fair_rates)))
+        master = self._master(np.where(telling, rates, np.maximum(rates, self._fair_rates)))
         stiffness = _STIFFNESS / min(gap, 1.0) ** 0.25 if gap > self._tol else np.inf
         # A row of negligible price yields only to a far stiffer penalty, on which solvers may fail.
         boosts = dict.fromkeys([100 ** (self._fruitless % _FRUITLESS), 1])
@@ -118,7 +124,7 @@ class Centralized:
         return True
 
     def _fit_floors(self, solver: str) -> bool:
-        columns, master = self._columns, self._master(self._columns.fair_rates)
+        columns, master = self._columns, self._master(self._fair_rates)
         if not master.fit_floors(solver):
             return False
         columns.rates, columns.pool.shares, columns.prices = master.solution()
