@@ -10,15 +10,16 @@ from typing import Any
 
 import cvxpy as cp
 
-from cvx_jcrs.certificate.result import OPTIMAL, Result
+from cvx_jcrs.certificate.result import INFEASIBLE, OPTIMAL, Result
 from cvx_jcrs.core.model import Model
+from cvx_jcrs.modeling.convex.result import ConvexResult
 from cvx_jcrs.modeling.extraction.extract import Extraction
 from cvx_jcrs.modeling.reading import internals
-from cvx_jcrs.modeling.write_back import write_back
+from cvx_jcrs.modeling.write_back import write_any_point, write_back
 from cvx_jcrs.solvers.driver import Run
 from cvx_jcrs.solvers.settings import Settings
 from cvx_jcrs.solvers.solve import solve
-from cvx_jcrs.support.errors import JCRSWarning
+from cvx_jcrs.support.errors import BadDataError, JCRSWarning, NotJCRSError
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,8 @@ def last_solve(problem: cp.Problem) -> LastSolve | None:
 
 def result(problem: cp.Problem) -> Result:
     """Everything about the problem's last solve by ``method="jcrs"`` or ``"jcrs_exact"``."""
+    if isinstance(found := getattr(problem.solver_stats, "extra_stats", None), ConvexResult):
+        return found  # type: ignore[return-value]
     if (last := last_solve(problem)) is None:
         raise ValueError('The problem has no result yet: call problem.solve(method="jcrs") first.')
     found = last.run.result
@@ -52,20 +55,29 @@ def solve_by_admm(problem: cp.Problem, **options: Any) -> float:
     """``problem.solve(method="jcrs")``. `Settings` lists the options."""
     settings = Settings.parse(options)
     previous = last.run if (last := last_solve(problem)) else None
-    return _solve(problem, "JCRS", settings, lambda model: solve(model, settings, previous))
+    _solve(problem, "JCRS", settings, lambda model: solve(model, settings, previous))
+    return _value(problem)
 
 
 def solve_exactly(problem: cp.Problem, **options: Any) -> float:
     """``problem.solve(method="jcrs_exact")``: the centralized optimum, by CVXPY's solvers."""
+    from cvx_jcrs.modeling.convex.solve import solve_convex
     from cvx_jcrs.solvers.exact.method import exact_settings, solve_centrally
 
     settings, solver = exact_settings(options)
-    return _solve(problem, "JCRS_EXACT", settings, lambda m: solve_centrally(m, settings, solver))
+    try:
+        _solve(problem, "JCRS_EXACT", settings, lambda m: solve_centrally(m, settings, solver))
+    except BadDataError:
+        raise
+    except NotJCRSError:
+        solve_convex(problem, settings, solver)
+        internals.attach_note(problem, None)
+    return _value(problem)
 
 
 def _solve(
     problem: cp.Problem, name: str, settings: Settings, method: Callable[[Model], Run]
-) -> float:
+) -> Run:
     start = time.perf_counter()
     found = Extraction(problem)
     extracted = time.perf_counter()
@@ -75,11 +87,22 @@ def _solve(
         "setup_time": extracted - start,
         "solve_time": time.perf_counter() - extracted,
         "num_iters": run.result.iterations,
-        "extra_stats": run.result,
     }
-    write_back(problem, found, run, stats)
+    run = run._replace(result=write_back(problem, found, run, stats))
+    if run.result.status == INFEASIBLE and (summands := found.outer.mean_of) is not None:
+        # A flow that can get nothing makes Σ log x infeasible, but a geometric mean just zero.
+        naming = found.outer.hypograph and found.outer.hypograph.constraint
+        rules = [summands >= 0, *(c for c in problem.constraints if c is not naming)]
+        stand_in = cp.Problem(cp.Maximize(cp.sum(summands)), rules)
+        if (point := _solve(stand_in, name, settings, method)).result.rates is not None:
+            run = point._replace(result=write_any_point(problem, found, point.result, stats))
     # A callback need not be picklable, and may hold on to anything.
     internals.attach_note(problem, LastSolve(run, replace(settings, callback=None, progress=None)))
-    if run.result.status != OPTIMAL:
-        warnings.warn(run.result.message, JCRSWarning, stacklevel=4)
+    return run
+
+
+def _value(problem: cp.Problem) -> float:
+    """The solved problem's value, with a warning if that is not an optimum."""
+    if problem.status != OPTIMAL:
+        warnings.warn(result(problem).message, JCRSWarning, stacklevel=4)
     return problem.value

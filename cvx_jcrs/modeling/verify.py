@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from cvx_jcrs.certificate.result import INFEASIBLE, USER_LIMIT, Result
+from cvx_jcrs.certificate.result import INFEASIBLE, UNBOUNDED, USER_LIMIT, Result
 from cvx_jcrs.core.model import Model
+from cvx_jcrs.modeling.comparison import measure
+from cvx_jcrs.modeling.convex.verify import compare
 from cvx_jcrs.modeling.extraction.extract import Extraction
 from cvx_jcrs.modeling.methods import last_solve
+from cvx_jcrs.modeling.write_back import in_users_terms
 from cvx_jcrs.solvers.exact.method import exact_settings, solve_centrally
 from cvx_jcrs.solvers.settings import Settings
 from cvx_jcrs.solvers.solve import solve
 from cvx_jcrs.support.arrays import Floats, relative
+from cvx_jcrs.support.errors import BadDataError, NotJCRSError
 
 # The relative violation that passes as feasible. Our own answers stay far below it.
 _FEASIBLE = 1e-6
@@ -28,7 +33,7 @@ class Verification:
     Attributes
     ----------
     ok : whether the values are feasible and within ``tol`` of the optimum, or both solves found
-        the problem infeasible.
+        the problem infeasible, or unbounded.
     rate_error : ‖x − x*‖/‖x*‖. It need not be small where x* is not unique.
     utility_gap : (U(x*) − U(x)) / Σ x_f U′_f(x_f), comparable to the certified gap.
     residuals : the greatest relative violation of "conservation", "capacity" and "bounds".
@@ -75,8 +80,13 @@ def verify(
     iterates : also repeat the last ``method="jcrs"`` solve from a cold start, to fill ``errors``.
     solver, time_limit, verbose : as for ``method="jcrs_exact"``.
     """
-    found = Extraction(problem)
-    known = all(variable.value is not None for variable in found.variables.all)
+    try:
+        found = Extraction(problem)
+    except BadDataError:
+        raise
+    except NotJCRSError:
+        found = None
+    known = all(variable.value is not None for variable in problem.variables())
     if problem.status is None and not known:
         raise ValueError('There is nothing to verify yet: call problem.solve(method="jcrs") first.')
     solved = last_solve(problem)
@@ -84,52 +94,27 @@ def verify(
     if iterates and (last is None or last.result.algorithm == "exact"):
         raise ValueError('iterates=True needs a last solve by method="jcrs".')
     tol = settings.tol if tol is None else Settings(tol=tol).tol
-    options = {"solver": solver, "time_limit": time_limit, "verbose": verbose}
-    exact = solve_centrally(found.model, *exact_settings(options)).result
-    if not known or exact.rates is None:
-        agreed = exact.status == INFEASIBLE and str(problem.status).startswith(INFEASIBLE)
-        return Verification(agreed, math.nan, math.nan, {}, exact)
-
-    values = np.concatenate([np.asarray(v.value).ravel(order="F") for v in found.variables.all])
-    rates = values[found.layout.x]
-    utility, spending = found.model.utility.totals(np.maximum(rates, 0.0))
-    loss = exact.utility - utility
-    gap = loss / spending if spending > 0 else math.inf if loss > 0 else 0.0
-    residuals = _residuals(found, values, float(exact.rates.max()) or 1.0)
+    options = exact_settings({"solver": solver, "time_limit": time_limit, "verbose": verbose})
+    exact: Any
+    if found is None:
+        rate_error, gap, residuals, exact = compare(problem, *options)
+    else:
+        run = solve_centrally(found.model, *options)
+        (rate_error, gap, residuals), exact = (
+            measure(found, run),
+            in_users_terms(run.result, found.outer),
+        )
+    if not residuals:
+        agreed = exact.status in (INFEASIBLE, UNBOUNDED) and str(problem.status).startswith(
+            exact.status
+        )
+        return Verification(agreed, rate_error, gap, residuals, exact)
     ok = exact.gap <= max(tol, 1e-6) and gap <= max(tol, 1e-12)
     ok &= all(residual <= _FEASIBLE for residual in residuals.values())
     errors = None
-    if iterates and last:
+    if iterates and last and found:
         errors = _iterate_errors(found.model, settings, last.result.iterations, exact.rates)
-    return Verification(
-        bool(ok), relative(rates - exact.rates, exact.rates), gap, residuals, exact, errors
-    )
-
-
-def _residuals(found: Extraction, values: Floats, unit: float) -> dict[str, float]:
-    """Violations of the user's own rows: of a link's capacity, or of the largest rate ``unit``."""
-    rows, roles, layout, bounds = found.rows, found.roles, found.layout, found.bounds
-    excess = rows.matrix @ values - rows.limits
-    for here, atom in rows.schedulables():
-        excess[here] -= 0.0 if atom.supply is None else atom.supply
-    sizes = rows.reduce(np.maximum, abs(rows.values) * ~roles.shares[rows.columns], 1.0) * unit
-    stated, region = found.capacity, found.model.region
-    sized = (stated.rows >= 0) & (region.capacities[region.row_links] > 0)
-    sizes[stated.rows[sized]] = (stated.scales * region.capacities[region.row_links])[sized]
-    sizes[roles.simplex] = abs(rows.limits[roles.simplex])
-    violations = np.where(rows.equal, abs(excess), excess) / np.where(sizes > 0, sizes, unit)
-    conservation = violations[roles.conservation].max(initial=0.0)
-    if layout.helper is not None:
-        conservation = (
-            abs(layout.topology.imbalance(values[layout.x], values[layout.r])).max() / unit
-        )
-    outside = np.maximum(bounds.lower - values, values - bounds.upper)
-    outside[~roles.shares] /= unit
-    return {
-        "conservation": float(conservation),
-        "capacity": float(violations[roles.capacity | roles.simplex].max(initial=0.0)),
-        "bounds": float(max(outside.max(), violations[roles.silencing].max(initial=0.0))),
-    }
+    return Verification(bool(ok), rate_error, gap, residuals, exact, errors)
 
 
 def _iterate_errors(model: Model, settings: Settings, iterations: int, optimum: Floats) -> Floats:

@@ -139,7 +139,7 @@ def run(
         result, prices, ray = finish(limit)
     except KeyboardInterrupt:  # on first use this compiles kernels, for long enough to be hit
         result, prices, ray = finish(limit := _INTERRUPTED)
-    printer.finish(result)
+    printer.finish(result.status, result.message)
     usage = certifier.point.usage if certifier.point else ()
     method = None if certifier.infeasible or certifier.ray else method
     proof = prices.row_prices, prices.earnings, prices.level_prices

@@ -6,11 +6,13 @@
 import sys
 import warnings
 from collections import Counter
+from contextlib import suppress
 
 import cvxpy as cp
 import numpy as np
 
 import cvx_jcrs as jcrs
+import tests.modeling.idioms  # noqa: F401 (it adds its models)
 from tests.modeling.catalogue import MODELS, Sample
 
 
@@ -104,13 +106,16 @@ MUTATIONS = [
 ]
 
 
+def name_of(seed):
+    return list(MODELS)[seed // 10 % len(MODELS)]
+
+
 def mutant(seed):
-    rng = np.random.default_rng([seed, 1])
-    build = MODELS[rng.choice(list(MODELS))]
+    rng, build = np.random.default_rng([seed, 1]), MODELS[name_of(seed)]
     objective, constraints = build(Sample(seed, rough=rng.random() < 0.3))
     variables = cp.Problem(objective, constraints).variables()
     for variable in variables:
-        variable.value = np.zeros(variable.shape)
+        variable.save_value(np.zeros(variable.shape))
     linear = [c for c in constraints if c.expr.is_affine()]
     blocks = {}
     for _ in range(rng.choice([0, 1, 1, 1, 2, 3]) * bool(linear)):
@@ -140,7 +145,12 @@ def truth(problem):
             copy.solve(solver=solver)
         except (cp.SolverError, ValueError):
             continue
-        if copy.status in ("optimal", "infeasible", "unbounded"):
+        if copy.status == "optimal" and max(abs(v.value).max() for v in copy.variables()) > 1e4:
+            return (
+                "unbounded",
+                None,
+            )  # a logarithm has no ray, so the solver stops somewhere far out
+        if copy.status in ("optimal", "infeasible", "unbounded") and not np.isnan(copy.value):
             return copy.status, copy.value
     return None
 
@@ -153,21 +163,48 @@ def poles(expression):
     return own + [rule for argument in expression.args for rule in poles(argument)]
 
 
+def assert_duals_prove(problem, value):
+    """KKT: the duals have their signs, and the Lagrangian peaks at the value, near the answer."""
+    sign = 1 if isinstance(problem.objective, cp.Maximize) else -1
+    lagrangian, scale = sign * problem.objective.expr, 1 + abs(value)
+    for constraint in problem.constraints:
+        duals = np.asarray(constraint.dual_value)
+        assert duals.shape == constraint.shape and np.isfinite(duals).all()
+        if isinstance(constraint, cp.constraints.Inequality):
+            assert duals.min(initial=0) >= -1e-9 * (scale + abs(duals).max(initial=0))
+            duals = duals.clip(min=0)
+        if abs(duals).max(initial=0) > 1e6:  # a flow that can get nothing has no finite price
+            return
+        lagrangian -= cp.sum(cp.multiply(duals, constraint.expr))
+    values = {variable: variable.value for variable in problem.variables()}
+    near = [cp.abs(variable - at) <= 1 for variable, at in values.items()]
+    relaxed = cp.Problem(cp.Maximize(lagrangian), near)
+    with suppress(cp.SolverError):
+        relaxed.solve(solver=cp.CLARABEL)
+    if (
+        relaxed.status == "optimal"
+        and "Optimal, as is" not in problem.solver_stats.extra_stats.message
+    ):
+        assert not relaxed.value > sign * value + 1e-4 * scale, f"the duals allow {relaxed.value}"
+
+
 def judge(problem, method="jcrs"):
     """What became of the problem. Raises an AssertionError if that is wrong."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         accepted = jcrs.is_jcrs(problem)
         try:
-            value = problem.solve(method=method, tol=1e-6)
+            value = problem.solve(method=method, tol=1e-6, max_iter=30_000)
         except jcrs.NotJCRSError as error:
+            assert str(error).endswith('(method="jcrs_exact").'), f"no way out of: {error}"
             assert not accepted, f"is_jcrs accepted what the solve refused: {error}"
             return "refused"
-        assert accepted, "is_jcrs refused what was solved"
+        assert accepted or method == "jcrs_exact", "is_jcrs refused what was solved"
         status = problem.status
         if status == "optimal":
-            assert max(np.max(c.violation(), initial=0) for c in problem.constraints) < 1e-8
+            assert all(np.max(c.violation(), initial=0) < 1e-8 for c in problem.constraints)
             assert abs(problem.objective.value - value) < 1e-8 * (1 + abs(value))
+            assert_duals_prove(problem, value)
         if (expected := truth(problem)) is None:
             return "unjudged"
     assert status == expected[0], f"{status}, but CVXPY says {expected[0]}"
@@ -187,6 +224,6 @@ if __name__ == "__main__":
             outcomes[judge(mutant(seed), "jcrs_exact" if seed % 10 == 0 else "jcrs")] += 1
         except Exception as error:
             outcomes["WRONG"] += 1
-            print(seed, type(error).__name__, str(error)[:300], flush=True)
+            print(seed, name_of(seed), type(error).__name__, str(error)[:300], flush=True)
     print(dict(outcomes))
     sys.exit("WRONG" in outcomes)
