@@ -39,17 +39,13 @@ class Quote:
 class Proof:
     """A quote, the multipliers of ``x ≥ t·demand`` that go with it, and their bound.
 
-    Attributes
-    ----------
-    rounding : how much of the bound may be rounding error.
-    pinned : the level's own bound that the Lagrangian rests on, unless the prices pay its weight.
+    ``rounding`` says how much of the bound may be rounding error.
     """
 
     quote: Quote
     level_prices: Floats
     bound: float
     rounding: float = 0.0
-    pinned: float | None = None
 
 
 class Lagrangian:
@@ -77,25 +73,25 @@ class Lagrangian:
     def best(self, quote: Quote, level: float | None) -> Proof:
         """The least bound found over multiples of the quote's prices above the `base`.
 
-        ``level`` is that of the best point so far. Prices that rest on a bound which that level is
-        not at would be poor multipliers, so then they are scaled to pay the level's weight.
+        ``level`` is that of the best point so far. Unless the optimum has the level at one of its
+        own bounds, the best multiple is one that pays its weight exactly.
         """
         model = self._model
         if not (model.costly or model.level):
             support = model.region.income(quote.prices, quote.earnings)[0]
             bound, scale = _search(self._utility, quote.costs, support, self._least_scale(quote))
             return Proof(self._scaled(quote, scale), self._no_level, bound)
-        paying = self._paying_scale(quote, level) if model.level else 1.0
-        proofs = [self.at(self._raised(quote, paying if 0 < paying < math.inf else 1.0))]
-        if model.level and (self._pricer or _near(level, model.level.lower, model.level.upper)):
-            proofs.append(self.at(self._raised(quote, 1.0)))
-        return min(proofs, key=lambda p: p.bound if _near(level, p.pinned) else math.inf)
+        scales = [1.0]
+        if model.level and 0 < (paying := self._paying_scale(quote, level)) < math.inf:
+            inside = bool(level) and (model.level.lower, model.level.upper) == (0, math.inf)
+            scales = [paying] if inside and model.stretching else [paying, 1.0]
+        return min((self.at(self._raised(quote, s)) for s in scales), key=lambda proof: proof.bound)
 
     def at(self, quote: Quote) -> Proof:
         """The Lagrangian at the quote's prices as they are."""
         model, costs, prices = self._model, quote.costs, quote.prices
         level_prices, total, unpaid = self._no_level, self._utility.constant, 0.0
-        size, pinned = 0.0, None
+        size = 0.0
         if model.costs:
             rows, curves = model.costs.rows, model.costs.curves
             sold = np.minimum(curves.upper / 2, 1.0)
@@ -111,12 +107,11 @@ class Lagrangian:
         elif model.level:
             unpaid = growing - model.level.weight
         if model.level and abs(unpaid) > _PAID * model.level.weight:
-            pinned = model.level.upper if unpaid > 0 else model.level.lower
-            total += unpaid * pinned
+            total += unpaid * (model.level.upper if unpaid > 0 else model.level.lower)
         total += standing + surplus(self._utility.table, costs, 1.0, np.ones(len(costs)))[0]
         if not total < math.inf:
             return Proof(quote, level_prices, math.inf)
-        return Proof(quote, level_prices, total, 1e-14 * (size + abs(standing)), pinned)
+        return Proof(quote, level_prices, total, 1e-14 * (size + abs(standing)))
 
     def _scaled(self, quote: Quote, scale: float) -> Quote:
         if abs(scale - 1) < 1e-15:
@@ -142,11 +137,12 @@ class Lagrangian:
 
     def _least_scale(self, quote: Quote) -> float:
         """The scale below which some flow, or t, would grow without end, if costs were linear."""
-        base = self.base.costs
-        short = self.greedy[self._reserves[self.greedy] > base[self.greedy]]
-        with np.errstate(divide="ignore"):
-            rents = np.maximum(quote.costs[short] - base[short], 0.0)
-            least = float(((self._reserves[short] - base[short]) / rents).max(initial=0.0))
+        base, least = self.base.costs, 0.0
+        if len(self.greedy):
+            short = self.greedy[self._reserves[self.greedy] > base[self.greedy]]
+            with np.errstate(divide="ignore"):
+                rents = np.maximum(quote.costs[short] - base[short], 0.0)
+                least = float(((self._reserves[short] - base[short]) / rents).max(initial=0.0))
         if self._pricer and self._pricer.top == math.inf:
             least = max(least, self._pricer.paying_scale(base, quote.costs, math.inf))
         return least * (1 + _PAID / 2)
@@ -157,11 +153,6 @@ class Lagrangian:
             return self._pricer.paying_scale(self.base.costs, quote.costs, level or 0.0)
         growing = self._model.region.income(quote.prices, quote.earnings)[1]
         return self._model.level.weight / growing if self._model.level and growing else math.inf
-
-
-def _near(level: float | None, *bounds: float | None) -> bool:
-    """Whether the level is at one of the bounds, or either is unknown."""
-    return level is None or any(b is None or abs(level - b) <= 1e-6 * level for b in bounds)
 
 
 def _search(utility: Utility, costs: Floats, support: float, least: float) -> tuple[float, float]:

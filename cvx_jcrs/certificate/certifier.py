@@ -16,7 +16,7 @@ from cvx_jcrs.core.region import TimeShares
 from cvx_jcrs.routing.cheapest import Cheapest
 from cvx_jcrs.routing.given import router_for
 from cvx_jcrs.routing.paths import PathSet
-from cvx_jcrs.support.arrays import Bools, Floats, dot
+from cvx_jcrs.support.arrays import Bools, Floats, clipped, dot
 
 
 class Certifier:
@@ -131,7 +131,7 @@ class Certifier:
 
     def quote(self, prices: Floats) -> Quote:
         """A true quote, at the nearest prices that are in the model's `price_range`."""
-        prices = np.clip(prices, *self.model.price_range)
+        prices = clipped(prices, *self.model.price_range)
         return Quote(prices, self.cheapest(prices)[1], self.model.region.earnings(prices))
 
     def offer_quote(self, quote: Quote, preferred_within: float = -1.0) -> None:
@@ -149,7 +149,7 @@ class Certifier:
         ``paths``, if every flow with a floor has one there, rule out most tries without a search.
         """
         region, level = self.model.region, self.model.stretching
-        if self.point is not None or not (self.floors.any() or (region.fixed < 0).any()):
+        if self.point is not None or not (self.repair.floored or (region.fixed < 0).any()):
             return
         endless = (region.peak_growth > 0) & (level is not None and level.upper == math.inf)
         direction = np.where(endless | np.isinf(region.fixed), 0.0, direction)
@@ -215,5 +215,7 @@ class Certifier:
 
     def _spending(self, point: Point, proof: Proof) -> float:
         """A row counts at no more than its price, or a point at a pole would pass for optimal."""
+        if not len(point.cost_use):
+            return point.spending
         slopes = np.minimum(point.cost_slopes, proof.quote.prices[self.model.charges.rows])
         return point.spending + float(dot(point.cost_use, slopes))

@@ -10,7 +10,7 @@ from cvx_jcrs.core.model import Level, Model
 from cvx_jcrs.core.region import TimeShares
 from cvx_jcrs.core.utility import Utility
 from cvx_jcrs.routing.paths import PathSet
-from cvx_jcrs.support.arrays import Floats, dot, ratio
+from cvx_jcrs.support.arrays import Floats, clipped, dot, ratio
 
 # The relative overload that counts as rounding error. Only floors that fill a row ever use it.
 ROUNDING = 2e-10
@@ -48,16 +48,20 @@ class Repair:
     Attributes
     ----------
     floors : (F,) what each flow must send, by its box or by the least t.
+    floored : whether any is above 0.
     poles : the rows whose cost is infinite at their limit.
     """
 
     def __init__(self, model: Model, utility: Utility) -> None:
         self._model, self._utility = model, utility
         self.floors = utility.lower
-        self._peaks = self._ceilings = utility.up_to_peak().upper
+        self._peaks = ceilings = utility.up_to_peak().upper
         if model.level and model.demands is not None:
             self.floors = np.maximum(utility.lower, model.level.lower * model.demands)
-            self._ceilings = np.where(model.demands > 0, utility.upper, self._peaks)
+            ceilings = np.where(model.demands > 0, utility.upper, self._peaks)
+        self.floored = bool(self.floors.any())
+        self._headroom = np.maximum(ceilings - self.floors, 0.0)
+        self._elastic, self._capped = self._headroom.any(), np.isfinite(self._headroom).any()
         rows, curves = model.charges.rows, model.charges.curves
         self._steep = curves.upper < np.inf
         if len(rows):
@@ -80,14 +84,15 @@ class Repair:
         """
         model, region, stretching = self._model, self._model.region, self._model.stretching
         supply = most = region.supply(usage, 0.0)
-        supply[self.poles] *= 1 - _CLEARANCE
+        if len(self.poles):
+            supply[self.poles] *= 1 - _CLEARANCE
         if stretching:
             growth = region.growth(usage)
             most = supply + growth * np.where(growth > 0, stretching.upper, 0.0)
             if (most < 0).any():
                 return None
         rigid, taken = np.zeros(len(paths)), np.zeros(len(supply))
-        if self.floors.any():
+        if self.floored:
             totals = paths.flow_sums(rates)
             if (totals[self.floors > 0] <= 0).any():
                 return None
@@ -102,7 +107,8 @@ class Repair:
             room = supply + min(least, stretching.upper) * growth - taken
         else:
             room = supply - taken
-        room[room < 1e-14 * taken] = 0.0
+        if self.floored or stretching:
+            room[room < 1e-14 * taken] = 0.0
         # More is better only where it is free, and where no flow may be held beyond its peak.
         free = not model.costly and model.demands is None and (level is not None or not stretching)
         rates = rigid + self._fit(paths, rates, room, free)
@@ -138,14 +144,14 @@ class Repair:
 
     def _fit(self, paths: PathSet, rates: Floats, room: Floats, free: bool) -> Floats:
         """Scale each path down to suit the tightest row on its way, or if ``free`` also up."""
-        region, headroom = self._model.region, np.maximum(self._ceilings - self.floors, 0.0)
-        if not headroom.any():
+        region, headroom = self._model.region, self._headroom
+        if not self._elastic:
             return np.zeros(len(rates))
         # The second pass hands back the capacity that the first one freed on a path's other rows.
         for _ in range(1 + free):
             crowding = paths.maxima(region, _crowding(paths.use(region, rates), room))
             rates = rates / np.where(crowding > (1e-200 if free else 1.0), crowding, 1.0)
-            if np.isfinite(headroom).any():
+            if self._capped:
                 rates *= paths.per_path(np.minimum(ratio(headroom, paths.flow_sums(rates)), 1.0))
         return rates
 
@@ -163,7 +169,7 @@ class Repair:
         self, paths: PathSet, path_rates: Floats, usage: tuple[TimeShares, ...], level: float | None
     ) -> Point:
         model, none = self._model, np.zeros(0)
-        rates = np.clip(paths.flow_sums(path_rates), self.floors, self._utility.upper)
+        rates = clipped(paths.flow_sums(path_rates), self.floors, self._utility.upper)
         utility, spending = self._utility.totals(rates)
         if model.level and level is not None:
             worth = model.level.weight * level

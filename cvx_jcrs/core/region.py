@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from cvx_jcrs.support.arrays import Floats, Ints, dot, same_entries
+from cvx_jcrs.support.arrays import NO_ENTRIES, Entries, Floats, Ints, dot, entries_of, same_entries
 from jcrs_oracles import Oracle, RateTable
 from jcrs_oracles.fixed_rate import solve_in_time
 
@@ -92,7 +92,7 @@ class Region:
     def n_rows(self) -> int:
         return len(self.fixed)
 
-    @property
+    @cached_property
     def n_links(self) -> int:
         return self.shared.shape[1]
 
@@ -118,14 +118,14 @@ class Region:
             peaks[int(channel.stretched), channel.rows] += channel.scale * channel.oracle.peak_rates
         return peaks
 
-    @property
+    @cached_property
     def _stretch(self) -> Floats:
         return np.zeros(self.n_rows) if self.stretch is None else self.stretch
 
     def tightest(self, supply: Floats) -> Floats:
         """Each link's capacity, given the capacity of every row."""
         capacity = supply[: self.n_links].copy()
-        rows, links, weights = self._link_entries
+        rows, links, weights = self.link_entries
         np.minimum.at(capacity, links, supply[rows] / weights)
         return capacity
 
@@ -148,8 +148,9 @@ class Region:
     def link_prices(self, row_prices: Floats) -> Floats:
         """What the rows charge for a unit of load on each link."""
         prices = row_prices[: self.n_links].copy()
-        rows, links, weights = self._link_entries
-        np.add.at(prices, links, row_prices[rows] * weights)
+        rows, links, weights = self.link_entries
+        if len(rows):
+            np.add.at(prices, links, row_prices[rows] * weights)
         return prices
 
     def flow_prices(self, row_prices: Floats, n_flows: int) -> Floats:
@@ -162,8 +163,9 @@ class Region:
     def link_maxima(self, row_values: Floats) -> Floats:
         """For each link, the greatest of a value over the rows that count its load."""
         maxima = row_values[: self.n_links].copy()
-        rows, links, _ = self._link_entries
-        np.maximum.at(maxima, links, row_values[rows])
+        rows, links, _ = self.link_entries
+        if len(rows):
+            np.maximum.at(maxima, links, row_values[rows])
         return maxima
 
     def flow_maxima(self, row_values: Floats, n_flows: int) -> Floats:
@@ -174,14 +176,13 @@ class Region:
         return maxima
 
     @cached_property
-    def _link_entries(self) -> tuple[Ints, Ints, Floats]:
-        return _entries(self.shared, self.n_links)
+    def link_entries(self) -> Entries:
+        """The positive entries of ``shared``, with its rows numbered as in the region."""
+        return entries_of(self.shared, self.n_links)
 
     @cached_property
-    def _flow_entries(self) -> tuple[Ints, Ints, Floats]:
-        return _entries(
-            sp.csr_array((0, 0)) if self.budgets is None else self.budgets, self.n_links
-        )
+    def _flow_entries(self) -> Entries:
+        return NO_ENTRIES if self.budgets is None else entries_of(self.budgets, self.n_links)
 
     def supply(self, usage: tuple[TimeShares, ...], level: float = 1.0) -> Floats:
         """The capacity of every row under the given use of each channel, at u = ``level``."""
@@ -209,10 +210,18 @@ class Region:
 
     def income(self, prices: Floats, earnings: Floats) -> tuple[float, float]:
         """What the rows that have a limit earn at u = 0, and what each unit of u adds to that."""
-        stretched = np.array([channel.stretched for channel in self.channels], dtype=bool)
-        standing = dot(prices, np.where(self.fixed < np.inf, self.fixed, 0.0))
-        growing = dot(prices, self._stretch) + earnings[stretched].sum()
-        return float(standing + earnings[~stretched].sum()), float(growing)
+        standing = float(dot(prices, self._limits))
+        growing = 0.0 if self.stretch is None else float(dot(prices, self.stretch))
+        for channel, earned in zip(self.channels, earnings.tolist(), strict=True):
+            if channel.stretched:
+                growing += earned
+            else:
+                standing += earned
+        return standing, growing
+
+    @cached_property
+    def _limits(self) -> Floats:
+        return np.where(self.fixed < np.inf, self.fixed, 0.0)
 
     def support(self, prices: Floats) -> float:
         """A proved upper bound on ``prices @ use`` at u = 1, for prices ≥ 0 on limited rows."""
@@ -263,13 +272,6 @@ class Region:
         radios = len({row for channel in self.channels for row in channel.rows.tolist()})
         oracles = ", ".join(channel.oracle.name for channel in self.channels)
         return f"Region(Conv(Γ) of {oracles} on {radios} of {self.n_links} links)"
-
-
-def _entries(matrix: sp.csr_array, first_row: int) -> tuple[Ints, Ints, Floats]:
-    """The rows, columns and values of the positive entries."""
-    rows = first_row + np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-    positive = matrix.data > 0
-    return rows[positive], matrix.indices[positive], matrix.data[positive].astype(float)
 
 
 def _same_oracle(a: Oracle, b: Oracle) -> bool:

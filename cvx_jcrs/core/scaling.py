@@ -63,7 +63,11 @@ class Scaled:
             routes = Routes(flows[route_order], uses, tolls)
         if costs:
             curves = costs.curves.rescaled(row_units[costs.rows], utility_unit)
-            costs = Costs(costs.tolls * row_units[: net.n_links] / utility_unit, costs.rows, curves)
+            costs = Costs(
+                costs.tolls * row_units[: net.n_links] / utility_unit,
+                costs.rows.astype(np.int64),
+                curves,
+            )
         if level:
             demands = (
                 None if level.demands is None else level.demands[order] * level_unit / rate_unit

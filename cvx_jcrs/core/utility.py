@@ -130,7 +130,7 @@ class Utility:
         plain = self._at_a_pole(self.alphas >= 1)
         return plain | (self.values(self.lower) == -np.inf) if self.stepped.any() else plain
 
-    @property
+    @cached_property
     def steep(self) -> Bools:
         """The flows whose utility has an infinite slope at the bottom of their box."""
         plain = self._at_a_pole(self.alphas > 0)

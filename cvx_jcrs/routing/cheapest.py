@@ -46,6 +46,7 @@ class Router:
         self._links = usable[np.argsort(topology.heads[usable], kind="stable")]
         self._starts = np.searchsorted(topology.heads[self._links], np.arange(topology.n_nodes + 1))
         self._tails = topology.tails[self._links]
+        self._cells = topology.columns * np.int64(topology.n_nodes) + topology.sources
         allowed = topology.allowed
         self._allowed = np.empty((0, 0), bool) if allowed is None else allowed[self._links]
         threaded = topology.n_links * topology.n_destinations >= _THREADED_FROM
@@ -62,8 +63,8 @@ class Router:
 
     def cheapest(self, link_prices: Floats, tolled: bool = True) -> Cheapest:
         """``tolled`` counts the routes' own tolls, which only given routes have."""
-        trees, net = self.trees(link_prices), self.topology
-        return Cheapest(trees.costs[net.columns, net.sources], trees.first_links)
+        trees = self.trees(link_prices)
+        return Cheapest(trees.costs.take(self._cells), trees.first_links)
 
     def regrown(
         self, paths: PathSet, keep: Bools, cheapest: Cheapest, wanted: Bools

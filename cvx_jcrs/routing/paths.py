@@ -58,7 +58,7 @@ class PathSet:
     def __len__(self) -> int:
         return len(self.first_hops)
 
-    @property
+    @cached_property
     def arrays(self) -> kernels.PathArrays:
         trees = self.hop_starts, self.parents, self.links
         return *trees, self.flow_starts, self.path_starts, self.first_hops
@@ -66,12 +66,12 @@ class PathSet:
     @cached_property
     def counts(self) -> Ints:
         """The number of paths that each flow has."""
-        return np.diff(self.path_starts).astype(np.int64)
+        return np.subtract(self.path_starts[1:], self.path_starts[:-1], dtype=np.int64)
 
     @cached_property
     def flows(self) -> Ints:
         """The flow of each path."""
-        return np.repeat(np.arange(self.topology.n_flows), self.counts)
+        return np.arange(self.topology.n_flows).repeat(self.counts)
 
     def per_path(self, values: Floats) -> Floats:
         """A value per flow, repeated for each of its paths."""
@@ -106,7 +106,8 @@ class PathSet:
 
         Given the links' ``tolls``, it pays those too, and its own.
         """
-        prices = self.sums_along(region.link_prices(row_prices) + (0.0 if tolls is None else tolls))
+        link_prices = region.link_prices(row_prices)
+        prices = self.sums_along(link_prices if tolls is None else link_prices + tolls)
         if tolls is not None and len(self.tolls):
             prices += self.tolls
         if region.budgets is not None:
@@ -165,7 +166,7 @@ class PathSet:
         net = self.topology
         most_hops = len(self.links) + first_links.size
         most_paths = len(self) + net.n_flows
-        hop_starts, path_starts = np.zeros_like(self.hop_starts), np.zeros_like(self.path_starts)
+        hop_starts, path_starts = self.hop_starts * 0, self.path_starts * 0
         parents, links = np.empty((2, most_hops), dtype=np.uint32)
         hops, origins = np.empty(most_paths, np.uint32), np.empty(most_paths, np.int64)
         grown = hop_starts, parents, links, self.flow_starts, path_starts, hops
@@ -183,4 +184,4 @@ class PathSet:
 
 def inherited(values: NDArray[Any], origins: Ints) -> NDArray[Any]:
     """A value per path, carried over to a regrown set. New paths get 0."""
-    return np.append(values, values.dtype.type(0)).take(origins)
+    return np.concatenate([values, np.zeros(1, values.dtype)]).take(origins)

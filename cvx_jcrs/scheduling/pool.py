@@ -37,6 +37,7 @@ class SchedulePool:
     shares : (K,) time shares, which sum to 1 in each channel, or to u in a stretched one.
     owners, rows, rates : with a unit of time, schedule ``owners[k]`` gives row
         ``rows[k]`` the capacity ``rates[k]``.
+    compressed : the same as compressed rows: where each schedule begins, ``rows`` and ``rates``.
     """
 
     def __init__(self, region: Region, stretching: bool = False) -> None:
@@ -65,6 +66,8 @@ class SchedulePool:
     def _mixes(self) -> Floats:
         """The shares of each channel's own time. A channel that has none is shared evenly."""
         totals = group_sums(self.channels, self.shares, len(self.stretched))[self.channels]
+        if totals.all():
+            return self.shares / totals
         even = 1 / np.diff(self.starts)[self.channels]
         return np.divide(self.shares, totals, out=even, where=totals > 0)
 
@@ -74,9 +77,13 @@ class SchedulePool:
 
     def supply(self, shares: Floats) -> Floats:
         """The capacity that the schedules give each row at these shares."""
+        if not len(self):
+            return np.zeros(self.region.n_rows)
         return group_sums(self.rows, self.rates * shares.take(self.owners), self.region.n_rows)
 
     def usage(self) -> tuple[TimeShares, ...]:
+        if not self.region.wireless:
+            return ()
         usage, mixes = [], self._mixes()
         for c in range(len(self.region.channels)):
             used = np.flatnonzero((self.channels == c) & (mixes > 0))
@@ -174,3 +181,5 @@ class SchedulePool:
         self.owners = np.arange(len(self)).repeat(np.fromiter(map(len, rows), np.int64))
         self.rows = np.concatenate([np.arange(0), *rows])
         self.rates = np.concatenate([np.zeros(0), *(member.supply for member in self._members)])
+        firsts = self.owners.searchsorted(np.arange(len(self) + 1))
+        self.compressed = firsts, self.rows.astype(np.uint32), self.rates

@@ -12,7 +12,7 @@ from cvx_jcrs.routing.given import Menu
 from cvx_jcrs.routing.paths import inherited
 from cvx_jcrs.scheduling.pool import SchedulePool
 from cvx_jcrs.solvers.start import first_guess
-from cvx_jcrs.support.arrays import Floats, Ints, dot, ratio, relative
+from cvx_jcrs.support.arrays import Floats, Ints, clipped, dot, ratio, relative
 from jcrs_oracles.fixed_rate import can_hurry
 from jcrs_oracles.runtime.deadline import time_limit
 
@@ -47,7 +47,13 @@ class Columns:
         model = scaled.model
         self._active = ~certifier.stranded & (certifier.utility.upper > 0)
         self.pool = SchedulePool(model.region.rounded(coarse), model.stretching is not None)
-        self._steep = certifier.utility.steep
+        # Padding cannot go on a row with no limit. On rows that u stretches, it takes from the rest,
+        # and a flow that is then too cheap may want an infinite rate.
+        greedy = len(certifier.lagrangian.greedy) > 0
+        self._bare = np.flatnonzero(
+            np.isinf(model.region.fixed) | greedy & (model.region.peak_growth > 0)
+        )
+        self._measured: tuple[Floats, ...] = ()
         self._fading, self._last_point = 1.0, certifier.point
         self.warm: bool = previous is not None and previous._fits(scaled, self)
         if previous is not None and self.warm:
@@ -67,7 +73,7 @@ class Columns:
             self.paths = router.paths(previous.paths.routes)
         self.rates = coarse(previous.rates * (old.rate_unit / new.rate_unit))
         prices = coarse(previous.prices * (old.row_price_units / new.row_price_units))
-        self.prices = np.clip(prices, *new.model.price_range)
+        self.prices = clipped(prices, *new.model.price_range)
         if level := new.model.stretching:
             earlier = coarse(previous.pool.shares[-1:] * (old.level_unit / new.level_unit))[0]
             self.pool.stretch_to(min(max(earlier, level.lower), level.upper))
@@ -90,7 +96,7 @@ class Columns:
         the gap seems closed. A column is dropped once it has been idle for its patience.
         """
         certifier = self._certifier
-        prices = np.clip(self.prices + self._padding(tol), *certifier.model.price_range)
+        prices = clipped(self.prices + self._padding(tol), *certifier.model.price_range)
         cheapest, costs = certifier.cheapest(prices)
         earned, grew = self.pool.renew(prices, exact=False, patience=patience)
         if self.pool.region.wireless and grew and not exact:
@@ -111,12 +117,11 @@ class Columns:
             certifier.offer_quote(certifier.quote(self.prices), preferred_within=tol)
             return grew
         self._idle = np.where(self.rates > 0, 0, self._idle + 1)
-        kept = self._idle <= path_patience
-        wanted = self._active
-        if not self._steep.all():
+        kept, wanted = self._idle <= path_patience, self._active
+        if not (steep := certifier.utility.steep).all():
             # A new path must beat a flow's own in spite of the padding, or ties would breed paths.
             own = self.paths.flow_minima(np.where(kept, self.path_prices(self.prices), np.inf))
-            wanted = wanted & (self._steep | (costs < own))
+            wanted = wanted & (steep | (costs < own))
         self.paths, self.origins = certifier.router.regrown(self.paths, kept, cheapest, wanted)
         self.rates, self._idle = (inherited(a, self.origins) for a in (self.rates, self._idle))
         return grew or bool((self.origins < 0).any())
@@ -125,11 +130,13 @@ class Columns:
         """Small extra prices, which steer new paths over the free links that have most room."""
         certifier, (loads, supply) = self._certifier, self.use_and_supply()
         capacities = self.pool.region.peaks(self.pool.level or 0.0)
-        supply, capacities = (np.where(a < np.inf, a, 0.0) for a in (supply, capacities))
+        if len(self._bare):
+            supply = supply.copy()
+            supply[self._bare] = capacities[self._bare] = 0.0
         shape = ratio(np.sign(capacities), np.maximum(supply - loads, 0.0) + capacities / 2)
         point, level = certifier.point, min(certifier.gap, 1.0)
         spending, earned = certifier.spending, dot(self.prices, np.maximum(supply, 0.0))
-        if certifier.floors.any():
+        if certifier.repair.floored:
             # Floors can earn links far more than the gap's divisor. And while they do not fit, the
             # gap cannot fall, so the padding must fade or it would hide the paths that they need.
             self._fading = self._fading / 2 if point is self._last_point else 1.0
@@ -141,9 +148,15 @@ class Columns:
         return shape * 2.0 ** np.floor(np.log2(budget / (dot(shape, capacities) or 1.0)) - 1e-3)
 
     def use_and_supply(self) -> tuple[Floats, Floats]:
-        region = self.pool.region
-        loads = self.paths.use(region, self.rates)
-        return loads, region.fixed + self.pool.supply(self.pool.shares)
+        """What each row uses and has. The arrays are kept for the next call, so leave them as is."""
+        region, shares, known = self.pool.region, self.pool.shares, self._measured
+        if not (known and known[0] is self.rates and known[1] is shares):
+            use, supply = (
+                self.paths.use(region, self.rates),
+                region.fixed + self.pool.supply(shares),
+            )
+            self._measured = known = self.rates, shares, use, supply
+        return known[2], known[3]
 
     def _fits(self, scaled: Scaled, fresh: Columns) -> bool:
         """Whether these paths and schedules serve another model."""

@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer]
 Bools = NDArray[np.bool_]
+# The rows, columns and values of a sparse matrix.
+Entries = tuple[Ints, Ints, Floats]
+NO_ENTRIES: Entries = np.zeros(0, np.uint32), np.zeros(0, np.uint32), np.zeros(0)
 
 _SUBSCRIPTS = {(1, 1): "i,i", (2, 1): "ki,i", (1, 2): "k,ki"}
 
@@ -24,12 +27,24 @@ def group_sums(groups: Ints, values: Floats, count: int) -> Floats:
     return np.bincount(groups, values, count).astype(float, copy=False)
 
 
+def entries_of(matrix: sp.csr_array, first_row: int) -> Entries:
+    """The positive entries, with rows that count from ``first_row``."""
+    rows = np.arange(first_row, first_row + matrix.shape[0], dtype=np.uint32)
+    kept, rows = matrix.data > 0, rows.repeat(np.diff(matrix.indptr))
+    return rows[kept], matrix.indices[kept].astype(np.uint32), matrix.data[kept].astype(float)
+
+
 def same_entries(a: sp.csr_array | None, b: sp.csr_array | None) -> bool:
     """Whether two matrices store the same entries in the same order, or both are None."""
     if a is None or b is None:
         return a is b
     parts = "shape", "indptr", "indices", "data"
     return all(np.array_equal(getattr(a, part), getattr(b, part)) for part in parts)
+
+
+def clipped(values: Floats, lower: Floats, upper: Floats) -> Floats:
+    """`numpy.clip`, without the checks that cost more than the work on a small network."""
+    return np.minimum(np.maximum(values, lower), upper)
 
 
 def ratio(top: Floats, bottom: Floats) -> Floats:

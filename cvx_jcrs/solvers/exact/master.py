@@ -128,7 +128,9 @@ class Master:
         sums = _membership(pool.channels, len(pool.stretched))[:count] @ shares if count else None
         stretched, u = pool.stretched[:count].astype(float), shares[-1]
         constraints = [] if sums is None else [sums == 1 - stretched + stretched * u]
-        return constraints + (_between(u, level.lower, level.upper, self._level_size) if level else [])
+        return constraints + (
+            _between(u, level.lower, level.upper, self._level_size) if level else []
+        )
 
     def _level(self, rates: Floats) -> tuple[Any, float, list[Any]]:
         """What the level adds to the objective, the worth of a unit of it, and its constraints."""

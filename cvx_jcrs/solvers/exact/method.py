@@ -105,7 +105,9 @@ class Centralized:
         """Offer the iterate. The first one that can be made feasible is where Newton starts."""
         columns, certifier, pool = self._columns, self._certifier, self._columns.pool
         first = certifier.point is None
-        certifier.offer_rates(columns.paths, columns.rates, pool.usage(), preferred_within, pool.level)
+        certifier.offer_rates(
+            columns.paths, columns.rates, pool.usage(), preferred_within, pool.level
+        )
         if first and certifier.point:
             columns.rates = certifier.point.path_rates
 

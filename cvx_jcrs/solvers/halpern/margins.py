@@ -37,7 +37,7 @@ class Margins:
         region, level = certifier.model.region, certifier.model.stretching
         endless = level is not None and level.upper == math.inf
         self._hard = (region.fixed < np.inf) & ~(endless & (region.peak_growth > 0))
-        self._needed = bool(certifier.floors.any() and self._hard.any())
+        self._needed = bool(certifier.repair.floored and self._hard.any())
         self._relieved = endless and len(certifier.lagrangian.greedy) > 0
         self._fading, self._use = 1.0, np.zeros(region.n_rows)
 

@@ -4,14 +4,12 @@ import numpy as np
 
 from cvx_jcrs.core.utility_kernels import best_rate
 from cvx_jcrs.solvers.halpern.blocks import ANCHOR, ITERATE, OUTPUT, STEP, advance, log_rate
-from cvx_jcrs.support.arrays import Bools, Floats, Ints
+from cvx_jcrs.support.arrays import Bools, Entries, Floats, Ints
 from cvx_jcrs.support.compiled import lean_kernel
 
-# The rows, columns and values of a sparse matrix.
-Entries = tuple[Ints, Ints, Floats]
 # channel_starts, stretched, the schedules as compressed rows, and u's weight, lower and upper
 ScheduleArrays = tuple[Ints, Bools, Ints, Ints, Floats, Floats]
-# The rows that have a cost, its table, and for each its least price and its last best use.
+# The rows that have a cost, their table, every row's least price, and what each last sold.
 CostArrays = tuple[Ints, Floats, Floats, Floats]
 
 
@@ -104,7 +102,7 @@ def step_prices(
         row = rows[k]
         step, offer = prices[STEP, row], prices[ITERATE, row] + prices[STEP, row] * use[row]
         sold[k] = best_rate(table, k, -offer, step, sold[k])
-        prices[OUTPUT, row] = max(prices[OUTPUT, row], offer - step * sold[k], least[k])
+        prices[OUTPUT, row] = max(prices[OUTPUT, row], offer - step * sold[k], least[row])
     for row in range(len(use)):
         advance(prices, row, max(prices[OUTPUT, row], 0.0), pull)
 

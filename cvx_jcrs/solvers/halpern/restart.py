@@ -46,20 +46,21 @@ class Restarts:
         ``rebalance`` is the share of the way, from 0 to 1, that the balance follows its movement.
         """
         trends = [b - a for a, b in zip(last, end, strict=True)]
-        moves = [b - a for a, b in zip(start, end, strict=True)]
-        weights = [1 / np.maximum(step, 1e-100) for step in steps]
-
-        def products(first: list[Floats], second: list[Floats]) -> list[float]:
-            return [float(dot(a * w, b)) for a, b, w in zip(first, second, weights, strict=True)]
-
-        *primal, dual = products(moves, moves)
-        movement = sum(primal) + dual
-        lengths = math.sqrt(movement * sum(products(trends, trends)))
-        steady = sum(products(moves, trends)) > _ALIGNED * lengths and movement <= self._movement
+        sums = np.zeros((len(end), 3))
+        for k, (begun, ended, trend, step) in enumerate(
+            zip(start, end, trends, steps, strict=True)
+        ):
+            if len(step):
+                move, step = ended - begun, np.maximum(step, 1e-100)
+                weighted = move / step
+                sums[k] = dot(weighted, move), dot(weighted, trend), dot(trend / step, trend)
+        movement, overlap, trending = sums.sum(axis=0).tolist()
+        primal, dual = float(sums[0, 0] + sums[1, 0]), float(sums[2, 0])
+        steady = overlap > _ALIGNED * math.sqrt(movement * trending) and movement <= self._movement
         self._streak, self._movement = (self._streak + 1) * steady, movement
         self._rate_trend, _, self._price_trend = trends
         if rebalance and movement > 0:
-            ratio = min(max(math.sqrt(dual / (sum(primal) or 1e-300)), 0.1), 10.0)
+            ratio = min(max(math.sqrt(dual / (primal or 1e-300)), 0.1), 10.0)
             balance = self.balance * ratio**rebalance
             self.balance = min(max(balance, 1 / _MOST_IMBALANCE), _MOST_IMBALANCE)
 

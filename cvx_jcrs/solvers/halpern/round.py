@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from cvx_jcrs.core.model import Model
+from cvx_jcrs.routing.path_kernels import largest_tree
 from cvx_jcrs.solvers.columns import Columns
 from cvx_jcrs.solvers.halpern.blocks import OUTPUT, block
 from cvx_jcrs.solvers.halpern.level_search import begin_search, search_state, searching
 from cvx_jcrs.solvers.halpern.margins import Margin
-from cvx_jcrs.solvers.halpern.price_step import Entries, spread_prices, step_prices, step_shares
+from cvx_jcrs.solvers.halpern.price_step import spread_prices, step_prices, step_shares
 from cvx_jcrs.solvers.halpern.rate_step import LOG_WEIGHT, RATE, USED, step_rates
 from cvx_jcrs.solvers.halpern.restart import Variables
-from cvx_jcrs.support.arrays import Floats
+from cvx_jcrs.support.arrays import NO_ENTRIES, Floats, entries_of
 from cvx_jcrs.support.compiled import lean_kernel, run_all
 
 # A group of destinations is worth a thread from about this many paths and hops.
@@ -25,6 +26,7 @@ _MOST_GROUPS = 8
 _WORK_PER_CALL = 20_000_000
 # The supply of a row with no limit: more than any use, but 0 when a step of 0 multiplies it.
 _PLENTY = 1e100
+_NONE = np.zeros(0)
 
 
 class Round:
@@ -41,45 +43,36 @@ class Round:
         flows[:, RATE] = paths.flow_sums(start.rates)
 
         work = paths.hop_starts + paths.path_starts[paths.flow_starts]
-        self._work = int(work[-1]) + len(pool.rows) + region.n_rows + region.shared.nnz
-        groups = min(2 ** int(np.log2(max(work[-1] / _WORK_PER_GROUP, 1))), _MOST_GROUPS)
-        self._cuts = np.searchsorted(work, np.arange(groups + 1) * work[-1] // groups)
-        self._scratch = np.zeros((groups, 2, np.diff(paths.hop_starts).max() + 16))
+        total = int(work[-1])
+        self._work = total + len(pool.rows) + region.n_rows + len(region.link_entries[0])
+        groups = min(2 ** int(math.log2(max(total / _WORK_PER_GROUP, 1))), _MOST_GROUPS)
+        self._cuts = work.searchsorted([k * total // groups for k in range(groups + 1)])
+        self._scratch = np.zeros((groups, 2, largest_tree(paths.hop_starts) + 16))
         self._loads, self._claims = np.empty((groups, region.n_links)), np.zeros((groups, 2))
         self._search = search_state(model, flows[:, RATE])
 
-        shared = _entries(region.shared, region.n_links)
-        budgets, path_tolls = (shared[0][:0], shared[1][:0], shared[2][:0]), paths.tolls
+        # A path's own toll and its flow's budgets make up a surcharge, as a link's rows do its price.
+        budgets, path_tolls = NO_ENTRIES, paths.tolls
         if region.budgets is not None:
-            budgets = _entries(region.budgets[:, paths.flows], region.n_links)
+            budgets = entries_of(region.budgets[:, paths.flows], region.n_links)
             path_tolls = path_tolls if len(path_tolls) else np.zeros(len(paths))
         link_prices, surcharges = np.empty(region.n_links), np.empty(len(path_tolls))
-        links = shared, model.charges.tolls, region.n_links, link_prices
+        links = region.link_entries, model.charges.tolls, region.n_links, link_prices
         spreads = links, (budgets, path_tolls, 0, surcharges)
-        for spread in spreads:
+        for spread in spreads[: 1 + bool(len(surcharges))]:
             spread_prices(self._prices, *spread)
-        demands = np.zeros(0) if model.demands is None else model.demands
-        flow_data = paths.flows, utility.table, demands, flows
-        self._routing = (
-            paths.arrays,
-            paths.weights,
-            *flow_data,
-            self._rates,
-            link_prices,
-            surcharges,
-        )
+        demands = _NONE if model.demands is None else model.demands
+        flow_data = paths.flows, utility.table, demands, flows, self._rates
+        self._routing = paths.arrays, paths.weights, *flow_data, link_prices, surcharges
 
-        entry_starts = np.searchsorted(pool.owners, np.arange(len(pool) + 1))
-        u = model.stretching
-        level = np.array([u.weight * margin.relief, u.lower, u.upper] if u else [], dtype=float)
-        entries = entry_starts, pool.rows.astype(np.uint32), pool.rates
-        rows, curves = model.charges.rows.astype(np.int64), model.charges.curves
-        sold = paths.use(region, start.rates)[rows] if len(rows) else np.zeros(0)
+        u, rows = model.stretching, model.charges.rows
+        level = np.array([u.weight * margin.relief, u.lower, u.upper]) if u else _NONE
+        sold = paths.use(region, start.rates)[rows] if len(rows) else _NONE
         self._pricing = (
-            (pool.starts, pool.stretched, *entries, level),
+            (pool.starts, pool.stretched, *pool.compressed, level),
             self._shares,
             np.minimum(region.fixed, _PLENTY),
-            (rows, curves.table, model.price_range[0][rows], sold),
+            (rows, model.charges.curves.table, model.price_range[0], sold),
             spreads,
             self._prices,
             (margin.spare, margin.barrier),
@@ -110,11 +103,6 @@ class Round:
         groups = zip(self._cuts[:-1], self._cuts[1:], *outputs, strict=True)
         shared = *self._routing, self._search[0], stages, pull
         run_all(step_rates, [(first, last, *shared, *own) for first, last, *own in groups])
-
-
-def _entries(matrix: sp.csr_array, first_row: int) -> Entries:
-    rows = np.repeat(np.arange(matrix.shape[0], dtype=np.uint32), np.diff(matrix.indptr))
-    return rows + np.uint32(first_row), matrix.indices.astype(np.uint32), matrix.data
 
 
 @lean_kernel

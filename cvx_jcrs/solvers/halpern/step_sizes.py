@@ -32,13 +32,14 @@ def step_sizes(columns: Columns, model: Model, at: Variables, balance: float) ->
     # A flow whose utility has a finite slope may stand at zero, which says nothing of its size.
     rates = paths.flow_sums(at.rates)
     sizes = np.maximum(rates, np.where(model.utility.steep, 1e-12, 1.0) * columns.fair_rates)
-    worth = paths.per_path(_worth(columns, model, at, sizes))
+    worth = _worth(columns, model, at, sizes)
+    worth, log_worth = paths.per_path(worth), paths.per_path(np.log(worth))
 
     capacities = region.tightest(region.peaks(pool.level)) if pool.level else region.capacities
     even = paths.per_path(sizes / np.maximum(paths.counts, 1))
     path_sizes = at.rates + np.minimum(even, paths.bottlenecks(capacities))
     demand = paths.use(region, path_sizes)
-    local_worth = np.exp(_over(paths.use(region, path_sizes * np.log(worth)), demand))
+    local_worth = np.exp(_over(paths.use(region, path_sizes * log_worth), demand))
 
     supply = region.fixed + pool.supply(at.shares)
     fullness = _over(demand, np.maximum(supply, demand))
@@ -49,7 +50,7 @@ def step_sizes(columns: Columns, model: Model, at: Variables, balance: float) ->
         curves, least = model.charges.curves, model.price_range[0][rows]
         rise = -curves.derivatives(np.minimum(demand[rows], SAFE_USE * curves.upper))[0] - least
         price_sizes[rows] += room * np.clip(rise, 1e-6 * local_worth[rows], local_worth[rows])
-    supply = np.where(supply < np.inf, supply, sizes.mean())
+    supply[supply == np.inf] = sizes.sum() / len(sizes)
 
     share_steps = at.shares
     if len(pool):
@@ -74,6 +75,8 @@ def _worth(columns: Columns, model: Model, at: Variables, sizes: Floats) -> Floa
             level = float(dot(sizes, model.demands) / (dot(model.demands, model.demands) or 1.0))
         worth = np.maximum(worth, model.level.weight * level / (sizes.sum() or 1.0))
     known = (worth > 0) & (worth < np.inf)
+    if known.all():
+        return worth
     return np.where(known, worth, worth[known].min() if known.any() else 1.0)
 
 
