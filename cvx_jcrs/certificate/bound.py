@@ -18,6 +18,8 @@ from cvx_jcrs.support.arrays import Floats, dot
 _SEARCH_STEPS = 8
 # Tries at raising prices until no flow wants an infinite rate, where each needs new paths.
 _RAISES = 4
+# Prices that need a greater scale than this are dust.
+_FARTHEST = 1e30
 # A level's weight counts as paid for within this share of it.
 _PAID = 1e-12
 
@@ -82,7 +84,7 @@ class Lagrangian:
             bound, scale = _search(self._utility, quote.costs, support, self._least_scale(quote))
             return Proof(self._scaled(quote, scale), self._no_level, bound)
         scales = [1.0]
-        if model.level and 0 < (paying := self._paying_scale(quote, level)) < math.inf:
+        if model.level and 0 < (paying := self._paying_scale(quote, level)) < _FARTHEST:
             inside = bool(level) and (model.level.lower, model.level.upper) == (0, math.inf)
             scales = [paying] if inside and model.stretching else [paying, 1.0]
         return min((self.at(self._raised(quote, s)) for s in scales), key=lambda proof: proof.bound)
@@ -126,11 +128,11 @@ class Lagrangian:
         """The quote at that scale, or at one just high enough to keep every rate finite."""
         if not self._model.costly:
             least = self._least_scale(quote)
-            return self._scaled(quote, max(scale, least) if least < math.inf else scale)
+            return self._scaled(quote, max(scale, least) if least < _FARTHEST else scale)
         # Costs are concave in the scale, so the line through the base promises too much.
         quote = self._scaled(quote, scale)
         for attempt in range(_RAISES):
-            if not 1 < (least := self._least_scale(quote)) < math.inf:
+            if not 1 < (least := self._least_scale(quote)) < _FARTHEST:
                 break
             quote = self._scaled(quote, 1 + (least - 1) * 1.25 * 3**attempt)
         return quote

@@ -38,7 +38,7 @@ def first_guess(certifier: Certifier, pool: SchedulePool, active: Bools, listed:
     paths = certifier.router.regrown(empty, np.zeros(0, bool), cheapest, active)[0]
     users = paths.use(region, np.ones(len(paths)))
     if not len(pool):
-        pool.cover(users > 0, listed)
+        pool.cover((users > 0) | (region.fixed < 0), listed)
 
     def level_for(rates: Floats) -> float:
         """The least u that carries these rates of the flows."""

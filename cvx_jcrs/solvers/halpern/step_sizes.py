@@ -38,10 +38,13 @@ def step_sizes(columns: Columns, model: Model, at: Variables, balance: float) ->
     capacities = region.tightest(region.peaks(pool.level)) if pool.level else region.capacities
     even = paths.per_path(sizes / np.maximum(paths.counts, 1))
     path_sizes = at.rates + np.minimum(even, paths.bottlenecks(capacities))
-    demand = paths.use(region, path_sizes)
-    local_worth = np.exp(_over(paths.use(region, path_sizes * log_worth), demand))
-
+    demand, weighted = paths.use(region, path_sizes), paths.use(region, path_sizes * log_worth)
     supply = region.fixed + pool.supply(at.shares)
+    if level := model.stretching:  # a row that starts below zero has traffic of its own
+        debts = np.maximum(-region.fixed, 0.0)
+        weighted += debts * np.log(level.weight / (region.peak_growth.sum() or 1.0))
+        demand, supply = demand + debts, supply + debts
+    local_worth = np.exp(_over(weighted, demand))
     fullness = _over(demand, np.maximum(supply, demand))
     rents = np.maximum(at.prices - model.price_range[0], 0.0)
     room = _PRICE_ROOM if rents.any() else _FIRST_PRICE_ROOM
