@@ -110,10 +110,11 @@ class Lagrangian:
             unpaid = growing - model.level.weight
         if model.level and abs(unpaid) > _PAID * model.level.weight:
             total += unpaid * (model.level.upper if unpaid > 0 else model.level.lower)
-        total += standing + surplus(self._utility.table, costs, 1.0, np.ones(len(costs)))[0]
+        gained, spent = surplus(self._utility.table, costs, 1.0, np.ones(len(costs)))
+        total += standing + gained
         if not total < math.inf:
             return Proof(quote, level_prices, math.inf)
-        return Proof(quote, level_prices, total, 1e-14 * (size + abs(standing)))
+        return Proof(quote, level_prices, total, 1e-14 * (size + abs(standing) + abs(spent)))
 
     def _scaled(self, quote: Quote, scale: float) -> Quote:
         if abs(scale - 1) < 1e-15:

@@ -107,6 +107,8 @@ class Certifier:
 
         ``level`` is the iterate's u, if it has one. Returns whether it could be made feasible.
         """
+        if self.unbounded:  # the ray may rest on the schedules of the point in hand
+            return True
         point = self.repair.point(paths, path_rates, usage, level)
         if point is None or not point.utility > -math.inf:
             return False

@@ -155,7 +155,8 @@ class Model:
         rows, curves, limited = self.charges.rows, self.charges.curves, self.region.fixed < np.inf
         least, most = np.zeros((2, self.region.n_rows))
         if len(rows):
-            least[rows] = np.maximum(-curves.derivatives(1e-300)[0], 0.0)
+            slopes = -curves.derivatives(1e-300)[0]  # from the right, to be past a knee at 0
+            least[rows] = np.where(slopes > 1e-100, slopes, 0.0)
             most[rows] = np.where(curves.upper < np.inf, np.inf, -curves.final_slopes)
         return least, np.where(limited, np.inf, np.maximum(most, least))
 

@@ -129,6 +129,8 @@ class Columns:
     def _padding(self, tol: float) -> Floats:
         """Small extra prices, which steer new paths over the free links that have most room."""
         certifier, (loads, supply) = self._certifier, self.use_and_supply()
+        if certifier.point and not certifier.spending:  # only an exact bound can close this gap
+            return np.zeros(len(loads))
         capacities = self.pool.region.peaks(self.pool.level or 0.0)
         if len(self._bare):
             supply = supply.copy()
@@ -136,8 +138,8 @@ class Columns:
         shape = ratio(np.sign(capacities), np.maximum(supply - loads, 0.0) + capacities / 2)
         point, level = certifier.point, min(certifier.gap, 1.0)
         spending, earned = certifier.spending, dot(self.prices, np.maximum(supply, 0.0))
-        if certifier.repair.floored:
-            # Floors can earn links far more than the gap's divisor. And while they do not fit, the
+        if certifier.repair.floored or certifier.model.costly or certifier.model.level:
+            # Rows can then earn far more than the gap's divisor. And while floors do not fit, the
             # gap cannot fall, so the padding must fade or it would hide the paths that they need.
             self._fading = self._fading / 2 if point is self._last_point else 1.0
             self._last_point, level, spending = point, level * self._fading, spending or earned

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cvx_jcrs.core.model import Model
+from cvx_jcrs.core.model import Level, Model
 from cvx_jcrs.scheduling.pool import SchedulePool
 from cvx_jcrs.solvers.columns import Columns
 from cvx_jcrs.solvers.halpern.restart import Variables
@@ -40,9 +40,9 @@ def step_sizes(columns: Columns, model: Model, at: Variables, balance: float) ->
     path_sizes = at.rates + np.minimum(even, paths.bottlenecks(capacities))
     demand, weighted = paths.use(region, path_sizes), paths.use(region, path_sizes * log_worth)
     supply = region.fixed + pool.supply(at.shares)
-    if level := model.stretching:  # a row that starts below zero has traffic of its own
+    if model.stretching:  # a row that starts below zero has traffic of its own
         debts = np.maximum(-region.fixed, 0.0)
-        weighted += debts * np.log(level.weight / (region.peak_growth.sum() or 1.0))
+        weighted += debts * np.log(_even_price(model, model.stretching))
         demand, supply = demand + debts, supply + debts
     local_worth = np.exp(_over(weighted, demand))
     fullness = _over(demand, np.maximum(supply, demand))
@@ -77,10 +77,17 @@ def _worth(columns: Columns, model: Model, at: Variables, sizes: Floats) -> Floa
         if model.demands is not None:
             level = float(dot(sizes, model.demands) / (dot(model.demands, model.demands) or 1.0))
         worth = np.maximum(worth, model.level.weight * level / (sizes.sum() or 1.0))
+    if model.stretching:
+        worth = np.maximum(worth, _even_price(model, model.stretching))
     known = (worth > 0) & (worth < np.inf)
     if known.all():
         return worth
     return np.where(known, worth, worth[known].min() if known.any() else 1.0)
+
+
+def _even_price(model: Model, level: Level) -> float:
+    """The one price at which all that u stretches would earn its weight."""
+    return level.weight / float(model.region.peak_growth.sum() or 1.0)
 
 
 def _shares(
