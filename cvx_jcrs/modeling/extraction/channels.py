@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from cvx_jcrs.core.region import Channel, Draws
 from cvx_jcrs.modeling.structure.roles import Roles
@@ -48,15 +49,16 @@ def read_channels(
         channels += [Channel(places[here], oracle, q * scale, stretched) for q, oracle in states]
         radios.append(tuple((first + k, q) for k, (q, _) in enumerate(states)))
     stated = np.flatnonzero(rows >= 0)
-    for columns, totals, most in _time_shares(roles):
-        rates = -(p.matrix[rows[stated]][:, columns].toarray() / scales[stated, None] * totals).T
-        served = rates.any(axis=0)
-        if served.any():
-            tables.append(Table(len(channels), columns, totals, rates[:, served] + 0.0, most))
-            costly = bool(p.slopes[columns].any())
-            channels.append(Channel(stated[served], RateTable(tables[-1].rates), stretched=costly))
-        else:
+    shares = _time_shares(roles) if roles.shares.any() else []
+    supplied = sp.csc_array(p.matrix[rows[stated]] if shares else (0, 0))
+    for columns, totals, most in shares:
+        entries = supplied[:, columns]
+        if not (served := np.unique(entries.indices)).size:
             p.refuse(p.rows[p.columns == columns[0]], "shares out time that no link uses.")
+        rates = 0.0 - (entries[served].toarray() / scales[stated[served], None] * totals).T
+        tables.append(Table(len(channels), columns, totals, rates, most))
+        costly = bool(p.slopes[columns].any())
+        channels.append(Channel(stated[served], RateTable(rates), stretched=costly))
     return tuple(channels), tuple(draws), tuple(radios), tuple(tables)
 
 

@@ -73,12 +73,9 @@ class Recognition:
             level,
         )
         self.free = FreeRates(roles, layout, rates, self.model)
-        limited = (
-            np.isfinite(self._region.fixed).any()
-            or capacity.costs
-            or (routes and routes.tolls is not None)
-        )
-        if not limited and np.isinf(utility.upper).any():
+        limited = np.isfinite(self._region.fixed).any() or self.model.costly
+        on_a_graph = layout.r is not None and layout.r.max() >= 0
+        if on_a_graph and not limited and np.isinf(utility.upper).all():
             raise NotJCRSError(
                 "The network has no capacity. Add net.capacity(r), or bound the links' loads."
             )

@@ -69,8 +69,12 @@ class Name(Rewrite):
             np.bincount(groups, counted[rows])[groups]
             for counted in (plain, survey.balancing, awkward)
         )
-        degrees = p.reduce(np.maximum, survey.degrees[p.columns] * inside, 0)[rows]
-        chosen = (size > 1) & (balances > 0) & (reasons > 0) & (degrees - balances < 2)
+        chosen = (size > 1) & (balances > 0) & (reasons > 0)
+        # It is worth it only if the form's columns are then in at most two balances.
+        saved = np.zeros(len(p.sizes))
+        saved[rows[chosen]] = survey.balancing[rows[chosen]] * (1 - 1 / balances[chosen])
+        degrees = survey.degrees - group_sums(p.columns, p.spread(saved), p.variables.size)
+        chosen &= ~p.any(inside & (degrees > 2.5)[p.columns])[rows]
         return cls(p, rows[chosen], groups[chosen], inside) if chosen.any() else None
 
     @classmethod

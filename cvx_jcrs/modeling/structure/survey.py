@@ -61,7 +61,9 @@ class Survey:
         routed = p.marked(p.columns[~(gives | idle | p.spread(rows))])
         odd = (p.count(p.spread(rows)) > 1) | (p.lower != 0) | p.curved | p.held | self.rewarded
         capped = p.any(p.upper[p.columns] < p.spread(p.limits) / p.values * (1 - 1e-12))
-        served = p.count(gives)
+        served, added = p.count(gives), p.variables.added
+        # An absolute value looks the same as well, by CVXPY's atom or by hand.
+        odd |= added | (p.held_by(giving & p.touching(added | (p.lower < 0))) & (served < 2))
         rows &= ~p.touching(p.variables.kin(routed) | odd) & ~capped & p.touching(served > 0)
         # The paths of a flow look the same, but each serves one row, which has the flow's rate.
         beside_rate = p.held_by(giving & p.touching(self.rewarded))
