@@ -21,7 +21,7 @@ from cvx_jcrs.modeling.network import Network
 
 
 class FileNetwork(Network):
-    """A `Network` as `read_network` returns it, with the file's weights, floors and ceilings.
+    """A `Network` as `read_network` returns it, with what the file says of each flow.
 
     Attributes
     ----------
@@ -47,6 +47,10 @@ class FileNetwork(Network):
         self.weights = flows.values["weight"]
         self.floors = flows.values["floor"]
         self.ceilings = flows.values["ceiling"]
+        self.demands = flows.demands
+        # Beside the capacity, a link keeps only the field that holds its cost.
+        fields = {field for *_, attributes in graph.edges(data=True) for field in attributes}
+        self._cost_attributes = list(fields - {"capacity"})
         self.name = name
         self.unit = UNIT_NAMES[flows.scale] if flows.scale else None
         self.notes = notes
@@ -90,7 +94,7 @@ def read_network(
     capacity_field : str, optional
         The column or attribute that holds the capacity, where its name does not show that.
     demand : {"ceiling", "weight", "floor"}
-        What a demand is to its flow.
+        What a demand is to its flow in a fair problem.
     nominal_rate : float or str, optional
         The rate of a mesh link whose ETX or quality is 1; 54 Mbit/s by default.
     unit : str, optional

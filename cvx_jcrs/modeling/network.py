@@ -3,32 +3,30 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass
-from typing import Any
+import warnings
+from collections.abc import Hashable, Iterable
+from numbers import Integral
+from typing import Literal, get_args
 
 import cvxpy as cp
 import networkx as nx
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from cvx_jcrs.core.model import Routes
 from cvx_jcrs.core.topology import Topology
-from cvx_jcrs.modeling.reading import internals
+from cvx_jcrs.modeling import graph_input
+from cvx_jcrs.modeling.graph_input import GivenPaths, Pair
+from cvx_jcrs.modeling.reading.conservation import conservation
 from cvx_jcrs.modeling.schedulable import schedulable
-from cvx_jcrs.support.arrays import Floats, Ints
+from cvx_jcrs.routing.fewest_hops import fewest_hops
+from cvx_jcrs.support.arrays import Floats
+from cvx_jcrs.support.errors import JCRSWarning
 from cvx_jcrs.support.memory import require_memory
+from jcrs_oracles import Oracle, as_oracle
+from jcrs_oracles.function import OracleLike
 
-Pair = tuple[Hashable, Hashable]
-
-
-@dataclass(frozen=True, eq=False)
-class Conservation:
-    """What a `Network.conservation` constraint says, so that extraction need not work it out."""
-
-    topology: Topology
-    x: cp.Expression
-    r: cp.Expression
+Objective = Literal["fair", "concurrent", "utilization", "delay", "cost"]
 
 
 class Network:
@@ -41,6 +39,8 @@ class Network:
     flows : iterable of (source, destination)
     capacity : str or float
         The name of the edge attribute that holds each capacity, or one number for all links.
+    paths : int, list or dict, optional
+        The only paths that the flows may take: see `keep_to`.
 
     Attributes
     ----------
@@ -48,23 +48,37 @@ class Network:
     links, capacities : ``(from, to)`` pairs in the order of r's rows, and their capacities.
     flows : the order of x.
     destinations : the order of r's columns.
-    weights, floors, ceilings : (F,) what `problem` uses; 1, 0 and ∞ until you change them.
+    weights, floors, ceilings : (F,) what a fair `problem` uses; 1, 0 and ∞ until you change them.
+    demands : (F,) what the other objectives have to carry. While it is None, they carry 1.
+    costs : (L,) the cost of a unit of load. While it is None, they come from the graph.
     name, unit : what reports call the network and its rates, such as "bit/s"; None if unknown.
     """
 
     name: str | None = None
     unit: str | None = None
+    demands: Floats | None = None
+    costs: Floats | None = None
+    _routes: Routes | None = None
 
     def __init__(
-        self, graph: nx.Graph, flows: Iterable[Pair], capacity: str | float = "capacity"
+        self,
+        graph: nx.Graph,
+        flows: Iterable[Pair],
+        capacity: str | float = "capacity",
+        paths: int | GivenPaths | None = None,
     ) -> None:
         if not isinstance(graph, nx.Graph):
             raise TypeError(f"graph must be a networkx graph, not {type(graph).__name__}.")
         self.graph = graph
         self.nodes: list[Hashable] = list(graph.nodes)
-        self.links, self.capacities = _read_links(graph, capacity)
+        self.links = graph_input.read_links(graph)
+        advice = "Set it, or pass capacity= another name or a number."
+        self.capacities = graph_input.link_numbers(graph, "capacity", capacity, advice)
+        self._cost_attributes = [
+            name for name in ("cost", "weight", "length", "distance", "dist") if name != capacity
+        ]
         index = {node: n for n, node in enumerate(self.nodes)}
-        self.flows, sources, targets = _read_flows(flows, index)
+        self.flows, sources, targets = graph_input.read_flows(flows, index)
         sinks = targets[np.sort(np.unique(targets, return_index=True)[1])]
         self.destinations = [self.nodes[n] for n in sinks]
         require_memory(len(self.nodes), len(self.links), len(sinks), len(self.flows))
@@ -75,6 +89,16 @@ class Network:
         self.weights = np.ones(len(self.flows))
         self.floors = np.zeros(len(self.flows))
         self.ceilings = np.full(len(self.flows), np.inf)
+        self.keep_to(paths)
+
+    def keep_to(self, paths: int | GivenPaths | None) -> None:
+        """Keep the flows to these paths in the constraints and problems that are built from now on.
+
+        ``paths`` is K for each flow's K loop-free paths of fewest hops, or None for any path. Or it
+        has a list of node sequences for each flow: in the flows' order, or in a dict by flow index
+        or by ``(source, destination)``.
+        """
+        self._routes = self._routes_of(paths)
 
     def variables(self) -> tuple[cp.Variable, cp.Variable]:
         """New nonnegative variables: injection rates x (F,) and link rates r (L, D)."""
@@ -83,22 +107,14 @@ class Network:
             cp.Variable((len(self.links), len(self.destinations)), nonneg=True, name="r"),
         )
 
-    def conservation(self, x: cp.Expression, r: cp.Expression) -> cp.Constraint:
+    def conservation(self, x: cp.Expression | ArrayLike, r: cp.Expression) -> cp.Constraint:
         """Injection + inflow = outflow, at every node but the destination.
 
-        Its ``dual_value`` (N, D) is the price of sending from each node to each destination.
+        ``x`` may be fixed demands, or an expression such as ``t * demands``. The ``dual_value``
+        (N, D) is the price of sending from each node to each destination. If the flows keep to
+        given paths it is a vector instead, which starts with the price of each flow.
         """
-        net, x = self._topology, x if isinstance(x, cp.Expression) else cp.Constant(x)
-        _require_shape("x", x, (net.n_flows,), "one rate per flow")
-        self._require_routing(r)
-        shape = net.n_nodes, net.n_destinations
-        cells = net.columns * net.n_nodes + net.sources, np.arange(net.n_flows)
-        inject = sp.csc_array((np.ones(net.n_flows), cells), (shape[0] * shape[1], net.n_flows))
-        relays = np.arange(net.n_nodes)[:, None] != net.sinks
-        outflow = cp.multiply(relays.astype(float), cp.Constant(net.incidence) @ r)
-        constraint = cp.reshape(cp.Constant(inject) @ x, shape, order="F") == outflow
-        internals.attach_note(constraint, Conservation(net, x, r))
-        return constraint
+        return self._conservation(x, r, self._routes)
 
     def capacity(
         self, r: cp.Expression, capacities: cp.Expression | ArrayLike | None = None
@@ -110,38 +126,135 @@ class Network:
         self._require_routing(r)
         return cp.sum(r, axis=1) <= (self.capacities if capacities is None else capacities)
 
-    def schedulable(self, r: cp.Expression, oracle: Callable[[Floats], Any]) -> cp.Constraint:
-        """The links' loads lie in Conv(Γ), where ``oracle`` solves MaxWeight over Γ."""
+    def schedulable(
+        self, r: cp.Expression, oracle: OracleLike, airtime: cp.Expression | float = 1.0
+    ) -> cp.Constraint:
+        """The links' loads lie in ``airtime`` × Conv(Γ), where ``oracle`` solves MaxWeight on Γ."""
         self._require_routing(r)
-        return schedulable(cp.sum(r, axis=1), oracle)
+        return schedulable(cp.sum(r, axis=1), oracle, airtime)
 
     def problem(
-        self, alpha: float = 1.0, oracle: Callable[[Floats], Any] | None = None
+        self,
+        alpha: float = 1.0,
+        oracle: OracleLike | None = None,
+        objective: Objective = "fair",
+        paths: int | GivenPaths | None = None,
     ) -> cp.Problem:
-        """The weighted alpha-fair problem under `weights`, `floors` and `ceilings`.
+        """A whole problem, whose first two constraints are conservation and the capacity region.
 
-        ``alpha`` is 0 for throughput, 1 for proportional fairness and 2 for least delay. With an
-        ``oracle`` the network is wireless.
+        Parameters
+        ----------
+        alpha : for ``"fair"``, 0 is throughput, 1 proportional fairness and 2 least delay.
+        oracle : makes the network wireless.
+        objective : one of these.
+            ``"fair"``: the greatest alpha-fair utility under `weights`, `floors` and `ceilings`.
+            ``"concurrent"``: the greatest t at which t × `demands` fit.
+            ``"utilization"``: the least u with load ≤ u × capacity; on radios, the least airtime.
+            ``"delay"``: the least Σ load / (capacity − load).
+            ``"cost"``: the least Σ cost × load within the capacities.
+        paths : as for `keep_to`, but for this problem alone.
+
+        Warns
+        -----
+        JCRSWarning
+            For each thing that it assumes, such as demands that were not given.
         """
+        if objective not in get_args(Objective):
+            known = ", ".join(get_args(Objective))
+            raise ValueError(f"objective must be one of {known}; got {objective!r}.")
         if not 0 <= alpha < math.inf:
             raise ValueError(f"alpha must be a finite number, at least 0; got {alpha}.")
+        if objective != "fair" and alpha != 1:
+            raise ValueError(f"alpha sets the fairness of objective='fair', not of {objective!r}.")
+        radios = None if oracle is None else as_oracle(oracle, len(self.links))
+        routes = self._routes if paths is None else self._routes_of(paths)
         x, r = self.variables()
+        load, limits = cp.sum(r, axis=1), []
+        level = cp.Variable(nonneg=True, name="t" if objective == "concurrent" else "u")
+        sent: cp.Expression | Floats = x if objective == "fair" else self._demands()
+        stretch = level if objective == "utilization" else 1.0
+        goal: cp.Maximize | cp.Minimize
+        if objective == "fair":
+            goal, limits = self._fairness(x, alpha)
+        elif objective == "concurrent":
+            goal, sent = cp.Maximize(level), level * sent
+        elif objective == "utilization":
+            goal = cp.Minimize(level)
+        elif objective == "cost":
+            goal = cp.Minimize(self._costs() @ load)
+        else:
+            goal = cp.Minimize(self._delay(load, radios))
+        if radios is None:
+            region = self.capacity(r, stretch * self.capacities)
+        else:
+            region = self.schedulable(r, radios, stretch)
+        return cp.Problem(goal, [self._conservation(sent, r, routes), region, *limits])
+
+    def _fairness(self, x: cp.Variable, alpha: float) -> tuple[cp.Maximize, list[cp.Constraint]]:
         utilities: cp.Expression
         if alpha == 1:
             utilities = cp.log(x)
         else:
             utilities = x if alpha == 0 else cp.power(x, 1 - alpha) / (1 - alpha)
-        region = self.capacity(r) if oracle is None else self.schedulable(r, oracle)
-        constraints = [self.conservation(x, r), region]
         weights, floors, ceilings = (
             np.broadcast_to(np.asarray(values, dtype=float), x.shape)
             for values in (self.weights, self.floors, self.ceilings)
         )
-        if floors.any():
-            constraints.append(x >= floors)
+        limits = [x >= floors] if floors.any() else []
         if (capped := np.flatnonzero(ceilings != np.inf)).size:
-            constraints.append(x[capped] <= ceilings[capped])
-        return cp.Problem(cp.Maximize(weights @ utilities), constraints)
+            limits.append(x[capped] <= ceilings[capped])
+        return cp.Maximize(weights @ utilities), limits
+
+    def _delay(self, load: cp.Expression, radios: Oracle | None) -> cp.Expression:
+        """Σ load / (capacity − load), free of units. A link with no capacity carries nothing."""
+        capacities = self.capacities if radios is None else radios.peak_rates
+        if radios is not None:
+            _note(
+                "on radios the delay is a lower bound: it counts the queue at each link's top "
+                "rate, and not the wait for the link's turn"
+            )
+        if not (live := np.flatnonzero(capacities > 0)).size:
+            return cp.Constant(0.0)
+        return cp.sum(cp.inv_pos(1 - load[live] / capacities[live]) - 1)
+
+    def _demands(self) -> Floats:
+        if self.demands is None:
+            one = f"1 {self.unit or ''}".strip()
+            _note(f"the flows have no demands, so a demand of {one} was assumed for each")
+            return np.ones(len(self.flows))
+        return _checked(self.demands, "demand", self.flows, "flow")
+
+    def _costs(self) -> Floats:
+        if self.costs is not None:
+            return _checked(self.costs, "cost", self.links, "link")
+        present = {name for *_, attributes in self.graph.edges(data=True) for name in attributes}
+        name = next(filter(present.__contains__, self._cost_attributes), None)
+        if name is None:
+            _note("the links have no known costs, weights or lengths, so each hop costs 1")
+            return np.ones(len(self.links))
+        if name != "cost":
+            _note(f"the links' costs were taken from {name!r}")
+        return graph_input.link_numbers(self.graph, "cost", name, "Give every link a cost.")
+
+    def _routes_of(self, paths: int | GivenPaths | None) -> Routes | None:
+        if paths is None:
+            return None
+        if not isinstance(paths, int | Integral):
+            return graph_input.read_paths(paths, self.links, self.flows)
+        if isinstance(paths, bool) or paths < 1:
+            raise ValueError(f"paths must be a whole number of paths, at least 1; got {paths}.")
+        return fewest_hops(self._topology, self.capacities, int(paths))
+
+    def _conservation(
+        self, x: cp.Expression | ArrayLike, r: cp.Expression, routes: Routes | None
+    ) -> cp.Constraint:
+        if isinstance(x, list | tuple) and any(isinstance(rate, cp.Expression) for rate in x):
+            x = cp.hstack(list(x))
+        if not isinstance(x, cp.Expression):
+            x = cp.Constant(_checked(x, "demand", self.flows, "flow"))
+        _require_shape("x", x, (len(self.flows),), "one rate per flow")
+        self._require_routing(r)
+        return conservation(self._topology, x, r, routes)
 
     def _require_routing(self, r: cp.Expression) -> None:
         shape = len(self.links), len(self.destinations)
@@ -151,52 +264,28 @@ class Network:
         return f"Network({len(self.nodes)} nodes, {len(self.links)} links, {len(self.flows)} flows)"
 
 
+def _note(text: str) -> None:
+    """Warn the caller of `Network.problem`, from a method that it calls."""
+    warnings.warn(text, JCRSWarning, stacklevel=4)
+
+
+def _checked(values: ArrayLike, noun: str, owners: list[Pair], kind: str) -> Floats:
+    """One finite, nonnegative number for each of ``owners``."""
+    try:
+        numbers = np.broadcast_to(np.asarray(values, dtype=float), len(owners))
+    except (TypeError, ValueError):
+        found = f"shape {values.shape}" if isinstance(values, np.ndarray) else f"{values!r:.60}"
+        raise ValueError(
+            f"The {noun}s must be {len(owners):,} numbers, one per {kind}; got {found}."
+        ) from None
+    if (wrong := np.flatnonzero(~((numbers >= 0) & (numbers < np.inf)))).size:
+        number, (tail, head) = numbers[wrong[0]], owners[wrong[0]]
+        fault = "missing" if math.isnan(number) else graph_input.fault(number)
+        others = f", and {len(wrong) - 1:,} more are at fault" * (len(wrong) > 1)
+        raise ValueError(f"The {noun} of {kind} {tail!r} -> {head!r} is {fault}{others}.")
+    return numbers.copy()
+
+
 def _require_shape(name: str, value: cp.Expression, shape: tuple[int, ...], meaning: str) -> None:
     if (found := getattr(value, "shape", None)) != shape:
         raise ValueError(f"{name} must have shape {shape}, {meaning}; got {found}.")
-
-
-def _read_links(graph: nx.Graph, capacity: str | float) -> tuple[list[Pair], Floats]:
-    links: list[Pair] = []
-    capacities: list[float] = []
-    for tail, head, attributes in graph.edges(data=True):
-        given = attributes.get(capacity) if isinstance(capacity, str) else capacity
-        if given is None:
-            raise ValueError(
-                f"Link {tail!r} -> {head!r} has no capacity: its attribute {capacity!r} is missing "
-                f"(it has {list(attributes)}). Set it, or pass capacity= another name or a number."
-            )
-        try:
-            number = float(given)
-        except (TypeError, ValueError):
-            number = math.nan
-        if not 0 <= number < math.inf:
-            fault = "negative" if number < 0 else "infinite" if number > 0 else "not a number (NaN)"
-            raise ValueError(f"The capacity of link {tail!r} -> {head!r} is {fault}: {given!r}.")
-        ends = [(tail, head)] if graph.is_directed() else [(tail, head), (head, tail)]
-        links += ends
-        capacities += [number] * len(ends)
-    if not links:
-        raise ValueError("The graph has no edges, so there are no links to carry a flow.")
-    return links, np.array(capacities)
-
-
-def _read_flows(flows: Iterable[Pair], index: dict[Hashable, int]) -> tuple[list[Pair], Ints, Ints]:
-    pairs = list(flows)
-    if not pairs:
-        raise ValueError("There are no flows: give at least one (source, destination) pair.")
-    try:
-        pairs = [(source, destination) for source, destination in pairs]
-        sources = np.array([index[source] for source, _ in pairs])
-        targets = np.array([index[destination] for _, destination in pairs])
-    except KeyError as error:
-        node = error.args[0]
-        flow = next(pair for pair in pairs if node in pair)
-        alike = [known for known in index if str(known).casefold() == str(node).casefold()]
-        hint = f" Did you mean {alike[0]!r}?" if alike else ""
-        raise ValueError(f"Flow {flow!r} names the unknown node {node!r}.{hint}") from None
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"Each flow must be a (source, destination) pair: {error}.") from None
-    if (loops := np.flatnonzero(sources == targets)).size:
-        raise ValueError(f"Flow {pairs[loops[0]]!r} has the same source and destination.")
-    return pairs, sources, targets

@@ -25,13 +25,17 @@ _COMBINE = {"weight": np.multiply, "floor": np.maximum, "ceiling": np.minimum}
 
 @dataclass
 class Flows:
-    """``values`` holds the weight, floor and ceiling of each pair, in the unit ``scale``."""
+    """``values`` holds the weight, floor and ceiling of each pair, in the unit ``scale``.
+
+    So does ``demands``, which is NaN for a pair without one, and None if no pair has one.
+    """
 
     pairs: list[Pair]
     values: dict[str, Floats]
     scale: float | None
     skipped: int = 0
     unreachable: int = 0
+    demands: Floats | None = None
 
 
 def all_pairs(graph: nx.Graph, scale: float | None, source: Source) -> Flows:
@@ -90,9 +94,9 @@ def named_flows(
         )
     demands = values.pop("demand")
     role = options.demand
-    demands[np.isnan(demands)] = _NEUTRAL[role]
+    filled = np.where(np.isnan(demands), _NEUTRAL[role], demands)
     with np.errstate(invalid="ignore", over="ignore"):
-        values[role] = _COMBINE[role](values[role], demands)
+        values[role] = _COMBINE[role](values[role], filled)
     for cause, faulty in (
         ("the flow's weight is infinite", np.isinf(values["weight"])),
         ("the flow's minimum is infinite", np.isinf(values["floor"])),
@@ -115,7 +119,9 @@ def named_flows(
     pairs = [pair for pair, keep in zip(pairs, kept, strict=True) if keep]
     if repeats := len(pairs) - len(set(pairs)):
         source.note(f"kept {count(repeats, 'repeated pair')} as separate flows")
-    return Flows(pairs, {role: v[kept] for role, v in values.items()}, scale, skipped, cut.size)
+    values = {role: column[kept] for role, column in values.items()}
+    given = None if np.isnan(demands[kept]).all() else demands[kept]
+    return Flows(pairs, values, scale, skipped, cut.size, given)
 
 
 def _duplex_hint() -> str:

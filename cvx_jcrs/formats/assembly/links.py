@@ -10,6 +10,7 @@ from dataclasses import replace
 import networkx as nx
 
 from cvx_jcrs.formats.assembly.capacities import link_capacities
+from cvx_jcrs.formats.assembly.costs import link_costs
 from cvx_jcrs.formats.assembly.nodes import Nodes
 from cvx_jcrs.formats.content.columns import (
     field_names,
@@ -55,10 +56,11 @@ def build_graph(
     if document.delimiter and not options.duplex:
         _note_direction_column(document, links)
     capacities, scale = link_capacities(document, links, nodes, options)
-    for link, capacity in zip(links, capacities, strict=True):
+    costs = link_costs(document, links, options)
+    for link, capacity, cost in zip(links, capacities, costs, strict=True):
         if not math.isfinite(capacity):
             raise source.error(link.line, "the capacity is infinite; give a large number instead")
-        link.fields = {"capacity": capacity}
+        link.fields = {"capacity": capacity, **cost}
     # Before the zeros go, since a zero may be what closes one direction of a two-way link.
     _settle_directions(document, links, options.duplex)
     links = keep([capacity == 0 for capacity in capacities], "of zero capacity")

@@ -118,6 +118,8 @@ class Document:
         How the links' estimates were made, to finish the sentence "... were given".
     matrices
         How many traffic matrices the file holds; ``demands`` is the chosen one.
+    link_quality
+        A field that tells how good a radio link is, though its name may say cost.
     """
 
     source: Source
@@ -133,6 +135,7 @@ class Document:
     partial_nodes: bool = False
     own_flows: Callable[[Sequence[Hashable]], Document] | None = None
     has_nominal_rate: bool = False
+    link_quality: str = ""
 
     def use_nominal_rate(self, options: Options, how: str) -> Quantity:
         """The rate of a perfect mesh link, which the links' estimates will scale ``how``."""

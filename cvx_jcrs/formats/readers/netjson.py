@@ -44,6 +44,7 @@ def read_netjson(root: Record, source: Source, options: Options) -> Document:
     label = root.get("label")
     name = label if isinstance(label, str) else None
     document = Document(source, nodes or None, links, name=name, mirrors="any", partial_nodes=True)
+    document.link_quality = "cost"
     if "etx" in str(root.get("metric")).lower():
         _estimate_rates(document, options)
     else:

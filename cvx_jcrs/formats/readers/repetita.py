@@ -49,8 +49,6 @@ def read_repetita(source: Source) -> Document:
             if section == "NODES":
                 nodes.append(Node(line, len(nodes), fields))
             else:
-                row = Row(line, fields["src"], fields["dest"], {})
-                # The weight of an edge is its routing metric, and is left behind.
-                row.fields = {k: v for k, v in fields.items() if k not in ("src", "dest", "weight")}
+                row = Row(line, fields.pop("src"), fields.pop("dest"), fields)
                 (document.links if section == "EDGES" else document.demands).append(row)
     return document

@@ -16,7 +16,7 @@ _SECTION = re.compile(r"([A-Za-z_]+)\s*\(\s*(\))?")
 _ENTRIES = {
     "NODES": (r"([^ ()]+)(?: \( (\S+) (\S+) \))?", "id ( longitude latitude )"),
     "LINKS": (
-        r"\S+ \( (\S+) (\S+) \) ([^ ()]+)(?: [^ ()]+){3} \(((?: [^ ()]+ [^ ()]+)*) \)",
+        r"\S+ \( (\S+) (\S+) \) ([^ ()]+) [^ ()]+ ([^ ()]+) [^ ()]+ \(((?: [^ ()]+ [^ ()]+)*) \)",
         "id ( source target ) capacity cost routing_cost setup_cost ( modules )",
     ),
     "DEMANDS": (
@@ -44,9 +44,13 @@ class _Builder:
         if text and self.document.unit is None:
             self.source.note(f"the unit {quote(text)} is unknown, so numbers were kept as they are")
 
-    def link(self, line: int, ends: tuple[str, str], installed: str, modules: list[str]) -> None:
+    def link(
+        self, line: int, ends: tuple[str, str], installed: str, modules: list[str], cost: str | None
+    ) -> None:
         capacity, *sizes = (self._size(text, line) for text in (installed, *modules))
-        link = Row(line, *ends, {"capacity": capacity or None}, directed=False)
+        link = Row(
+            line, *ends, {"capacity": capacity or None, "routing_cost": cost}, directed=False
+        )
         if any(sizes) and self.options.default_capacity is None:
             link.estimate = Quantity(max(sizes))
         self.document.links.append(link)
@@ -97,7 +101,7 @@ def read_sndlib_native(source: Source, options: Options) -> Document:
             if section == "NODES":
                 builder.nodes.append(Node(line, match[1], {"x": match[2], "y": match[3]}))
             elif section == "LINKS":
-                builder.link(line, (match[1], match[2]), match[3], match[4].split()[::2])
+                builder.link(line, (match[1], match[2]), match[3], match[5].split()[::2], match[4])
             else:
                 builder.demand(line, (match[1], match[2]), match[3], match[4])
         elif section == "META":
@@ -128,7 +132,8 @@ def read_sndlib_xml(root: Element, source: Source, options: Options) -> Document
     for link in root.below("link"):
         installed = [m.require("capacity", source) for m in link.named("preInstalledModule")]
         modules = [m.require("capacity", source) for m in link.below("addModule")]
-        builder.link(link.line, ends(link), installed[0] if installed else "0", modules)
+        capacity = installed[0] if installed else "0"
+        builder.link(link.line, ends(link), capacity, modules, link.text_of("routingCost"))
     for demand in root.below("demand"):
         value = demand.require("demandValue", source)
         builder.demand(demand.line, ends(demand), value, demand.text_of("maxPathLength"))

@@ -42,7 +42,10 @@ def read_tntp(source: Source) -> Document:
         if not (link := _LINK.fullmatch(text)):
             cause = f"expected TNTP's 'init_node term_node capacity ... ;', and found {quote(text)}"
             raise source.error(line, cause)
-        links.append(Row(line, int(link[1]), int(link[2]), {"capacity": link[3]}))
+        fields = dict(
+            zip(["capacity", "length"], [link[3], *(link[4] or "").split()], strict=False)
+        )
+        links.append(Row(line, int(link[1]), int(link[2]), fields))
     if (promised := tags.get("NUMBER OF LINKS", len(links))) != len(links):
         cause = f"<NUMBER OF LINKS> is {promised:,.0f}, but there are {count(len(links), 'link')}"
         raise source.error(None, cause)
