@@ -74,7 +74,7 @@ def solve(options: Solve) -> Exit:
     result, seconds, code = _solve(problem, options)
     lines: Iterable[str]
     if options.json:
-        about = records.heading("solve", net, options) | records.outcome(result)
+        about = records.heading("solve", net, options) | records.outcome(result, options)
         lines = records.json_lines(about | records.solution(net, result, not options.no_paths))
     else:
         text = Summary(net, result.model.topology, options)
@@ -99,8 +99,8 @@ def verify(options: Verify) -> Exit:
     if pressed.is_set():
         raise KeyboardInterrupt
     if options.json:
-        about = records.heading("verify", net, options) | records.outcome(result)
-        emit(records.json_lines(about | records.verification(net, result, check)))
+        about = records.heading("verify", net, options) | records.outcome(result, options)
+        emit(records.json_lines(about | records.verification(net, result, check, options)))
     else:
         text = Summary(net, result.model.topology, options)
         emit(chain(text.heading(), text.outcome(result, seconds), ["", str(check)]))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import warnings
 from dataclasses import fields
 
 import cvxpy as cp
@@ -17,6 +18,7 @@ from jcrs_command.terminal import tell
 
 def load(options: Solve | Verify | Simulate) -> tuple[FileNetwork, cp.Problem]:
     """Read the network, print its notes, and state its problem."""
+    _refuse_conflicts(options)
     reading = {field.name: getattr(options, field.name) for field in fields(Reading)}
     name = options.network
     # A folder of results may well be named after the example.
@@ -30,7 +32,32 @@ def load(options: Solve | Verify | Simulate) -> tuple[FileNetwork, cp.Problem]:
     for note in net.notes:
         tell("note", note)
     oracle = None if options.hops is None else jcrs.KHop(net, options.hops)
-    return net, net.problem(options.alpha, oracle)
+    alpha = 1.0 if options.alpha is None else options.alpha
+    with warnings.catch_warnings(
+        record=True, action="always", category=jcrs.JCRSWarning
+    ) as assumed:
+        problem = net.problem(alpha, oracle, options.objective, options.paths)
+    for warning in assumed:
+        net.notes.append(str(warning.message))
+        tell("note", warning.message)
+    return net, problem
+
+
+def _refuse_conflicts(options: Solve | Verify | Simulate) -> None:
+    wider = [f"--objective {options.objective}"] * (options.objective != "fair")
+    if wider and options.alpha is not None:
+        raise ValueError(f"--alpha sets the fairness of --objective fair, and not of {wider[0]}")
+    wider += ["--paths"] * (options.paths is not None)
+    if wider and (isinstance(options, Simulate) or options.algorithm == "uzawa"):
+        runner, fix = (
+            ("simulate", "use solve")
+            if isinstance(options, Simulate)
+            else ("--algorithm uzawa", "leave it out")
+        )
+        raise ValueError(
+            f"{runner} runs only the paper's model, of fair rates on any path. "
+            f"For {' and '.join(wider)}, {fix}"
+        )
 
 
 def parameters(settings: list[str] | None) -> dict[str, float]:

@@ -26,7 +26,8 @@ class Reading:
         str | None, _option("NAME", "The column or attribute that holds the capacity.")
     ] = None
     demand: Annotated[
-        Literal["ceiling", "weight", "floor"], typer.Option(help="What a demand is to its flow.")
+        Literal["ceiling", "weight", "floor"],
+        typer.Option(help="What a demand is to its flow, for the fair objective."),
     ] = "ceiling"
     nominal_rate: Annotated[
         str | None, _option("RATE", "The rate of a mesh link of perfect quality.")
@@ -63,10 +64,31 @@ class Modeling:
     hops: Annotated[
         int | None, _option("K", "Make the links wireless, with K-hop interference.", min=1)
     ] = None
+    objective: Annotated[
+        Literal["fair", "concurrent", "utilization", "delay", "cost"],
+        _option(
+            "NAME",
+            "fair: share the capacity. concurrent: grow all demands as far as they fit. "
+            "utilization, delay or cost: carry the demands with the least of that.",
+        ),
+    ] = "fair"
     alpha: Annotated[
-        float, _option("A", "Fairness: 0 is throughput, 1 proportional, 2 least delay.", min=0)
-    ] = 1.0
+        float | None,
+        _option(
+            "A", "Fairness: 0 is throughput, 1 (the default) proportional, 2 least delay.", min=0
+        ),
+    ] = None
+    paths: Annotated[
+        int | None, _option("K", "Keep each flow to its K paths of fewest hops.", min=1)
+    ] = None
     json: Annotated[bool, _flag("--json", "Print only JSON to standard output.")] = False
+
+    @property
+    def fairness(self) -> float | None:
+        """The alpha in force, if the objective has one."""
+        if self.objective != "fair":
+            return None
+        return 1.0 if self.alpha is None else self.alpha
 
 
 @dataclass(kw_only=True)

@@ -12,6 +12,8 @@ import numpy as np
 from cvx_jcrs.certificate.result import Result
 from cvx_jcrs.formats import FileNetwork
 from cvx_jcrs.support.arrays import Floats
+from cvx_jcrs.views.findings import Findings
+from cvx_jcrs.views.names import Names
 from jcrs_command.options import Modeling
 
 if TYPE_CHECKING:
@@ -62,19 +64,25 @@ def heading(command: str, net: FileNetwork, options: Modeling) -> Record:
         "command": command,
         "network": net.name,
         "unit": net.unit,
-        "alpha": options.alpha,
+        "alpha": options.fairness,
         "hops": options.hops,
+        "objective": options.objective,
+        "max_paths": options.paths,
         "notes": net.notes,
     }
 
 
-def outcome(result: Result) -> Record:
+def outcome(result: Result, options: Modeling) -> Record:
     keys = ("status", "message", "utility", "bound", "gap", "algorithm", "iterations")
-    return {key: getattr(result, key) for key in keys}
+    # The utility is what is maximized, so it is the negative of an objective that is minimized.
+    sign = 1.0 if options.objective in ("fair", "concurrent") else -1.0
+    values = {"value": sign * result.utility + 0.0, "value_bound": sign * result.bound + 0.0}
+    return {key: getattr(result, key) for key in keys} | values
 
 
 def solution(net: FileNetwork, result: Result, with_paths: bool) -> Record:
     return {
+        "mean_delay": Findings(result, Names(result.model.topology, net)).mean_delay,
         "blamed_flows": result.blamed_flows,
         "blamed_links": result.blamed_links,
         "nodes": nodes(net),
@@ -85,14 +93,16 @@ def solution(net: FileNetwork, result: Result, with_paths: bool) -> Record:
     }
 
 
-def verification(net: FileNetwork, result: Result, check: Verification) -> Record:
+def verification(
+    net: FileNetwork, result: Result, check: Verification, options: Modeling
+) -> Record:
     both = zip(flows(net, result.rates), _each(check.exact.rates, net.flows), strict=True)
     return {
         "ok": check.ok,
         "rate_error": check.rate_error,
         "utility_gap": check.utility_gap,
         "residuals": {k: check.residuals.get(k) for k in ("conservation", "capacity", "bounds")},
-        "exact": outcome(check.exact),
+        "exact": outcome(check.exact, options),
         "nodes": nodes(net),
         "flows": (flow | {"exact_rate": rate} for flow, rate in both),
     }
@@ -117,8 +127,9 @@ def nodes(net: FileNetwork) -> Iterator[Record]:
 
 
 def flows(net: FileNetwork, rates: Floats | None) -> Iterator[Record]:
-    for (source, destination), rate in zip(net.flows, _each(rates, net.flows), strict=True):
-        yield {"source": source, "destination": destination, "rate": rate}
+    columns = _each(rates, net.flows), _each(net.demands, net.flows)
+    for (source, destination), rate, demand in zip(net.flows, *columns, strict=True):
+        yield {"source": source, "destination": destination, "rate": rate, "demand": demand}
 
 
 def links(net: FileNetwork, result: Result) -> Iterator[Record]:
@@ -130,6 +141,7 @@ def links(net: FileNetwork, result: Result) -> Iterator[Record]:
             "capacity": capacity,
             "load": load,
             "price": price,
+            "utilization": None if load is None or not capacity else load / capacity,
         }
 
 

@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from rich.cells import cell_len
 
-from cvx_jcrs.certificate.result import Result
+from cvx_jcrs.certificate.result import INFEASIBLE, OPTIMAL, Result
 from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.formats import FileNetwork
 from cvx_jcrs.formats.text.errors import count, some
 from cvx_jcrs.support.arrays import Floats
-from cvx_jcrs.views.findings import bottlenecks, satisfied, spread
+from cvx_jcrs.views.findings import Findings, spread
 from cvx_jcrs.views.listings import Column, Lister, Listing
 from cvx_jcrs.views.names import Names, plain
 from jcrs_command.options import Modeling
@@ -27,8 +27,12 @@ if TYPE_CHECKING:
     from cvx_jcrs.simulation import Trace
 
 
-def _facts(rows: dict[str, str]) -> Iterator[str]:
-    return (f"{name:<10}{plain(text, 2000)}" for name, text in rows.items())
+_AIMS = {
+    "concurrent": "greatest concurrent flow",
+    "utilization": "least utilization",
+    "delay": "least delay",
+    "cost": "least cost",
+}
 
 
 class Summary:
@@ -36,34 +40,47 @@ class Summary:
 
     def __init__(self, net: FileNetwork, topology: Topology, options: Modeling) -> None:
         self._net, self._names, self._options = net, Names(topology, net), options
-        self._lister = Lister(self._names, whole=12)
+        self._lister, self._fair = Lister(self._names, whole=12), options.objective == "fair"
 
     def heading(self) -> Iterator[str]:
-        net, hops = self._net, self._options.hops
+        net, options = self._net, self._options
         sizes = map(
             count, [len(net.nodes), len(net.links), len(net.flows)], ["node", "link", "flow"]
         )
-        medium = "wired" if hops is None else f"{hops}-hop interference"
-        model = f"{medium}, alpha {self._options.alpha:g}"
-        return _facts({"Network": f"{net.name}: {', '.join(sizes)}; {model}"})
+        model = ["wired" if options.hops is None else f"{options.hops}-hop interference"]
+        model.append(f"alpha {options.fairness:g}" if self._fair else _AIMS[options.objective])
+        if options.paths is not None:
+            model.append(f"up to {count(options.paths, 'path')} a flow")
+        return self._facts({"Network": f"{net.name}: {', '.join(sizes)}; {', '.join(model)}"})
 
     def outcome(self, result: Result, seconds: float) -> Iterator[str]:
-        rows = {"Status": result.status}
-        if result.status != "optimal":
-            rows["Cause"] = result.message.removeprefix("Infeasible: ")
+        found, rows = Findings(result, self._names), {"Status": result.status}
+        if result.status != OPTIMAL:
+            rows["Cause"] = found.cause
+        if result.status == INFEASIBLE and self._options.objective in ("delay", "cost"):
+            rows["Next"] = "--objective concurrent tells how much of the demands fits"
         if np.isfinite(result.gap):
+            name, value, bound = found.objective()
             rows["Gap"] = f"{result.gap:.2g}, certified"
-            rows["Utility"] = f"{result.utility:.7g}; the optimum is at most {result.bound:.7g}"
+            rows[name] = f"{value}; the optimum is {bound}"
+            rows |= found.consequences()
         rows["Run"] = f"{count(result.iterations, 'iteration')} in {seconds:.2f} s"
-        return _facts(rows)
+        return self._facts(rows)
 
     def solution(self, result: Result) -> Iterator[str]:
-        if result.rates is None or result.loads is None:
-            for listing in self._lister.blame(result, self._net.floors, self._net.capacities):
+        found, lister = Findings(result, self._names), self._lister
+        if result.rates is None:
+            for listing in lister.blame(found):
                 yield from _table(listing)
             return
         yield from self._rates(result.rates)
-        yield from self._bottlenecks(result, result.loads)
+        if found.satisfied:
+            yield from ("", "No bottleneck: every flow gets its ceiling.")
+        columns: dict[str, Column] = {
+            "capacity": lister.rates(self._net.capacities),
+            self._names.price: lambda link: f"{result.link_prices[link]:.3g}",
+        }
+        yield from _table(lister.links(found, **columns))
         yield from self._schedule(result)
 
     def simulation(self, trace: Trace, error: float) -> Iterator[str]:
@@ -72,7 +89,7 @@ class Summary:
         ]
         distance = f"{error:.2g}, the last rates' relative distance from the optimum"
         backlog = self._names.rate(trace.backlog[-1]).replace("/s", " if a slot lasts 1 s")
-        yield from _facts(
+        yield from self._facts(
             {
                 "Policy": ", ".join([trace.policy, *numbers]),
                 "Slots": f"{trace.slots[-1]:,}",
@@ -82,26 +99,23 @@ class Summary:
         )
         yield from self._rates(trace.rates[-1])
 
+    def _facts(self, rows: dict[str, str]) -> Iterator[str]:
+        width = 10 if self._fair else 15
+        return (f"{name:<{width}}{plain(text, 2000)}" for name, text in rows.items())
+
     def _rates(self, rates: Floats) -> Iterator[str]:
         net, names, lister = self._net, self._names, self._lister
-        yield from _facts({"Rates": f"total {names.rate(rates.sum())}, {spread(rates, names)}"})
+        yield from self._facts(
+            {"Rates": f"total {names.rate(rates.sum())}, {spread(rates, names)}"}
+        )
+        if not self._fair:
+            return
         limits = {
             name: lister.rates(values, blank=none)
             for name, values, none in (("floor", net.floors, 0), ("ceiling", net.ceilings, np.inf))
             if (values != none).any()
         }
         yield from _table(lister.flows(rates, partial(np.argsort, kind="stable"), **limits))
-
-    def _bottlenecks(self, result: Result, loads: Floats) -> Iterator[str]:
-        if satisfied(result):
-            yield from ("", "No bottleneck: every flow gets its ceiling.")
-        columns: dict[str, Column] = {
-            "Bottleneck links": self._names.link,
-            "load": self._lister.rates(loads),
-            "capacity": self._lister.rates(self._net.capacities),
-            self._names.price: lambda link: f"{result.link_prices[link]:.3g}",
-        }
-        yield from _table(self._lister.listing(bottlenecks(result), columns))
 
     def _schedule(self, result: Result) -> Iterator[str]:
         if (schedule := result.schedule) is None:

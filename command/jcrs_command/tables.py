@@ -39,22 +39,30 @@ def planned(path: str | None, with_paths: bool) -> dict[str, Table]:
 
 def _rates(net: FileNetwork, result: Result) -> str:
     keys = ["source", "destination", "rate"]
-    return _numbered(net, "flow", keys, records.flows(net, result.rates))
+    return _numbered(net, "flow", keys, "demand", records.flows(net, result.rates))
 
 
 def _loads(net: FileNetwork, result: Result) -> str:
     keys = ["source", "target", "capacity", "load", "price"]
-    return _numbered(net, "link", keys, records.links(net, result))
+    return _numbered(net, "link", keys, "utilization", records.links(net, result))
 
 
-def _numbered(net: FileNetwork, noun: str, keys: list[str], items: Iterable[records.Record]) -> str:
-    """Records whose first two keys are nodes, with their numbers, the unit and the labels."""
+def _numbered(
+    net: FileNetwork, noun: str, keys: list[str], last: str, items: Iterable[records.Record]
+) -> str:
+    """Records whose first two keys are nodes, with numbers, the unit, labels and ``last``."""
     labels: dict[Hashable, str | None] = dict(net.graph.nodes(data="label"))
     rows = (
-        [place, *(item[key] for key in keys), net.unit, *(labels[item[key]] for key in keys[:2])]
+        [
+            place,
+            *(item[key] for key in keys),
+            net.unit,
+            *(labels[item[key]] for key in keys[:2]),
+            item[last],
+        ]
         for place, item in enumerate(items)
     )
-    return csv_text([noun, *keys, "unit", *(f"{key}_label" for key in keys[:2])], rows)
+    return csv_text([noun, *keys, "unit", *(f"{key}_label" for key in keys[:2]), last], rows)
 
 
 def _paths(net: FileNetwork, result: Result, wanted: bool) -> str:

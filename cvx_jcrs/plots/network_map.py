@@ -1,4 +1,4 @@
-"""The network, with its link loads and prices."""
+"""The network, with its links' loads, and their prices or utilizations."""
 
 from __future__ import annotations
 
@@ -10,11 +10,12 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
+from matplotlib.ticker import FuncFormatter
 from matplotlib.transforms import Affine2D
 
 from cvx_jcrs.certificate.result import OPTIMAL, Result
 from cvx_jcrs.plots.axes import LITERAL, axes
-from cvx_jcrs.views.findings import require_result
+from cvx_jcrs.views.findings import Findings, require_result
 from cvx_jcrs.views.labels import FONT_SIZE, place_labels
 from cvx_jcrs.views.names import Names
 from cvx_jcrs.views.scene import BLAME, COLOURS, INK, Scene
@@ -23,15 +24,16 @@ if TYPE_CHECKING:
     from cvx_jcrs.modeling.network import Network
 
 _POINTS_PER_PIXEL = 0.75
-_PRICES = LinearSegmentedColormap.from_list("prices", COLOURS)
+_SHADES = LinearSegmentedColormap.from_list("shades", COLOURS)
 _DASHED = (0, (3, 3))
 
 
 def network(result: Result, net: Network | None = None, ax: Axes | None = None) -> Axes:
     """Draw each link with its load as width and its price as colour, and return the axes.
 
-    Each direction is a line of its own, which keeps to the right. With no feasible point the
-    widths are capacities, and what makes a problem infeasible is red.
+    Where the objective is the least utilization, the colour is each link's own. Each direction is a
+    line of its own, which keeps to the right. With no feasible point the widths are capacities, and
+    what makes a problem infeasible or unbounded is red.
 
     Parameters
     ----------
@@ -44,9 +46,14 @@ def network(result: Result, net: Network | None = None, ax: Axes | None = None) 
         Where to draw; by default, a new figure.
     """
     require_result(result)
-    scene = Scene(result, Names(result.model.topology, net))
+    if not result.model.topology.graph:
+        raise ValueError(
+            "There is no graph to draw: a routing matrix does not say where its links are. State "
+            "the routes as Network(graph, flows, paths=...), or print the result or render a report."
+        )
+    scene = Scene(Findings(result, Names(result.model.topology, net)))
     # What a new figure has left for the picture, in inches, beside its colour bar.
-    inches, fresh = 7.9 if scene.top_price else 8.9, ax is None
+    inches, fresh = 7.9 if scene.top_shade else 8.9, ax is None
     ax = axes(ax, 9.0, 1.3 + inches * scene.size[1] / scene.size[0])
     (left, bottom), (right, top) = scene.corner, scene.corner + scene.size
     ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
@@ -56,7 +63,7 @@ def network(result: Result, net: Network | None = None, ax: Axes | None = None) 
     pixels = inches * 72 / _POINTS_PER_PIXEL
     # Lines thin out on small axes, where the lanes are closer together.
     thickness = _POINTS_PER_PIXEL * float(np.clip(pixels / 600, 0.6, 1.0))
-    links = _draw_links(ax, scene, result, thickness)
+    links = _draw_links(ax, scene, thickness)
     _draw_arrows(ax, scene, links, pixels, thickness)
     _draw_nodes(ax, scene, pixels, thickness)
     _draw_legends(ax, scene, links, thickness)
@@ -65,7 +72,7 @@ def network(result: Result, net: Network | None = None, ax: Axes | None = None) 
     return ax
 
 
-def _draw_links(ax: Axes, scene: Scene, result: Result, thickness: float) -> LineCollection:
+def _draw_links(ax: Axes, scene: Scene, thickness: float) -> LineCollection:
     """One line for each link, in the links' order."""
     lines = np.stack([scene.along(t)[0] for t in np.linspace(0, 1, 17)], axis=1)
     links = LineCollection(
@@ -75,8 +82,8 @@ def _draw_links(ax: Axes, scene: Scene, result: Result, thickness: float) -> Lin
     )
     if (scene.amounts <= 0).any():
         links.set_linestyle(["solid" if amount > 0 else _DASHED for amount in scene.amounts])
-    if scene.top_price:
-        links.set(array=result.link_prices, cmap=_PRICES, norm=Normalize(0, scene.top_price))
+    if scene.top_shade:
+        links.set(array=scene.shades, cmap=_SHADES, norm=Normalize(0, scene.top_shade))
     else:
         links.set_color(np.where(scene.blamed_links, BLAME, COLOURS[0]).tolist())
     ax.add_collection(links, autolim=False)
@@ -151,8 +158,9 @@ def _draw_legends(ax: Axes, scene: Scene, links: LineCollection, thickness: floa
     )
     for text in legend.get_texts():
         text.set(**LITERAL)
-    if scene.top_price:
-        bar = ax.figure.colorbar(links, cax=ax.inset_axes((1.01, 0.1, 0.02, 0.8)), format="%.3g")
-        bar.set_label(scene.names.price, fontsize=9, **LITERAL)
+    if scene.top_shade:
+        ticks = FuncFormatter(lambda value, _: scene.shade(value))
+        bar = ax.figure.colorbar(links, cax=ax.inset_axes((1.01, 0.1, 0.02, 0.8)), format=ticks)
+        bar.set_label(scene.shading, fontsize=9, **LITERAL)
         bar.ax.tick_params(labelsize=9)
         bar.outline.set_visible(False)

@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from cvx_jcrs.certificate.result import Result
 from cvx_jcrs.support.arrays import Floats, Ints
+from cvx_jcrs.views.findings import Findings
 from cvx_jcrs.views.labels import place_labels
-from cvx_jcrs.views.names import Names
 from cvx_jcrs.views.scene import BLAME, COLOURS, Scene
 
 MOST_DRAWN = 4000
@@ -21,9 +20,9 @@ MOST_DRAWN = 4000
 _LEVELS = (320, 600, 950, 1900, 3800, 7600)
 
 
-def network_map(result: Result, names: Names, ranked: Ints) -> dict[str, Any]:
+def network_map(found: Findings, ranked: Ints) -> dict[str, Any]:
     """What ``map.html`` draws. ``ranked`` lists the links from the most important one."""
-    scene, net = Scene(result, names), names.topology
+    scene, net = Scene(found), found.names.topology
     links = ranked[:MOST_DRAWN][::-1]
     nodes = np.arange(net.n_nodes)
     if net.n_nodes > MOST_DRAWN:
@@ -37,7 +36,7 @@ def network_map(result: Result, names: Names, ranked: Ints) -> dict[str, Any]:
     middles, angles = scene.along(0.5)
     arrows, widths = percent(middles), scene.widths(scene.amounts)
     levels, sizes = np.searchsorted(_LEVELS, scene.room_for_arrows), scene.arrow_sizes
-    colours = _colours(result.link_prices / (scene.top_price or np.inf))
+    colours = _colours(scene.shades / scene.top_shade if scene.top_shade else np.zeros(net.n_links))
     # On a phone the edges push names aside, which a wider picture need not copy.
     labels = place_labels(scene, _LEVELS[:1])
     labels += [label._replace(level=label.level + 1) for label in place_labels(scene, _LEVELS[1:])]

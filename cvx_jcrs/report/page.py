@@ -13,7 +13,8 @@ import numpy as np
 from cvx_jcrs.certificate.result import Result
 from cvx_jcrs.report.charts import convergence, time_chart
 from cvx_jcrs.report.map import network_map
-from cvx_jcrs.support.arrays import Ints
+from cvx_jcrs.support.arrays import Floats, Ints
+from cvx_jcrs.support.units import percent
 from cvx_jcrs.views import findings
 from cvx_jcrs.views.names import Names, plain
 
@@ -40,32 +41,44 @@ def render(result: Result, net: Network | None = None) -> str:
         The network that was solved, for its name, unit, and the nodes' ``label`` and ``pos``.
     """
     findings.require_result(result)
-    names, bottlenecks = Names(result.model.topology, net), findings.bottlenecks(result)
-    ranked, flows = _ranked_links(result, bottlenecks), _listed_flows(result)
+    names = Names(result.model.topology, net)
+    found = findings.Findings(result, names)
+    title, highlights = found.highlights
+    ranked, flows = _ranked_links(result, highlights), _listed_flows(result)
     return _template().render(
         result=result,
         model=result.model,
         names=names,
         most=_MOST | {"paths": int(np.clip(_PATHS // max(len(flows), 1), *_PATHS_EACH))},
         notes=[plain(note, 2000) for note in getattr(net, "notes", ())],
-        verdict=findings.verdict(result),
-        facts=findings.facts(result, names),
-        satisfied=findings.satisfied(result),
-        bottlenecks=bottlenecks.tolist(),
+        found=found,
+        links_title=title,
+        highlights=highlights.tolist(),
         ranked=ranked.tolist(),
         flows=flows,
         slowest=_SLOWEST,
-        has_floors=(result.model.lower > 0).any(),
-        has_ceilings=np.isfinite(result.model.upper).any(),
-        picture=network_map(result, names, ranked),
+        shares_capacity=(np.diff(result.model.region.shared.indptr) > 1).any(),
+        limits=_limits(found),
+        picture=network_map(found, ranked) if names.topology.graph else None,
         chart=convergence(result),
         timeline=result.schedule and time_chart(result.schedule),
     )
 
 
-def _ranked_links(result: Result, bottlenecks: Ints) -> Ints:
-    """The links to blame or the bottlenecks first, and then the others from the busiest."""
-    first = np.concatenate([np.array(result.blamed_links, dtype=np.int64), bottlenecks])
+def _limits(found: findings.Findings) -> dict[str, Floats]:
+    """The columns of what flows ask for, by their headings. 0 and ∞ stand for nothing."""
+    model = found.result.model
+    columns = {"Floor": model.lower, "Ceiling": model.upper}
+    if found.fixed_demands:
+        columns = {"Demand": model.lower}
+    elif model.level is not None and model.level.demands is not None:
+        columns["Demand"] = model.level.demands
+    return {name: v for name, v in columns.items() if ((v > 0) & (v < np.inf)).any()}
+
+
+def _ranked_links(result: Result, highlights: Ints) -> Ints:
+    """The links to blame or to highlight first, and then the others from the busiest."""
+    first = np.concatenate([np.array(result.blamed_links, dtype=np.int64), highlights])
     amounts = result.link_prices if result.loads is None else result.loads
     order = np.argsort(-amounts, kind="stable")
     return np.concatenate([first, order[~np.isin(order, first)]])
@@ -91,7 +104,7 @@ def _template() -> Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"counted": findings.counted, "shown": format}
+    environment.filters |= {"counted": findings.counted, "shown": format, "percent": percent}
     # The page's policy lets this one script run, by its hash, and nothing load.
     script = files("cvx_jcrs.report").joinpath("templates/page.js").read_text(encoding="utf-8")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()

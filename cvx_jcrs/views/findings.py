@@ -1,14 +1,20 @@
-"""What every view of a result says about it."""
+"""What every view of a result says about it: the answer to the question that its model asks."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
 from cvx_jcrs.certificate.result import INFEASIBLE, Result
 from cvx_jcrs.support.arrays import Floats, Ints
+from cvx_jcrs.support.units import bits_per_second, percent, readable_number, readable_time
+from cvx_jcrs.views import usage
 from cvx_jcrs.views.names import Names, plain
+
+_PACKET_BYTES = 1500
 
 
 def counted(number: int, noun: str) -> str:
@@ -21,48 +27,213 @@ def require_result(result: object) -> None:
         raise TypeError(f"Expected the Result that jcrs.result(problem) returns, not {found}.")
 
 
-def verdict(result: Result) -> str:
-    return plain(result.message, 2000)
-
-
 def spread(rates: Floats, names: Names) -> str:
     figures = {"least": rates.min(), "median": np.median(rates), "most": rates.max()}
     return ", ".join(f"{word} {names.rate(rate)}" for word, rate in figures.items())
 
 
-def facts(result: Result, names: Names) -> dict[str, str]:
-    """The headline figures, without those that the result does not have."""
-    net, rates = result.model.topology, result.rates
-    sizes = map(counted, (net.n_nodes, net.n_links, net.n_flows), ("node", "link", "flow"))
-    rows = {"Status": result.status}
-    if rates is not None:
-        rows["Certified gap"] = f"{result.gap:.2g}" if math.isfinite(result.gap) else "none yet"
-        rows["Utility"] = f"{result.utility:.7g}"
-    if result.status != INFEASIBLE and math.isfinite(result.bound):
-        rows["Optimum"] = f"at most {result.bound:.7g}"
-    if rates is not None:
-        rows["Total rate"] = names.rate(rates.sum())
-        rows["Rates"] = spread(rates, names)
-    if result.schedule is not None:
-        rows["Schedule"] = counted(len(result.schedule.shares), "rate vector")
-    rows["Model"] = f"{', '.join(sizes)}; {'wireless' if result.model.region.wireless else 'wired'}"
-    rows["Run"] = f"{counted(result.iterations, 'iteration')} of {result.algorithm}"
-    return rows
+class Findings:
+    """One result, read for people.
 
+    Attributes
+    ----------
+    rewarded, costed : whether the objective has utilities of rates, and costs of loads.
+    plain : whether it has utilities alone, as the paper's does.
+    utilization : whether the level u is the greatest load over capacity, or the airtime.
+    capacities : (L,) what loads are measured against; ∞ for a link with no limit.
+    """
 
-def satisfied(result: Result) -> bool:
-    """Whether every flow gets all that it wants, so that no link holds any back."""
-    wanted = result.model.utility.upper
-    return result.rates is not None and bool((result.rates >= wanted * (1 - 1e-3)).all())
+    def __init__(self, result: Result, names: Names) -> None:
+        self.result, self.names, model = result, names, result.model
+        utility, region = model.utility, model.region
+        self.rewarded = any(a.any() for a in (utility.linear, utility.quadratic, utility.weights))
+        tolls = model.routes is not None and model.routes.tolls is not None
+        self.costed = model.costs is not None or tolls
+        self.plain = not self.costed and model.level is None
+        self.utilization = any(channel.stretched for channel in region.channels)
+        if region.stretch is not None and region.stretch.any():
+            stretched = region.stretch > 0
+            # In load <= u, the level is a rate, unless the network's capacities are indeed 1.
+            is_a_rate = (region.stretch[stretched] == 1).all() and not names.unit_capacities
+            self.utilization = not is_a_rate and not region.fixed[stretched].any()
+        self._region = usage.at_level(region, 1.0 if self.utilization else result.level or 1.0)
+        self.capacities = self._region.capacities
 
+    @property
+    def verdict(self) -> str:
+        return plain(self.result.message, 2000)
 
-def bottlenecks(result: Result) -> Ints:
-    """The links that are full and have a price, dearest first."""
-    loads, prices, room = result.loads, result.link_prices, result.model.region.capacities
-    if loads is None or satisfied(result):
-        return np.zeros(0, dtype=np.int64)
-    if result.schedule is not None:
-        room = np.minimum(room, result.schedule.shares @ result.schedule.rates)
-    # Prices are only as exact as the gap, so a link with room to spare may have a small one.
-    links = np.flatnonzero((loads > 0) & (loads >= 0.9 * room) & (prices > 0))
-    return links[np.argsort(-prices[links], kind="stable")]
+    @property
+    def cause(self) -> str:
+        return self.verdict.removeprefix(f"{self.result.status.capitalize()}: ")
+
+    @property
+    def fixed_demands(self) -> bool:
+        return np.array_equal(self.result.model.lower, self.result.model.upper)
+
+    @property
+    def blamed_title(self) -> str:
+        infeasible = self.result.status == INFEASIBLE
+        return "Flows that do not fit" if infeasible else "Flows that nothing limits"
+
+    @cached_property
+    def used(self) -> Floats:
+        """(L,): the part of its capacity, its own or a shared one, that is in use at each link."""
+        return usage.utilizations(self.result, self._region)
+
+    @cached_property
+    def satisfied(self) -> bool:
+        """Whether every flow gets all that it wants, so that no link holds any back."""
+        rates, wanted = self.result.rates, self.result.model.utility.upper
+        return self.plain and rates is not None and bool((rates >= wanted * (1 - 1e-3)).all())
+
+    @cached_property
+    def bottlenecks(self) -> Ints:
+        """The links that are full and have a price, dearest first."""
+        loads, prices = self.result.loads, self.result.link_prices
+        if loads is None or self.satisfied:
+            return np.zeros(0, dtype=np.int64)
+        # Prices are only as exact as the gap, so a link with room to spare may have a small one.
+        # A link with a cost has one at any load.
+        full = usage.tightness(self.result) >= (0.9 if self.plain else 0.99)
+        links = np.flatnonzero((loads > 0) & full & (prices > 0))
+        return links[np.argsort(-prices[links], kind="stable")]
+
+    @cached_property
+    def highlights(self) -> tuple[str, Ints]:
+        """The links to list, under a title: the bottlenecks, or with costs alone, the fullest."""
+        if self.costed and not self.bottlenecks.size and self.used.any():
+            links = np.flatnonzero(self.used * self.result.loads > 0)
+            return "Fullest links", links[np.argsort(-self.used[links], kind="stable")]
+        return "Links that stop growth" if self._growth else "Bottlenecks", self.bottlenecks
+
+    def facts(self) -> dict[str, str]:
+        """The headline figures, without those that the result does not have."""
+        result, names = self.result, self.names
+        net, rates = result.model.topology, result.rates
+        sizes = [counted(net.n_nodes, "node")] * net.graph
+        sizes += [counted(net.n_links, "link"), counted(net.n_flows, "flow")]
+        if result.model.routes is not None:
+            sizes.append(counted(len(result.model.routes.flows), "given path"))
+        rows = {"Status": result.status}
+        if rates is not None:
+            rows["Certified gap"] = f"{result.gap:.2g}" if math.isfinite(result.gap) else "none yet"
+        name, value, bound = self.objective()
+        if rates is not None:
+            rows[name] = value
+        if result.status != INFEASIBLE and math.isfinite(result.bound):
+            rows["Optimum"] = bound
+        if rates is not None:
+            rows |= self.consequences()
+            rows["Total rate"] = names.rate(rates.sum())
+            rows["Rates"] = spread(rates, names)
+        if result.schedule is not None:
+            rows["Schedule"] = counted(len(result.schedule.shares), "rate vector")
+        medium = "wireless" if result.model.region.wireless else "wired"
+        rows["Model"] = f"{', '.join(sizes)}; {medium}"
+        rows["Run"] = f"{counted(result.iterations, 'iteration')} of {result.algorithm}"
+        return rows
+
+    def objective(self) -> tuple[str, str, str]:
+        """What was optimized, its value, and the bound on the optimum in the same terms."""
+        result, level = self.result, self.result.model.level
+        show: Callable[[float], str] = "{:.7g}".format
+        name, factor = "Utility", 1.0
+        if level is not None and self._only_the_level:
+            name, show = self._level_terms()
+            factor = (-1.0 if level.demands is None else 1.0) / level.weight
+        elif self.is_delay:
+            name, factor = "Mean backlog", -1.0
+            show = "{:.4g} packets".format
+        elif self.costed and not self.rewarded and level is None and result.utility <= 0:
+            name, factor = "Total cost", -1.0
+        side = "at most" if factor > 0 else "at least"
+        return (
+            name,
+            show(factor * result.utility + 0.0),
+            f"{side} {show(factor * result.bound + 0.0)}",
+        )
+
+    def consequences(self) -> dict[str, str]:
+        """What else answers the question, at a feasible point."""
+        result, rows = self.result, {}
+        if result.level is not None and not self._only_the_level:
+            name, show = self._level_terms()
+            rows[name] = show(result.level)
+        if self._growth:
+            rows["Room to grow"] = self._growth
+        if self.is_delay and result.rates is not None:
+            seconds, about = self.mean_delay, "at least " * result.model.region.wireless
+            if seconds is None:
+                per_size = -result.utility / result.rates.sum()
+                rows["Mean delay"] = f"{about}{per_size:.4g} × a packet's size"
+            else:
+                rows["Mean delay"] = (
+                    f"{about}{readable_time(seconds)} at {_PACKET_BYTES:,} bytes a packet"
+                )
+        if self.costed and not self.utilization and self.used.any():
+            rows["Fullest link"] = percent(self.used.max())
+        return rows
+
+    @cached_property
+    def is_delay(self) -> bool:
+        """Whether the objective is Kleinrock's Σ load / (capacity − load), however it was spelt."""
+        costs, loads = self.result.model.costs, self.result.loads
+        if costs is None or not len(costs.rows) or loads is None or not loads.any():
+            return False
+        room = self.capacities - loads
+        backlog = np.divide(loads, room, out=np.where(loads > 0, np.inf, 0.0), where=room > 0).sum()
+        return math.isclose(backlog, -self.result.utility, rel_tol=1e-6, abs_tol=1e-15 * len(room))
+
+    @property
+    def mean_delay(self) -> float | None:
+        """A full packet's seconds in queues and transmitters by Little's law, if there is a unit."""
+        bits, rates = bits_per_second(self.names.unit), self.result.rates
+        if bits is None or rates is None or not self.is_delay:
+            return None
+        return 8 * _PACKET_BYTES * -self.result.utility / (bits * float(rates.sum()))
+
+    @cached_property
+    def _only_the_level(self) -> bool:
+        level, found = self.result.model.level, self.result.level
+        if level is None or self.rewarded or self.costed:
+            return False
+        if found is None:
+            return not self.result.model.utility.constant
+        return math.isclose(abs(self.result.utility), level.weight * found, rel_tol=1e-9)
+
+    def _level_terms(self) -> tuple[str, Callable[[float], str]]:
+        level, region = self.result.model.level, self.result.model.region
+        if level is not None and level.demands is not None:
+            if (level.demands == 1).all():
+                return "Least rate", self.names.rate
+            return "Demand factor", readable_number
+        if not self.utilization:
+            return "Level", readable_number
+        on_air = any(channel.stretched for channel in region.channels)
+        return "Airtime" if on_air else "Fullest link", percent
+
+    @cached_property
+    def _growth(self) -> str:
+        """How far all demands can grow together, if the level says."""
+        result, model = self.result, self.result.model
+        if model.level is None or not result.level or not self._only_the_level:
+            return ""
+        best = abs(result.bound) / model.level.weight
+        if model.level.demands is not None:
+            if (model.level.demands == 1).all():
+                return ""
+            factor, too_much = result.level, best < 1
+        else:
+            # Loads scale with the demands only if no other limit is in the way.
+            fixed, channels = model.region.fixed, model.region.channels
+            limited = ((fixed > 0) & (fixed < np.inf)).any() or not all(
+                c.stretched for c in channels
+            )
+            if limited or not self.utilization or model.level.lower > 0:
+                return ""
+            factor, too_much = 1 / result.level, result.bound < 0 and best > 1
+        if factor >= 1:
+            more = f"by {percent(factor - 1)}" if factor < 3 else f"{readable_number(factor)}-fold"
+            return f"all demands can grow {more}"
+        return f"{'none: only ' * too_much}{percent(factor)} of every demand fits"

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvx_jcrs.certificate.result import Result
+from cvx_jcrs.certificate.result import INFEASIBLE
 from cvx_jcrs.support.arrays import Floats, Ints
+from cvx_jcrs.support.units import percent
+from cvx_jcrs.views.findings import Findings
 from cvx_jcrs.views.names import Names
 
 FEW = 5
@@ -51,7 +53,22 @@ class Lister(NamedTuple):
             title, order = "Slowest flows", rank(rates)
         return self.listing(order, {title: self.names.flow, "rate": self.rates(rates), **more})
 
-    def blame(self, result: Result, floors: Floats, capacities: Floats) -> list[Listing]:
-        flows = {"Flows that do not fit": self.names.flow, "floor": self.rates(floors)}
-        links = {"Links in their way": self.names.link, "capacity": self.rates(capacities)}
+    def links(self, found: Findings, **more: Column) -> Listing:
+        """The links that matter most to the answer, with their loads and any ``more`` columns."""
+        loads = found.result.loads
+        title, links = found.highlights
+        columns: dict[str, Column] = {title: self.names.link}
+        if loads is not None:
+            columns["load"] = self.rates(loads)
+        if not found.plain:
+            columns["capacity"] = self.rates(found.capacities)
+            columns["used"] = lambda link: percent(found.used[link])
+        return self.listing(links, columns | more)
+
+    def blame(self, found: Findings) -> list[Listing]:
+        result = found.result
+        flows: dict[str, Column] = {found.blamed_title: self.names.flow}
+        if result.status == INFEASIBLE:
+            flows["demand" if found.fixed_demands else "floor"] = self.rates(result.model.lower)
+        links = {"Links in their way": self.names.link, "capacity": self.rates(found.capacities)}
         return [self.listing(result.blamed_flows, flows), self.listing(result.blamed_links, links)]

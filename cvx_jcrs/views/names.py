@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import unicodedata
 from collections import Counter
@@ -32,14 +33,18 @@ def plain(value: object, longest: int = _LONGEST) -> str:
 
 
 class Names:
-    """The names in ``topology``, with the labels and the unit of ``net`` if there is one."""
+    """The names in ``topology``, with the labels and the unit of ``net`` if there is one.
+
+    Where there is only a routing matrix, links and flows go by their indices.
+    """
 
     def __init__(self, topology: Topology, net: Network | None = None) -> None:
         self.topology = topology
-        self._ids = topology.nodes if net is None else _ids_in(net, topology)
+        self._ids = _ids_in(net, topology) if net is not None and topology.graph else topology.nodes
         self.title = plain(net.name, 120) if net and net.name else None
         self.unit = plain(net.unit) if net and net.unit else None
         self.price = f"price per {self.unit}" if self.unit else "price"
+        self.unit_capacities = net is not None and bool((net.capacities == 1).all())
         self._attributes: Mapping[Hashable, Any] = {} if net is None else net.graph.nodes
 
     def attribute(self, node: int, name: str) -> Any:
@@ -55,15 +60,25 @@ class Names:
 
     def link(self, link: int) -> str:
         """The link's ends, and its index too if another link has the same ends."""
+        if not self.topology.graph:
+            return f"link {link}"
         ends = int(self.topology.tails[link]), int(self.topology.heads[link])
         return self.path(ends) + f" (link {link})" * (self._parallel[ends] > 1)
 
     def flow(self, flow: int) -> str:
         net = self.topology
+        if not net.graph:
+            return f"flow {flow}"
         return self.path([net.sources[flow], net.sinks[net.columns[flow]]])
 
+    def route(self, links: Sequence[int]) -> str:
+        net = self.topology
+        if not net.graph:
+            return ", ".join(map(self.link, links)) or "no link"
+        return self.path([net.tails[links[0]], *net.heads.take(links)])
+
     def rate(self, value: float) -> str:
-        return readable_rate(float(value), self.unit)
+        return "no limit" if value == math.inf else readable_rate(float(value), self.unit)
 
     def _label(self, node: int) -> str:
         label = self.attribute(node, "label")

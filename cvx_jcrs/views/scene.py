@@ -6,13 +6,13 @@ from collections import Counter
 
 import numpy as np
 
-from cvx_jcrs.certificate.result import INFEASIBLE, Result
+from cvx_jcrs.certificate.result import OPTIMAL, USER_LIMIT
 from cvx_jcrs.support.arrays import Floats
-from cvx_jcrs.views.findings import satisfied
+from cvx_jcrs.support.units import percent
+from cvx_jcrs.views.findings import Findings
 from cvx_jcrs.views.layout import positions
-from cvx_jcrs.views.names import Names
 
-# From no price to the highest. Each is darker than the last, so the order survives in grey.
+# From no price, or no use, to the highest. Each is darker than the last, so the order survives in grey.
 COLOURS = ("#9fb6c9", "#e0a030", "#d9622b", "#ab2346", "#4f1259")
 BLAME, INK = "#c1121f", "#1f2933"
 # Widths are in pixels, on a picture about this wide.
@@ -29,28 +29,39 @@ class Scene:
     corner, size : (2,) the lower left corner and the extent of a frame round everything.
     measure, amounts : what the widths show, "load" or else "capacity", and its (L,) values.
     widest, radius : the width of the greatest amount and the radius of a node, in pixels.
-    top_price : the price of the last colour, or 0 if the prices say nothing.
+    shading, shades : what the colours show, the price or else the utilization, and its (L,) values.
+    top_shade : the value of the last colour, or 0 if the colours would say nothing.
     blamed_links, blamed_nodes : masks of the cut, and of the ends of flows that do not fit.
     """
 
-    def __init__(self, result: Result, names: Names) -> None:
-        net, capacities = result.model.topology, result.model.region.capacities
+    def __init__(self, found: Findings) -> None:
+        result, names, capacities = found.result, found.names, found.capacities
+        net = result.model.topology
         self.names = names
         self.points, self.given = positions(names)
         self.measure = "capacity" if result.loads is None else "load"
-        self.amounts = capacities if result.loads is None else result.loads
+        # A link with no limit is as wide as the widest that has one.
+        widest = capacities[capacities < np.inf].max(initial=0.0) or 1.0
+        self.amounts = np.minimum(capacities, widest) if result.loads is None else result.loads
+        self._unlimited = result.loads is None and bool((capacities == np.inf).any())
         self.widest = float(np.clip(60 / np.sqrt(net.n_links), 2.6, 5.5))
         self.radius = float(np.clip(18 / net.n_nodes**0.37, 0.8, 5.5))
         self.curves = self._curves()
         self.corner, self.size = self._frame()
+        self._by_use = found.utilization
+        self.shading = "utilization" if self._by_use else names.price
+        self.shades = found.used if self._by_use else result.link_prices
         # A link with no capacity may have any price, however high.
-        self.top_price = float(result.link_prices[capacities > 0].max(initial=0.0))
-        if result.status == INFEASIBLE or satisfied(result):
-            self.top_price = 0.0
+        self.top_shade = float(self.shades[capacities > 0].max(initial=0.0))
+        if result.status not in (OPTIMAL, USER_LIMIT) or found.satisfied:
+            self.top_shade = 0.0
         self.blamed_links = np.isin(np.arange(net.n_links), result.blamed_links)
         flows = np.array(result.blamed_flows, dtype=np.int64)
         ends = net.sources[flows], net.sinks[net.columns[flows]]
         self.blamed_nodes = np.isin(np.arange(net.n_nodes), ends)
+
+    def shade(self, value: float) -> str:
+        return percent(value) if self._by_use else f"{value:.3g}"
 
     def widths(self, amounts: Floats) -> Floats:
         """Widths go with the square root, so that a link a hundred times smaller still shows."""
@@ -75,7 +86,9 @@ class Scene:
             return []
         third, tenth = (float(f"{top / by:.1g}") for by in (3, 20))
         amounts = np.array([top, third, tenth])
-        return list(zip(map(self.names.rate, amounts), self.widths(amounts).tolist(), strict=True))
+        texts = [self.names.rate(amount) for amount in amounts]
+        texts[0] += " or no limit" * self._unlimited
+        return list(zip(texts, self.widths(amounts).tolist(), strict=True))
 
     def along(self, t: float) -> tuple[Floats, Floats]:
         """The (L, 2) points at parameter ``t`` of the curves, and their directions in degrees."""

@@ -7,7 +7,7 @@ from html import escape
 import numpy as np
 
 from cvx_jcrs.certificate.result import OPTIMAL, Result
-from cvx_jcrs.views.findings import bottlenecks, facts, verdict
+from cvx_jcrs.views.findings import Findings
 from cvx_jcrs.views.listings import FEW, Lister
 from cvx_jcrs.views.names import Names
 
@@ -32,20 +32,18 @@ def as_html(result: Result) -> str:
 
 
 def _tables(result: Result) -> list[_Table]:
-    names = Names(result.model.topology)
-    headline = [list(row) for row in facts(result, names).items()]
+    found = Findings(result, Names(result.model.topology))
+    headline = [list(row) for row in found.facts().items()]
     if result.status != OPTIMAL:
-        headline.insert(1, ["Cause", verdict(result).removeprefix("Infeasible: ")])
+        headline.insert(1, ["Cause", found.cause])
 
-    lister, model, rates, loads = Lister(names, FEW), result.model, result.rates, result.loads
-    if rates is None or loads is None:
-        listings = lister.blame(result, model.lower, model.region.capacities)
+    lister = Lister(found.names, FEW)
+    if result.rates is None:
+        listings = lister.blame(found)
     else:
-        figures = {"load": lister.rates(loads), "price": lister.rates(result.link_prices)}
-        listings = [
-            lister.flows(rates, lambda values: np.argpartition(values, range(FEW))),
-            lister.listing(bottlenecks(result), {"Bottlenecks": names.link, **figures}),
-        ]
+        listings = [lister.links(found, price=lister.rates(result.link_prices))]
+        if found.plain or found.rewarded:
+            listings.insert(0, lister.flows(result.rates, lambda x: np.argpartition(x, range(FEW))))
     tables = ([x.header, *x.rows, *([line] for line in x.rest)] for x in listings if x.rows)
     return [headline, *tables]
 

@@ -3,7 +3,7 @@ const [view, sheet, map, caption, filter] = ["window", "sheet", "map", "caption"
   (id) => document.getElementById(id),
 );
 const all = (selector) => document.querySelectorAll(selector);
-const hint = caption.textContent;
+const hint = caption?.textContent;
 let zoom = 1;
 let dragged = 0;
 
@@ -25,19 +25,20 @@ function pick(links, text) {
 }
 
 for (const element of all(".scripted")) element.hidden = false;
-document.body.classList.add("live");
+// A routing matrix has no map.
+if (map) document.body.classList.add("live");
 
 for (const button of all("[data-zoom]")) {
   button.addEventListener("click", () => zoomBy(Number(button.dataset.zoom)));
 }
 
-map.addEventListener("mousedown", () => (dragged = 0));
-map.addEventListener("mousemove", (event) => {
+map?.addEventListener("mousedown", () => (dragged = 0));
+map?.addEventListener("mousemove", (event) => {
   if (event.buttons !== 1) return;
   dragged += Math.hypot(event.movementX, event.movementY);
   view.scrollBy(-event.movementX, -event.movementY);
 });
-map.addEventListener("click", ({ target }) => {
+map?.addEventListener("click", ({ target }) => {
   if (dragged > 4) return;
   const known = target.matches(".link, .node");
   pick(target.matches(".link") ? [target] : [], known ? target.textContent : hint);
@@ -46,7 +47,7 @@ map.addEventListener("click", ({ target }) => {
 document.addEventListener("click", ({ target }) => {
   const row = target.closest("[data-links]");
   // A click that ends a selection of text is not a request to jump to the picture.
-  if (!row || !getSelection().isCollapsed) return;
+  if (!map || !row || !getSelection().isCollapsed) return;
   const ids = row.dataset.links.split(" ");
   const links = ids.map((k) => document.getElementById(`link${k}`)).filter(Boolean);
   const single = links.length === 1 && row.cells;
