@@ -1,13 +1,17 @@
 """The random and the real networks that the benchmarks run on."""
 
+import warnings
 from collections.abc import Iterator
 from importlib.resources import files
 from itertools import permutations
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
+import scipy.sparse as sp
 from scipy.spatial import KDTree
 
+from cvx_jcrs.formats import FormatWarning, read_network
 from cvx_jcrs.modeling.network import Network
 
 
@@ -61,3 +65,46 @@ def uneven(graph: nx.Graph, seed: int) -> Network:
     net = Network(graph, permutations(graph, 2))
     net.weights = 10 ** rng.uniform(0, 2, len(net.flows))
     return net
+
+
+def gravity(path: Path, scale: float, seed: int) -> Network:
+    """Gravity(s) of NCFlow and POP on a Topology Zoo file, with the demands also as ceilings."""
+    with warnings.catch_warnings(action="ignore", category=FormatWarning):
+        graph = nx.Graph(read_network(path, default_capacity=1).graph)
+    net = Network(graph, permutations(graph, 2), capacity=1000)
+    degrees, total = dict(graph.degree), 2 * graph.number_of_edges()
+    source, target = np.array([[degrees[u], degrees[v]] for u, v in net.flows]).T
+    share = source / total * target / (total - source)
+    drawn = np.random.default_rng(seed).normal(share, share / 4)
+    net.demands = net.ceilings = 1500 * scale * np.maximum(drawn, 0)
+    return net
+
+
+# The least cost of routing every demand, as spoorendonk/mcfcg lists it for CommaLAB's test sets.
+LEAST_COSTS = {
+    "planar100": 231_339_581.854,
+    "planar300": 689_979_137.991,
+    "planar1000": 3_449_610_922.073,
+    "grid10": 164_110_897.177,
+}
+
+
+def commalab(path: Path) -> Network:
+    """One of those sets: three counts, then the one-way arcs, and then the demands."""
+    numbers = np.array(path.read_text().split(), dtype=float)
+    end = 3 + 4 * int(numbers[1])
+    graph = nx.MultiDiGraph()
+    for tail, head, cost, capacity in numbers[3:end].reshape(-1, 4).tolist():
+        graph.add_edge(int(tail), int(head), cost=cost, capacity=capacity)
+    demands = numbers[end:].reshape(int(numbers[2]), 3)
+    net = Network(graph, demands[:, :2].astype(int).tolist())
+    net.demands = demands[:, 2]
+    return net
+
+
+def fixed_routes(n_links: int, n_flows: int, seed: int) -> tuple[sp.csr_array, np.ndarray]:
+    """A routing matrix with ten random links a flow, and capacities uniform on (0.1, 1)."""
+    rng = np.random.default_rng(seed)
+    links = np.concatenate([rng.choice(n_links, 10, replace=False) for _ in range(n_flows)])
+    entries = np.ones(len(links)), (links, np.arange(n_flows).repeat(10))
+    return sp.csr_array(entries, shape=(n_links, n_flows)), rng.uniform(0.1, 1, n_links)

@@ -1,1 +1,1 @@
-"""Speed beside Clarabel and SCS. Run it with ``python -m benchmarks.speed``."""
+"""Speed beside general solvers. Run it with ``python -m benchmarks.speed``."""

@@ -20,16 +20,29 @@ def figure(value: float) -> str:
     return f"{value:.1e}".replace("e-0", "e-")
 
 
-def verdict(met: bool) -> str:
-    return "yes" if met else "**no**"
-
-
 def show(table: Table) -> str:
     """Print a table as Markdown, and return that text."""
     header, *rows = table
     text = "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
     print(text, end="\n\n", flush=True)
     return text
+
+
+class Targets:
+    """Measurements beside what they should be. They go to the terminal, and not to the page."""
+
+    def __init__(self) -> None:
+        self._rows = [["Network", "Measure", "Target", "Measured", "Verdict"]]
+
+    def add(
+        self, name: str, what: str, value: float, relation: str, target: float, solved: bool = True
+    ) -> None:
+        met = solved and {"≥": value >= target, "≤": value <= target, "<": value < target}[relation]
+        wanted = f"{relation} {figure(target)}"
+        self._rows.append([name, what, wanted, figure(value), "met" if met else "MISSED"])
+
+    def show(self) -> None:
+        show(self._rows)
 
 
 def write(page: Path, name: str, table: Table) -> None:

@@ -1,14 +1,10 @@
 """Whole solves, side by side, and how they stand against the targets."""
 
-import math
-from collections import Counter
 from pathlib import Path
 
-import numpy as np
-
 from benchmarks.speed.cases import CASES
-from benchmarks.speed.measure import Measurement, measure
-from benchmarks.speed.page import Table, figure, show, verdict
+from benchmarks.speed.measure import Measurement, measure, median
+from benchmarks.speed.page import Table, Targets, figure
 from benchmarks.speed.rivals import RIVALS
 
 # How many times faster than the faster rival each case should be.
@@ -32,36 +28,23 @@ def race(seeds: int, limit: float, folder: Path) -> Table:
         solvers += ["jcrs_exact at 1e-8"] * (name == "ER(200, 600, 40)")
         for solver in solvers:
             runs = [measure(name, seed, solver, folder, limit) for seed in range(seeds)]
-            medians[name, solver] = middle = _median(runs)
+            medians[name, solver] = middle = median(runs)
             label = f"{name} to {case.tol:.0e}".replace("e-0", "e-") if solver == "jcrs" else ""
             numbers = middle.seconds, middle.iterations, middle.gap, middle.megabytes
             rows.append([label, solver, *map(figure, numbers), middle.status])
             print(*rows[-1], sep="  ", flush=True)
     header = ["Network", "Solver", "Seconds", "Iterations", "Gap", "Peak MB", "Status"]
-    show(_targets(medians))
+    _targets(medians).show()
     return [header, *rows]
 
 
-def _median(runs: list[Measurement]) -> Measurement:
-    def middle(field: str) -> float:
-        values = [value for run in runs if not math.isnan(value := getattr(run, field))]
-        return float(np.median(values)) if values else math.nan
-
-    counts = Counter(run.status for run in runs)
-    status = ", ".join(f"{n} {s}" if len(counts) > 1 else s for s, n in counts.items())
-    numbers = {field: middle(field) for field in Measurement._fields if field != "status"}
-    return Measurement(status=status, **numbers)
-
-
-def _targets(medians: dict[tuple[str, str], Measurement]) -> Table:
-    rows = [["Network", "Measure", "Target", "Measured", "Met"]]
+def _targets(medians: dict[tuple[str, str], Measurement]) -> Targets:
+    targets = Targets()
 
     def add(name: str, what: str, value: float, relation: str, target: float) -> None:
-        met = value >= target if relation == "≥" else value < target
-        met &= medians[name, "jcrs"].status == "optimal"
-        rows.append([name, what, f"{relation} {figure(target)}", figure(value), verdict(met)])
+        targets.add(name, what, value, relation, target, medians[name, "jcrs"].status == "optimal")
 
-    ours = {name: median for (name, solver), median in medians.items() if solver == "jcrs"}
+    ours = {name: middle for (name, solver), middle in medians.items() if solver == "jcrs"}
     for name in filter(ours.__contains__, _SPEED_UPS):
         fastest = min(medians[name, rival].seconds for rival in RIVALS)
         add(
@@ -79,4 +62,4 @@ def _targets(medians: dict[tuple[str, str], Measurement]) -> Table:
         add(name, "share of the time spent stating and extracting", ours[name].modelling, "<", 0.2)
     ratio = medians[_RADIO, "jcrs_exact"].seconds / ours[_RADIO].seconds
     add(_RADIO, "times faster than `jcrs_exact` to the same gap", ratio, "≥", 10)
-    return rows
+    return targets

@@ -16,6 +16,22 @@ _TIME_LIMITS = {"Clarabel": "time_limit", "SCS": "time_limit_secs"}
 RIVALS = tuple(_TIME_LIMITS)
 
 
+def timed_solve(
+    problem: cp.Problem, name: str, limit: float, **options: object
+) -> tuple[float, str, float]:
+    """The seconds, status and iterations of a rival's solve."""
+    start = time.perf_counter()
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            problem.solve(solver=name.upper(), **options, **{_TIME_LIMITS[name]: limit})
+    except (cp.SolverError, MemoryError):
+        return time.perf_counter() - start, "failed", math.nan
+    seconds = time.perf_counter() - start
+    status = "time limit" if seconds >= limit else problem.status
+    return seconds, status.replace("optimal_", ""), problem.solver_stats.num_iters
+
+
 class Rival:
     """The weighted log problem, with capacities of geometric mean 1 and weights of mean 1."""
 
@@ -28,19 +44,6 @@ class Rival:
             cp.Maximize(net.weights / net.weights.mean() @ cp.log(x)),
             [conservation, net.capacity(r, net.capacities / self._unit)],
         )
-
-    def solve(self, name: str, limit: float) -> tuple[float, str, float]:
-        """The seconds, status and iterations of a solve at the solver's default tolerances."""
-        start = time.perf_counter()
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                self.problem.solve(solver=name.upper(), **{_TIME_LIMITS[name]: limit})
-        except cp.SolverError:
-            return time.perf_counter() - start, "failed", math.nan
-        seconds = time.perf_counter() - start
-        status = "time limit" if seconds >= limit else self.problem.status
-        return seconds, status.replace("optimal_", ""), self.problem.solver_stats.num_iters
 
     def gap(self) -> float:
         """The answer's gap once it is made feasible, against a tight bound of ours."""

@@ -16,7 +16,7 @@ import numpy as np
 
 import cvx_jcrs as jcrs
 from benchmarks.networks import erdos_renyi, nearest_neighbours, real_graphs, uneven
-from benchmarks.speed.page import Table, figure
+from benchmarks.speed.page import Table, Targets, figure
 from cvx_jcrs.solvers.solve import suggested_rho
 from cvx_jcrs.solvers.uzawa.slot import Uzawa
 
@@ -40,6 +40,10 @@ def iteration(seeds: int) -> Table:
     for size in ((316, 950, 63), (560, 1680, 112), (1000, 3000, 200)):
         numbers = np.median([_iteration(erdos_renyi(*size, seed)) for seed in range(seeds)], axis=0)
         rows.append([f"ER{size}", *map(figure, numbers)])
+    # On the smaller networks, the fixed costs of a solve are a large part of it.
+    targets = Targets()
+    targets.add(f"ER{size}", "a default iteration, in NumPy multiplies", numbers[5], "≤", 6)
+    targets.show()
     return rows
 
 
@@ -77,9 +81,12 @@ def warm(seeds: int) -> Table:
         "ER(200, 600, 40)": (lambda seed: erdos_renyi(200, 600, 40, seed), 1e-4),
         "KNN(100)": (lambda seed: nearest_neighbours(100, seed), 1e-3),
     }
+    targets = Targets()
     for name, (build, tol) in families.items():
         numbers = np.median([_warm(build(seed), seed, tol) for seed in range(seeds)], axis=0)
         rows.append([name, *map(figure, numbers)])
+        targets.add(name, "warm iterations, as a share of cold", numbers[1:].max(), "≤", 1 / 3)
+    targets.show()
     return rows
 
 
@@ -156,6 +163,7 @@ def compiling(seeds: int) -> Table:
         ("`uzawa`", "uzawa", None),
         ("2-hop", "auto", "jcrs.KHop(net, 2)"),
     )
+    targets = Targets()
     for label, algorithm, oracle in kinds:
         command = [sys.executable, "-c", _FIRST_CALL.format(algorithm=algorithm, oracle=oracle)]
         runs = []
@@ -163,5 +171,8 @@ def compiling(seeds: int) -> Table:
             with tempfile.TemporaryDirectory() as cache:
                 env = os.environ | {"NUMBA_CACHE_DIR": cache}
                 runs.append([float(subprocess.check_output(command, env=env)) for _ in range(2)])
-        rows.append([f"Abilene, {label}", *map(figure, np.median(runs, axis=0))])
+        empty, cached = np.median(runs, axis=0)
+        rows.append([f"Abilene, {label}", figure(empty), figure(cached)])
+        targets.add(f"Abilene, {label}", "seconds with an empty cache", empty, "<", 15)
+    targets.show()
     return rows

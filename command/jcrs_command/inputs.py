@@ -33,9 +33,8 @@ def load(options: Solve | Verify | Simulate) -> tuple[FileNetwork, cp.Problem]:
         tell("note", note)
     oracle = None if options.hops is None else jcrs.KHop(net, options.hops)
     alpha = 1.0 if options.alpha is None else options.alpha
-    with warnings.catch_warnings(
-        record=True, action="always", category=jcrs.JCRSWarning
-    ) as assumed:
+    with warnings.catch_warnings(record=True, action="ignore") as assumed:
+        warnings.simplefilter("always", jcrs.JCRSWarning)
         problem = net.problem(alpha, oracle, options.objective, options.paths)
     for warning in assumed:
         net.notes.append(str(warning.message))

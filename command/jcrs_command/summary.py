@@ -127,7 +127,9 @@ class Summary:
 
         columns: dict[str, Column] = {
             "Schedule: links that send together": senders,
-            "time": lambda phase: f"{schedule.shares[phase]:.1%}",
+            "airtime" if self._options.objective == "utilization" else "time": lambda phase: (
+                f"{schedule.shares[phase]:.1%}"
+            ),
         }
         yield from _table(self._lister.listing(range(len(schedule.shares)), columns))
 

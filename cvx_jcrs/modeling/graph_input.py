@@ -111,7 +111,7 @@ def _by_flow(paths: GivenPaths, flows: list[Pair]) -> Sequence[_Paths]:
     if not isinstance(paths, Mapping):
         if len(paths) != len(flows):
             raise ValueError(
-                f"paths must have one list of paths for each flow: {len(flows):,}, not {len(paths):,}."
+                f"paths must have a list for each of the {len(flows):,} flows, not {len(paths):,}."
             )
         return paths
     for key in paths:

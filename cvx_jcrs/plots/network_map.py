@@ -49,7 +49,7 @@ def network(result: Result, net: Network | None = None, ax: Axes | None = None) 
     if not result.model.topology.graph:
         raise ValueError(
             "There is no graph to draw: a routing matrix does not say where its links are. State "
-            "the routes as Network(graph, flows, paths=...), or print the result or render a report."
+            "the routes as Network(graph, flows, paths=...), or read the result's report."
         )
     scene = Scene(Findings(result, Names(result.model.topology, net)))
     # What a new figure has left for the picture, in inches, beside its colour bar.

@@ -57,7 +57,10 @@ def schedule(source: Result | Schedule, net: Network | None = None, ax: Axes | N
     ax.add_collection(PolyCollection(boxes, facecolors="#1f6499", linewidths=0, gid="bars"))
     ax.set(xlim=(0, 1), ylim=(max(len(links), 1) - 0.5, -0.5))
     fading = f" (rates are averages over {len(plan.states)} fading states)" if plan.states else ""
-    ax.set_xlabel(f"share of time{fading}")
+    stretched = isinstance(source, Result) and any(
+        c.stretched for c in source.model.region.channels
+    )
+    ax.set_xlabel(f"share of {'the airtime' if stretched else 'time'}{fading}")
     ax.xaxis.set_major_formatter(PercentFormatter(1.0))
     ax.set_xticks(np.cumsum(plan.shares)[:-1][plan.shares[:-1] >= 0.005], minor=True)
     ax.set_yticks(np.arange(len(links) + 1) - 0.5, minor=True)
@@ -67,7 +70,11 @@ def schedule(source: Result | Schedule, net: Network | None = None, ax: Axes | N
 
     inches = ax.bbox.height / ax.figure.dpi
     rows = np.arange(0, len(links), max(math.ceil(_LABEL * len(links) / inches), 1))
-    labels = [names.link(link) if names else f"link {link}" for link in links[rows]]
+    if names and isinstance(source, Result):
+        senders = names.senders(source.model.region)
+        labels = [senders[column][0] for column in links[rows]]
+    else:
+        labels = [names.link(link) if names else f"link {link}" for link in links[rows]]
     ax.set_yticks(rows, labels, fontsize=8, **LITERAL)
     title, unit = (names.title, names.unit) if names else (None, None)
     right = ax.secondary_yaxis("right")

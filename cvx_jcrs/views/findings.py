@@ -11,8 +11,7 @@ import numpy as np
 from cvx_jcrs.certificate.result import INFEASIBLE, Result
 from cvx_jcrs.support.arrays import Floats, Ints
 from cvx_jcrs.support.units import bits_per_second, percent, readable_number, readable_time
-from cvx_jcrs.views import usage
-from cvx_jcrs.views.names import Names, plain
+from cvx_jcrs.views.names import Names, plain, scheduled_rows
 
 _PACKET_BYTES = 1500
 
@@ -39,7 +38,7 @@ class Findings:
     ----------
     rewarded, costed : whether the objective has utilities of rates, and costs of loads.
     plain : whether it has utilities alone, as the paper's does.
-    utilization : whether the level u is the greatest load over capacity, or the airtime.
+    utilization : whether the level u is the greatest load over capacity or, ``on_air``, airtime.
     capacities : (L,) what loads are measured against; ∞ for a link with no limit.
     """
 
@@ -47,17 +46,16 @@ class Findings:
         self.result, self.names, model = result, names, result.model
         utility, region = model.utility, model.region
         self.rewarded = any(a.any() for a in (utility.linear, utility.quadratic, utility.weights))
-        tolls = model.routes is not None and model.routes.tolls is not None
-        self.costed = model.costs is not None or tolls
+        self.costed = model.costly
         self.plain = not self.costed and model.level is None
-        self.utilization = any(channel.stretched for channel in region.channels)
+        self.utilization = self.on_air = any(channel.stretched for channel in region.channels)
         if region.stretch is not None and region.stretch.any():
             stretched = region.stretch > 0
             # In load <= u, the level is a rate, unless the network's capacities are indeed 1.
             is_a_rate = (region.stretch[stretched] == 1).all() and not names.unit_capacities
             self.utilization = not is_a_rate and not region.fixed[stretched].any()
-        self._region = usage.at_level(region, 1.0 if self.utilization else result.level or 1.0)
-        self.capacities = self._region.capacities
+        self._peaks = region.peaks(1.0 if self.utilization else result.level or 1.0)
+        self.capacities = region.tightest(self._peaks)
 
     @property
     def verdict(self) -> str:
@@ -79,7 +77,7 @@ class Findings:
     @cached_property
     def used(self) -> Floats:
         """(L,): the part of its capacity, its own or a shared one, that is in use at each link."""
-        return usage.utilizations(self.result, self._region)
+        return self._fullness(self._peaks)
 
     @cached_property
     def satisfied(self) -> bool:
@@ -90,20 +88,28 @@ class Findings:
     @cached_property
     def bottlenecks(self) -> Ints:
         """The links that are full and have a price, dearest first."""
-        loads, prices = self.result.loads, self.result.link_prices
+        result, region = self.result, self.result.model.region
+        loads, prices, level = result.loads, result.link_prices, result.level or 0.0
         if loads is None or self.satisfied:
             return np.zeros(0, dtype=np.int64)
+        supply = region.peaks(level)
+        if result.schedule is not None:
+            given = result.schedule.shares @ result.schedule.rates
+            for channel in region.channels:
+                columns = np.searchsorted(scheduled_rows(region), channel.rows)
+                supply[channel.rows] = given[columns] * (level if channel.stretched else 1.0)
         # Prices are only as exact as the gap, so a link with room to spare may have a small one.
         # A link with a cost has one at any load.
-        full = usage.tightness(self.result) >= (0.9 if self.plain else 0.99)
+        full = self._fullness(supply) >= (0.9 if self.plain else 0.99)
         links = np.flatnonzero((loads > 0) & full & (prices > 0))
         return links[np.argsort(-prices[links], kind="stable")]
 
     @cached_property
     def highlights(self) -> tuple[str, Ints]:
         """The links to list, under a title: the bottlenecks, or with costs alone, the fullest."""
-        if self.costed and not self.bottlenecks.size and self.used.any():
-            links = np.flatnonzero(self.used * self.result.loads > 0)
+        loads = self.result.loads
+        if loads is not None and self.costed and not self.bottlenecks.size and self.used.any():
+            links = np.flatnonzero(self.used * loads > 0)
             return "Fullest links", links[np.argsort(-self.used[links], kind="stable")]
         return "Links that stop growth" if self._growth else "Bottlenecks", self.bottlenecks
 
@@ -187,11 +193,19 @@ class Findings:
 
     @property
     def mean_delay(self) -> float | None:
-        """A full packet's seconds in queues and transmitters by Little's law, if there is a unit."""
+        """A full packet's seconds in the network, by Little's law, if the rates have a unit."""
         bits, rates = bits_per_second(self.names.unit), self.result.rates
         if bits is None or rates is None or not self.is_delay:
             return None
         return 8 * _PACKET_BYTES * -self.result.utility / (bits * float(rates.sum()))
+
+    def _fullness(self, supply: Floats) -> Floats:
+        """(L,): a link is as full as the fullest row that counts its load."""
+        result, region = self.result, self.result.model.region
+        if result.loads is None or result.rates is None:
+            return np.zeros(region.n_links)
+        use = region.use(result.loads, result.rates)
+        return region.link_maxima(np.divide(use, supply, out=0 * use, where=supply > 0))
 
     @cached_property
     def _only_the_level(self) -> bool:
@@ -203,15 +217,14 @@ class Findings:
         return math.isclose(abs(self.result.utility), level.weight * found, rel_tol=1e-9)
 
     def _level_terms(self) -> tuple[str, Callable[[float], str]]:
-        level, region = self.result.model.level, self.result.model.region
-        if level is not None and level.demands is not None:
-            if (level.demands == 1).all():
+        demands = self.result.model.demands
+        if demands is not None:
+            if (demands == 1).all():
                 return "Least rate", self.names.rate
             return "Demand factor", readable_number
         if not self.utilization:
             return "Level", readable_number
-        on_air = any(channel.stretched for channel in region.channels)
-        return "Airtime" if on_air else "Fullest link", percent
+        return "Airtime" if self.on_air else "Fullest link", percent
 
     @cached_property
     def _growth(self) -> str:
@@ -220,8 +233,8 @@ class Findings:
         if model.level is None or not result.level or not self._only_the_level:
             return ""
         best = abs(result.bound) / model.level.weight
-        if model.level.demands is not None:
-            if (model.level.demands == 1).all():
+        if model.demands is not None:
+            if (model.demands == 1).all():
                 return ""
             factor, too_much = result.level, best < 1
         else:

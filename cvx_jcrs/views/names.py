@@ -10,7 +10,11 @@ from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from cvx_jcrs.core.region import Region
 from cvx_jcrs.core.topology import Topology
+from cvx_jcrs.support.arrays import Ints
 from cvx_jcrs.support.units import readable_rate
 
 if TYPE_CHECKING:
@@ -30,6 +34,12 @@ def plain(value: object, longest: int = _LONGEST) -> str:
     # Without a left-to-right mark, "A → B" in Hebrew or Arabic is shown as "B → A".
     backwards = any(unicodedata.bidirectional(c) in ("R", "AL") for c in text)
     return text + "\u200e" * backwards
+
+
+def scheduled_rows(region: Region) -> Ints:
+    """The row of the region that each column of a schedule stands for."""
+    rows = np.unique(np.concatenate([channel.rows for channel in region.channels]))
+    return np.arange(region.n_links) if (rows < region.n_links).all() else rows
 
 
 class Names:
@@ -76,6 +86,17 @@ class Names:
         if not net.graph:
             return ", ".join(map(self.link, links)) or "no link"
         return self.path([net.tails[links[0]], *net.heads.take(links)])
+
+    def senders(self, region: Region) -> list[tuple[str, list[int]]]:
+        """For each column of a schedule, its name and its links: one, or all that share its row."""
+        senders, starts = [], region.shared.indptr
+        for row in scheduled_rows(region).tolist():
+            links, k = [row], row - region.n_links
+            if k >= 0:
+                links = region.shared.indices[starts[k] : starts[k + 1]].tolist()
+            name = " + ".join(map(self.link, links[:2])) or f"budget {k}"
+            senders.append((name + f" + {len(links) - 2} more" * (len(links) > 2), links))
+        return senders
 
     def rate(self, value: float) -> str:
         return "no limit" if value == math.inf else readable_rate(float(value), self.unit)

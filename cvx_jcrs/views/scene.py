@@ -12,7 +12,7 @@ from cvx_jcrs.support.units import percent
 from cvx_jcrs.views.findings import Findings
 from cvx_jcrs.views.layout import positions
 
-# From no price, or no use, to the highest. Each is darker than the last, so the order survives in grey.
+# From zero to the highest shade. Each is darker than the last, so the order survives in grey.
 COLOURS = ("#9fb6c9", "#e0a030", "#d9622b", "#ab2346", "#4f1259")
 BLAME, INK = "#c1121f", "#1f2933"
 # Widths are in pixels, on a picture about this wide.
