@@ -35,6 +35,7 @@ def test_format_version_1(answer):
     """Users store this. A key may be added here, but none may change or go."""
     found = answer(LINE + " --tol 1e-9")
     ten, twenty, thirty, price = (pytest.approx(value, rel=1e-3) for value in (10, 20, 30, 0.05))
+    full = {"load": thirty, "price": price, "utilization": pytest.approx(1, rel=1e-3)}
     assert 0 <= found.pop("gap") <= 1e-9
     assert [type(found.pop(key)) for key in ("message", "algorithm", "iterations")] == [
         str,
@@ -48,6 +49,11 @@ def test_format_version_1(answer):
         "unit": "Mbit/s",
         "alpha": 1,
         "hops": None,
+        "objective": "fair",
+        "max_paths": None,
+        "value": pytest.approx(math.log(4000)),
+        "value_bound": pytest.approx(math.log(4000)),
+        "mean_delay": None,
         "notes": [],
         "status": "optimal",
         "utility": pytest.approx(math.log(4000)),
@@ -56,13 +62,13 @@ def test_format_version_1(answer):
         "blamed_links": [],
         "nodes": [{"id": name, "label": None} for name in "abc"],
         "flows": [
-            {"source": "a", "destination": "c", "rate": ten},
-            {"source": "b", "destination": "c", "rate": twenty},
-            {"source": "a", "destination": "b", "rate": twenty},
+            {"source": "a", "destination": "c", "rate": ten, "demand": None},
+            {"source": "b", "destination": "c", "rate": twenty, "demand": None},
+            {"source": "a", "destination": "b", "rate": twenty, "demand": None},
         ],
         "links": [
-            {"source": "a", "target": "b", "capacity": 30, "load": thirty, "price": price},
-            {"source": "b", "target": "c", "capacity": 30, "load": thirty, "price": price},
+            {"source": "a", "target": "b", "capacity": 30, **full},
+            {"source": "b", "target": "c", "capacity": 30, **full},
         ],
         "paths": [
             {"flow": 0, "rate": ten, "nodes": ["a", "b", "c"], "links": [0, 1]},
