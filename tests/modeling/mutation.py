@@ -12,6 +12,7 @@ import cvxpy as cp
 import numpy as np
 
 import cvx_jcrs as jcrs
+import tests.modeling.idioms  # noqa: F401 (it adds its models)
 from tests.modeling.catalogue import MODELS, Sample
 
 
@@ -114,7 +115,7 @@ def mutant(seed):
     objective, constraints = build(Sample(seed, rough=rng.random() < 0.3))
     variables = cp.Problem(objective, constraints).variables()
     for variable in variables:
-        variable.value = np.zeros(variable.shape)
+        variable.save_value(np.zeros(variable.shape))
     linear = [c for c in constraints if c.expr.is_affine()]
     blocks = {}
     for _ in range(rng.choice([0, 1, 1, 1, 2, 3]) * bool(linear)):
@@ -144,7 +145,12 @@ def truth(problem):
             copy.solve(solver=solver)
         except (cp.SolverError, ValueError):
             continue
-        if copy.status in ("optimal", "infeasible", "unbounded"):
+        if copy.status == "optimal" and max(abs(v.value).max() for v in copy.variables()) > 1e4:
+            return (
+                "unbounded",
+                None,
+            )  # a logarithm has no ray, so the solver stops somewhere far out
+        if copy.status in ("optimal", "infeasible", "unbounded") and not np.isnan(copy.value):
             return copy.status, copy.value
     return None
 
@@ -175,7 +181,10 @@ def assert_duals_prove(problem, value):
     relaxed = cp.Problem(cp.Maximize(lagrangian), near)
     with suppress(cp.SolverError):
         relaxed.solve(solver=cp.CLARABEL)
-    if relaxed.status == "optimal" and "Optimal, as is" not in problem.solver_stats.extra_stats.message:
+    if (
+        relaxed.status == "optimal"
+        and "Optimal, as is" not in problem.solver_stats.extra_stats.message
+    ):
         assert not relaxed.value > sign * value + 1e-4 * scale, f"the duals allow {relaxed.value}"
 
 
