@@ -61,6 +61,9 @@ class Summary:
             rows["Next"] = "--objective concurrent tells how much of the demands fits"
         if np.isfinite(result.gap):
             name, value, bound = found.objective()
+            # On a lone link, the model knows the utilization only as a cost of the load.
+            if self._options.objective == "utilization" and not found.utilization:
+                name = "Utilization"
             rows["Gap"] = f"{result.gap:.2g}, certified"
             rows[name] = f"{value}; the optimum is {bound}"
             rows |= found.consequences()

@@ -220,7 +220,10 @@ class Network:
     def _demands(self) -> Floats:
         if self.demands is None:
             one = f"1 {self.unit or ''}".strip()
-            _note(f"the flows have no demands, so a demand of {one} was assumed for each")
+            _note(
+                f"the flows have no demands, so a demand of {one} was assumed for each; to give "
+                "others, set net.demands (--flows)"
+            )
             return np.ones(len(self.flows))
         return _checked(self.demands, "demand", self.flows, "flow")
 
@@ -266,7 +269,7 @@ class Network:
 
 def _note(text: str) -> None:
     """Warn the caller of `Network.problem`, from a method that it calls."""
-    warnings.warn(text, JCRSWarning, stacklevel=4)
+    warnings.warn(f"{text}.", JCRSWarning, stacklevel=4)
 
 
 def _checked(values: ArrayLike, noun: str, owners: list[Pair], kind: str) -> Floats:

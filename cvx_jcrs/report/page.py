@@ -71,8 +71,8 @@ def _limits(found: findings.Findings) -> dict[str, Floats]:
     columns = {"Floor": model.lower, "Ceiling": model.upper}
     if found.fixed_demands:
         columns = {"Demand": model.lower}
-    elif model.demands is not None:
-        columns["Demand"] = model.demands
+    elif found.level is not None and found.level.demands is not None:
+        columns["Demand"] = found.level.demands
     return {name: v for name, v in columns.items() if ((v > 0) & (v < np.inf)).any()}
 
 

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from cvx_jcrs.certificate.result import INFEASIBLE, Result
+from cvx_jcrs.core.model import Level
 from cvx_jcrs.support.arrays import Floats, Ints
 from cvx_jcrs.support.units import bits_per_second, percent, readable_number, readable_time
 from cvx_jcrs.views.names import Names, plain, scheduled_rows
@@ -37,6 +38,7 @@ class Findings:
     Attributes
     ----------
     rewarded, costed : whether the objective has utilities of rates, and costs of loads.
+    level : its shared level, if it has one.
     plain : whether it has utilities alone, as the paper's does.
     utilization : whether the level u is the greatest load over capacity or, ``on_air``, airtime.
     capacities : (L,) what loads are measured against; ∞ for a link with no limit.
@@ -47,7 +49,14 @@ class Findings:
         utility, region = model.utility, model.region
         self.rewarded = any(a.any() for a in (utility.linear, utility.quadratic, utility.weights))
         self.costed = model.costly
-        self.plain = not self.costed and model.level is None
+        self.level, self._height = model.level, result.level
+        # For a lone flow, t is just a name for its rate over its demand, and the model drops it.
+        demands = np.ravel(np.asarray(names.demands, dtype=float))
+        lone = len(demands) == len(utility.linear) == 1 and self.level is None and not self.costed
+        if lone and math.isclose(utility.linear[0] * demands[0], 1):
+            self.level, self.rewarded = Level(1.0, demands=demands), False
+            self._height = None if result.rates is None else result.utility
+        self.plain = not self.costed and self.level is None
         self.utilization = self.on_air = any(channel.stretched for channel in region.channels)
         if region.stretch is not None and region.stretch.any():
             stretched = region.stretch > 0
@@ -99,9 +108,10 @@ class Findings:
                 columns = np.searchsorted(scheduled_rows(region), channel.rows)
                 supply[channel.rows] = given[columns] * (level if channel.stretched else 1.0)
         # Prices are only as exact as the gap, so a link with room to spare may have a small one.
-        # A link with a cost has one at any load.
         full = self._fullness(supply) >= (0.9 if self.plain else 0.99)
-        links = np.flatnonzero((loads > 0) & full & (prices > 0))
+        # A schedule with time to spare may still fill a link, whose price is then only its cost.
+        least = 1.05 * self._marginal_costs(loads) if region.wireless else 0.0
+        links = np.flatnonzero((loads > 0) & full & (prices > least))
         return links[np.argsort(-prices[links], kind="stable")]
 
     @cached_property
@@ -142,7 +152,7 @@ class Findings:
 
     def objective(self) -> tuple[str, str, str]:
         """What was optimized, its value, and the bound on the optimum in the same terms."""
-        result, level = self.result, self.result.model.level
+        result, level = self.result, self.level
         show: Callable[[float], str] = "{:.7g}".format
         name, factor = "Utility", 1.0
         if level is not None and self._only_the_level:
@@ -163,9 +173,9 @@ class Findings:
     def consequences(self) -> dict[str, str]:
         """What else answers the question, at a feasible point."""
         result, rows = self.result, {}
-        if result.level is not None and not self._only_the_level:
+        if self._height is not None and not self._only_the_level:
             name, show = self._level_terms()
-            rows[name] = show(result.level)
+            rows[name] = show(self._height)
         if self._growth:
             rows["Room to grow"] = self._growth
         if self.is_delay and result.rates is not None:
@@ -199,6 +209,14 @@ class Findings:
             return None
         return 8 * _PACKET_BYTES * -self.result.utility / (bits * float(rates.sum()))
 
+    def _marginal_costs(self, loads: Floats) -> Floats:
+        region, costs = self.result.model.region, self.result.model.charges
+        slopes = np.zeros(region.n_rows)
+        if len(costs.rows):
+            use = region.use(loads, self.result.rates)[costs.rows]
+            slopes[costs.rows] = -costs.curves.derivatives(use)[0]
+        return costs.tolls + region.link_prices(slopes)
+
     def _fullness(self, supply: Floats) -> Floats:
         """(L,): a link is as full as the fullest row that counts its load."""
         result, region = self.result, self.result.model.region
@@ -209,7 +227,7 @@ class Findings:
 
     @cached_property
     def _only_the_level(self) -> bool:
-        level, found = self.result.model.level, self.result.level
+        level, found = self.level, self._height
         if level is None or self.rewarded or self.costed:
             return False
         if found is None:
@@ -217,7 +235,7 @@ class Findings:
         return math.isclose(abs(self.result.utility), level.weight * found, rel_tol=1e-9)
 
     def _level_terms(self) -> tuple[str, Callable[[float], str]]:
-        demands = self.result.model.demands
+        demands = self.level and self.level.demands
         if demands is not None:
             if (demands == 1).all():
                 return "Least rate", self.names.rate
@@ -229,24 +247,25 @@ class Findings:
     @cached_property
     def _growth(self) -> str:
         """How far all demands can grow together, if the level says."""
-        result, model = self.result, self.result.model
-        if model.level is None or not result.level or not self._only_the_level:
+        result, region, level = self.result, self.result.model.region, self.level
+        if level is None or not self._height or not self._only_the_level:
             return ""
-        best = abs(result.bound) / model.level.weight
-        if model.demands is not None:
-            if (model.demands == 1).all():
+        best = abs(result.bound) / level.weight
+        if level.demands is not None:
+            if (level.demands == 1).all():
                 return ""
-            factor, too_much = result.level, best < 1
+            factor, too_much = self._height, best < 1
         else:
             # Loads scale with the demands only if no other limit is in the way.
-            fixed, channels = model.region.fixed, model.region.channels
+            fixed, channels = region.fixed, region.channels
             limited = ((fixed > 0) & (fixed < np.inf)).any() or not all(
                 c.stretched for c in channels
             )
-            if limited or not self.utilization or model.level.lower > 0:
+            if limited or not self.utilization or level.lower > 0:
                 return ""
-            factor, too_much = 1 / result.level, result.bound < 0 and best > 1
+            factor, too_much = 1 / self._height, result.bound < 0 and best > 1
         if factor >= 1:
-            more = f"by {percent(factor - 1)}" if factor < 3 else f"{readable_number(factor)}-fold"
+            times = readable_number(float(f"{factor:.4g}"))
+            more = f"by {percent(factor - 1)}" if factor < 3 else f"{times}-fold"
             return f"all demands can grow {more}"
         return f"{'none: only ' * too_much}{percent(factor)} of every demand fits"

@@ -55,6 +55,7 @@ class Names:
         self.unit = plain(net.unit) if net and net.unit else None
         self.price = f"price per {self.unit}" if self.unit else "price"
         self.unit_capacities = net is not None and bool((net.capacities == 1).all())
+        self.demands = None if net is None else net.demands
         self._attributes: Mapping[Hashable, Any] = {} if net is None else net.graph.nodes
 
     def attribute(self, node: int, name: str) -> Any:
@@ -93,7 +94,7 @@ class Names:
         for row in scheduled_rows(region).tolist():
             links, k = [row], row - region.n_links
             if k >= 0:
-                links = region.shared.indices[starts[k] : starts[k + 1]].tolist()
+                links = sorted(region.shared.indices[starts[k] : starts[k + 1]].tolist())
             name = " + ".join(map(self.link, links[:2])) or f"budget {k}"
             senders.append((name + f" + {len(links) - 2} more" * (len(links) > 2), links))
         return senders

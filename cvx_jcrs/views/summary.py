@@ -51,7 +51,7 @@ def _tables(result: Result) -> list[_Table]:
 def _aligned(table: _Table) -> str:
     # The arrow is missing from the code pages that Windows uses for redirected output.
     table = [[name.replace("→", "->"), *figures] for name, *figures in table]
-    full = [row for row in table if len(row) > 1]
+    full = [row for row in table if len(row) == len(table[0])]
     first, *widths = (max(map(len, column)) for column in zip(*full, strict=True))
     lines = []
     for name, *figures in table:

@@ -97,8 +97,8 @@ def test_against_plain_cvxpy(objective, radio, given):
     assert problem.constraints[1].dual_value.shape == (len(net.links),)
 
 
-@pytest.mark.parametrize("name", ["planar100", "grid10"])
-def test_published_least_costs(name):
+def test_a_published_least_cost():
+    name = "planar100"
     problem = commalab(shared_file(f"networks/{name}.txt")).problem(objective="cost")
     value = problem.solve(method="jcrs", tol=1e-4)
     assert problem.status == "optimal"

@@ -11,6 +11,7 @@ from cvx_jcrs.report import render
 from tests.cases import network
 from tests.report.markup import by_id, parse, rows, text
 
+pytestmark = pytest.mark.filterwarnings("ignore:(Unbounded|Infeasible):")
 R = np.array([[1.0, 1, 0], [1, 0, 1]])
 
 
