@@ -22,8 +22,7 @@ plots.network(result, net).figure.savefig("utilization.png")
 # The least utilization leaves the other links' loads open. The least delay settles them all.
 problem = net.problem(objective="delay")
 packets = problem.solve(method="jcrs")
-print(
-    f"At the least delay, a packet queues for {packets * 12_000 / net.demands.sum() * 1e6:.1f} us."
-)
+seconds = packets * 1500 * 8 / net.demands.sum()
+print(f"At the least delay, a packet of 1,500 bytes spends {seconds * 1e6:.1f} us in queues.")
 for path in jcrs.result(problem).paths(("Los Angeles", "New York")):
     print(f"{path.rate / 1e6:6.0f} Mbit/s  ", " -> ".join(path.nodes))

@@ -76,7 +76,8 @@ def race(seeds: int, limit: float, folder: Path) -> Table:
 
     def add(label: str, solver: str, runs: list[Measurement]) -> Measurement:
         middle = median(runs)
-        value = f"{middle.value:,.7g}" if math.isfinite(middle.value) else "–"
+        value = f"{middle.value:,.6g}" if abs(middle.value) < 1e6 else f"{middle.value:,.0f}"
+        value = value.replace("nan", "–")
         numbers = map(figure, (middle.seconds, middle.iterations, middle.gap))
         rows.append([label, solver, *numbers, value, figure(middle.megabytes), middle.status])
         print(*rows[-1], sep="  ", flush=True)
@@ -98,7 +99,7 @@ def race(seeds: int, limit: float, folder: Path) -> Table:
             if (theirs := add("", rival, runs)).status != "failed":
                 times.append(theirs.seconds)
         if case.rivals:
-            ratio = min(times, default=math.inf) / ours.seconds
+            ratio = min(times, default=math.nan) / ours.seconds
             targets.add(label, "times faster than the fastest rival", ratio, "≥", _SPEED_UP, solved)
         elif case.objective == "cost":
             error = abs(ours.value / LEAST_COSTS[case.name] - 1)
