@@ -18,7 +18,8 @@ from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.formats import FileNetwork
 from cvx_jcrs.formats.text.errors import count, some
 from cvx_jcrs.support.arrays import Floats
-from cvx_jcrs.views.findings import Findings, spread
+from cvx_jcrs.views.findings import Findings
+from cvx_jcrs.views.headline import consequences, objective, spread
 from cvx_jcrs.views.listings import Column, Lister, Listing
 from cvx_jcrs.views.names import Names, plain
 from jcrs_command.options import Modeling
@@ -60,13 +61,13 @@ class Summary:
         if result.status == INFEASIBLE and self._options.objective in ("delay", "cost"):
             rows["Next"] = "--objective concurrent tells how much of the demands fits"
         if np.isfinite(result.gap):
-            name, value, bound = found.objective()
+            name, value, bound = objective(found)
             # On a lone link, the model knows the utilization only as a cost of the load.
             if self._options.objective == "utilization" and not found.utilization:
                 name = "Utilization"
             rows["Gap"] = f"{result.gap:.2g}, certified"
             rows[name] = f"{value}; the optimum is {bound}"
-            rows |= found.consequences()
+            rows |= consequences(found)
         rows["Run"] = f"{count(result.iterations, 'iteration')} in {seconds:.2f} s"
         return self._facts(rows)
 
@@ -103,8 +104,8 @@ class Summary:
         yield from self._rates(trace.rates[-1])
 
     def _facts(self, rows: dict[str, str]) -> Iterator[str]:
-        width = 10 if self._fair else 15
-        return (f"{name:<{width}}{plain(text, 2000)}" for name, text in rows.items())
+        width = 9 if self._fair else 14
+        return (f"{name:<{width}} {plain(text, 2000)}" for name, text in rows.items())
 
     def _rates(self, rates: Floats) -> Iterator[str]:
         net, names, lister = self._net, self._names, self._lister
@@ -128,11 +129,10 @@ class Summary:
             on = np.flatnonzero((schedule.rates[phase] > 0) & (schedule.load > 0))
             return some([self._names.link(link) for link in on.tolist()], 3) or "idle"
 
+        time = "airtime" if self._options.objective == "utilization" else "time"
         columns: dict[str, Column] = {
             "Schedule: links that send together": senders,
-            "airtime" if self._options.objective == "utilization" else "time": lambda phase: (
-                f"{schedule.shares[phase]:.1%}"
-            ),
+            time: lambda phase: f"{schedule.shares[phase]:.1%}",
         }
         yield from _table(self._lister.listing(range(len(schedule.shares)), columns))
 

@@ -169,7 +169,8 @@ class Network:
         radios = None if oracle is None else as_oracle(oracle, len(self.links))
         routes = self._routes if paths is None else self._routes_of(paths)
         x, r = self.variables()
-        load, limits = cp.sum(r, axis=1), []
+        load = cp.sum(r, axis=1)
+        limits: list[cp.Constraint] = []
         level = cp.Variable(nonneg=True, name="t" if objective == "concurrent" else "u")
         sent: cp.Expression | Floats = x if objective == "fair" else self._demands()
         stretch = level if objective == "utilization" else 1.0

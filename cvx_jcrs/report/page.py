@@ -15,7 +15,7 @@ from cvx_jcrs.report.charts import convergence, time_chart
 from cvx_jcrs.report.map import network_map
 from cvx_jcrs.support.arrays import Floats, Ints
 from cvx_jcrs.support.units import percent
-from cvx_jcrs.views import findings
+from cvx_jcrs.views import findings, headline
 from cvx_jcrs.views.names import Names, plain
 
 if TYPE_CHECKING:
@@ -52,6 +52,7 @@ def render(result: Result, net: Network | None = None) -> str:
         most=_MOST | {"paths": int(np.clip(_PATHS // max(len(flows), 1), *_PATHS_EACH))},
         notes=[plain(note, 2000) for note in getattr(net, "notes", ())],
         found=found,
+        facts=headline.facts(found),
         links_title=title,
         highlights=highlights.tolist(),
         ranked=ranked.tolist(),

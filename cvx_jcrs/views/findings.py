@@ -1,9 +1,8 @@
-"""What every view of a result says about it: the answer to the question that its model asks."""
+"""What every view of a result needs to know: the question that it answers, and the full links."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -11,10 +10,10 @@ import numpy as np
 from cvx_jcrs.certificate.result import INFEASIBLE, Result
 from cvx_jcrs.core.model import Level
 from cvx_jcrs.support.arrays import Floats, Ints
-from cvx_jcrs.support.units import bits_per_second, percent, readable_number, readable_time
+from cvx_jcrs.support.units import bits_per_second, percent, readable_number
 from cvx_jcrs.views.names import Names, plain, scheduled_rows
 
-_PACKET_BYTES = 1500
+PACKET_BYTES = 1500
 
 
 def counted(number: int, noun: str) -> str:
@@ -27,18 +26,13 @@ def require_result(result: object) -> None:
         raise TypeError(f"Expected the Result that jcrs.result(problem) returns, not {found}.")
 
 
-def spread(rates: Floats, names: Names) -> str:
-    figures = {"least": rates.min(), "median": np.median(rates), "most": rates.max()}
-    return ", ".join(f"{word} {names.rate(rate)}" for word, rate in figures.items())
-
-
 class Findings:
     """One result, read for people.
 
     Attributes
     ----------
     rewarded, costed : whether the objective has utilities of rates, and costs of loads.
-    level : its shared level, if it has one.
+    level, height : its shared level, if it has one, and the value that was found for it.
     plain : whether it has utilities alone, as the paper's does.
     utilization : whether the level u is the greatest load over capacity or, ``on_air``, airtime.
     capacities : (L,) what loads are measured against; ∞ for a link with no limit.
@@ -49,13 +43,13 @@ class Findings:
         utility, region = model.utility, model.region
         self.rewarded = any(a.any() for a in (utility.linear, utility.quadratic, utility.weights))
         self.costed = model.costly
-        self.level, self._height = model.level, result.level
+        self.level, self.height = model.level, result.level
         # For a lone flow, t is just a name for its rate over its demand, and the model drops it.
         demands = np.ravel(np.asarray(names.demands, dtype=float))
         lone = len(demands) == len(utility.linear) == 1 and self.level is None and not self.costed
-        if lone and math.isclose(utility.linear[0] * demands[0], 1):
+        if lone and model.upper[0] == np.inf and math.isclose(utility.linear[0] * demands[0], 1):
             self.level, self.rewarded = Level(1.0, demands=demands), False
-            self._height = None if result.rates is None else result.utility
+            self.height = None if result.rates is None else result.utility
         self.plain = not self.costed and self.level is None
         self.utilization = self.on_air = any(channel.stretched for channel in region.channels)
         if region.stretch is not None and region.stretch.any():
@@ -121,75 +115,7 @@ class Findings:
         if loads is not None and self.costed and not self.bottlenecks.size and self.used.any():
             links = np.flatnonzero(self.used * loads > 0)
             return "Fullest links", links[np.argsort(-self.used[links], kind="stable")]
-        return "Links that stop growth" if self._growth else "Bottlenecks", self.bottlenecks
-
-    def facts(self) -> dict[str, str]:
-        """The headline figures, without those that the result does not have."""
-        result, names = self.result, self.names
-        net, rates = result.model.topology, result.rates
-        sizes = [counted(net.n_nodes, "node")] * net.graph
-        sizes += [counted(net.n_links, "link"), counted(net.n_flows, "flow")]
-        if result.model.routes is not None:
-            sizes.append(counted(len(result.model.routes.flows), "given path"))
-        rows = {"Status": result.status}
-        if rates is not None:
-            rows["Certified gap"] = f"{result.gap:.2g}" if math.isfinite(result.gap) else "none yet"
-        name, value, bound = self.objective()
-        if rates is not None:
-            rows[name] = value
-        if result.status != INFEASIBLE and math.isfinite(result.bound):
-            rows["Optimum"] = bound
-        if rates is not None:
-            rows |= self.consequences()
-            rows["Total rate"] = names.rate(rates.sum())
-            rows["Rates"] = spread(rates, names)
-        if result.schedule is not None:
-            rows["Schedule"] = counted(len(result.schedule.shares), "rate vector")
-        medium = "wireless" if result.model.region.wireless else "wired"
-        rows["Model"] = f"{', '.join(sizes)}; {medium}"
-        rows["Run"] = f"{counted(result.iterations, 'iteration')} of {result.algorithm}"
-        return rows
-
-    def objective(self) -> tuple[str, str, str]:
-        """What was optimized, its value, and the bound on the optimum in the same terms."""
-        result, level = self.result, self.level
-        show: Callable[[float], str] = "{:.7g}".format
-        name, factor = "Utility", 1.0
-        if level is not None and self._only_the_level:
-            name, show = self._level_terms()
-            factor = (-1.0 if level.demands is None else 1.0) / level.weight
-        elif self.is_delay:
-            name, factor = "Mean backlog", -1.0
-            show = "{:.4g} packets".format
-        elif self.costed and not self.rewarded and level is None and result.utility <= 0:
-            name, factor = "Total cost", -1.0
-        side = "at most" if factor > 0 else "at least"
-        return (
-            name,
-            show(factor * result.utility + 0.0),
-            f"{side} {show(factor * result.bound + 0.0)}",
-        )
-
-    def consequences(self) -> dict[str, str]:
-        """What else answers the question, at a feasible point."""
-        result, rows = self.result, {}
-        if self._height is not None and not self._only_the_level:
-            name, show = self._level_terms()
-            rows[name] = show(self._height)
-        if self._growth:
-            rows["Room to grow"] = self._growth
-        if self.is_delay and result.rates is not None:
-            seconds, about = self.mean_delay, "at least " * result.model.region.wireless
-            if seconds is None:
-                per_size = -result.utility / result.rates.sum()
-                rows["Mean delay"] = f"{about}{per_size:.4g} × a packet's size"
-            else:
-                rows["Mean delay"] = (
-                    f"{about}{readable_time(seconds)} at {_PACKET_BYTES:,} bytes a packet"
-                )
-        if self.costed and not self.utilization and self.used.any():
-            rows["Fullest link"] = percent(self.used.max())
-        return rows
+        return "Links that stop growth" if self.growth else "Bottlenecks", self.bottlenecks
 
     @cached_property
     def is_delay(self) -> bool:
@@ -207,7 +133,7 @@ class Findings:
         bits, rates = bits_per_second(self.names.unit), self.result.rates
         if bits is None or rates is None or not self.is_delay:
             return None
-        return 8 * _PACKET_BYTES * -self.result.utility / (bits * float(rates.sum()))
+        return 8 * PACKET_BYTES * -self.result.utility / (bits * float(rates.sum()))
 
     def _marginal_costs(self, loads: Floats) -> Floats:
         region, costs = self.result.model.region, self.result.model.charges
@@ -226,35 +152,26 @@ class Findings:
         return region.link_maxima(np.divide(use, supply, out=0 * use, where=supply > 0))
 
     @cached_property
-    def _only_the_level(self) -> bool:
-        level, found = self.level, self._height
+    def only_the_level(self) -> bool:
+        """Whether the objective is a multiple of the level."""
+        level, found = self.level, self.height
         if level is None or self.rewarded or self.costed:
             return False
         if found is None:
             return not self.result.model.utility.constant
         return math.isclose(abs(self.result.utility), level.weight * found, rel_tol=1e-9)
 
-    def _level_terms(self) -> tuple[str, Callable[[float], str]]:
-        demands = self.level and self.level.demands
-        if demands is not None:
-            if (demands == 1).all():
-                return "Least rate", self.names.rate
-            return "Demand factor", readable_number
-        if not self.utilization:
-            return "Level", readable_number
-        return "Airtime" if self.on_air else "Fullest link", percent
-
     @cached_property
-    def _growth(self) -> str:
+    def growth(self) -> str:
         """How far all demands can grow together, if the level says."""
         result, region, level = self.result, self.result.model.region, self.level
-        if level is None or not self._height or not self._only_the_level:
+        if level is None or not self.height or not self.only_the_level:
             return ""
         best = abs(result.bound) / level.weight
         if level.demands is not None:
             if (level.demands == 1).all():
                 return ""
-            factor, too_much = self._height, best < 1
+            factor, too_much = self.height, best < 1
         else:
             # Loads scale with the demands only if no other limit is in the way.
             fixed, channels = region.fixed, region.channels
@@ -263,7 +180,7 @@ class Findings:
             )
             if limited or not self.utilization or level.lower > 0:
                 return ""
-            factor, too_much = 1 / self._height, result.bound < 0 and best > 1
+            factor, too_much = 1 / self.height, result.bound < 0 and best > 1
         if factor >= 1:
             times = readable_number(float(f"{factor:.4g}"))
             more = f"by {percent(factor - 1)}" if factor < 3 else f"{times}-fold"

@@ -8,6 +8,7 @@ import numpy as np
 
 from cvx_jcrs.certificate.result import OPTIMAL, Result
 from cvx_jcrs.views.findings import Findings
+from cvx_jcrs.views.headline import facts
 from cvx_jcrs.views.listings import FEW, Lister
 from cvx_jcrs.views.names import Names
 
@@ -33,7 +34,7 @@ def as_html(result: Result) -> str:
 
 def _tables(result: Result) -> list[_Table]:
     found = Findings(result, Names(result.model.topology))
-    headline = [list(row) for row in found.facts().items()]
+    headline = [list(row) for row in facts(found).items()]
     if result.status != OPTIMAL:
         headline.insert(1, ["Cause", found.cause])
 
