@@ -67,3 +67,9 @@ def test_conflicts(command, words, cause):
     run = command(words)
     assert (run.exit_code, run.stdout) == (2, "")
     assert cause in run.stderr
+
+
+def test_radios_with_time_to_spare_have_no_bottleneck(command):
+    Path("flows.csv").write_text("from,to,demand_mbps\na,b,1\na,c,1\n")
+    text = command(f"solve {RUN} --objective cost --hops 1").stdout
+    assert "Fullest links" in text and "Bottlenecks" not in text

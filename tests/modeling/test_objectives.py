@@ -10,10 +10,11 @@ import pytest
 
 import cvx_jcrs as jcrs
 from benchmarks.networks import LEAST_COSTS, commalab
+from benchmarks.speed import arc_form
 from tests.cases import incidence, network, random_network, shared_file
 
 OBJECTIVES = ["fair", "concurrent", "utilization", "delay", "cost"]
-pytestmark = pytest.mark.filterwarnings("ignore:on radios the delay")
+pytestmark = pytest.mark.filterwarnings("ignore:(on radios the delay|Infeasible)")
 
 
 def triangle(demand, unit=1.0):
@@ -104,6 +105,24 @@ def test_a_published_least_cost():
     assert problem.status == "optimal"
     assert -jcrs.result(problem).bound <= LEAST_COSTS[name] * (1 + 1e-8)
     assert LEAST_COSTS[name] * (1 - 1e-8) <= value <= LEAST_COSTS[name] * (1 + 1e-4)
+
+
+@pytest.mark.parametrize("objective", ["total flow", "utilization", "cost"])
+def test_the_benchmarks_rivals_get_the_same_problem(objective):
+    graph = nx.DiGraph()
+    for k, ends in enumerate(nx.house_x_graph().to_directed().edges):
+        graph.add_edge(*ends, capacity=10 + k, cost=1 + k % 3)
+    net = jcrs.Network(graph, [(0, 4), (0, 1), (0, 3)])
+    net.demands = net.ceilings = np.array([5.0, 14, 3]) * (1 if objective == "cost" else 2)
+    problem = net.problem(0) if objective == "total flow" else net.problem(objective=objective)
+    theirs = arc_form.highs(arc_form.program(net, objective), 1e-9, 60, "simplex")
+    assert problem.solve(method="jcrs", tol=1e-7) == pytest.approx(theirs.value, rel=1e-6)
+
+
+def test_with_given_paths_the_dual_starts_with_each_flows_price():
+    problem = triangle(1).problem(paths=2)
+    problem.solve(method="jcrs", tol=1e-8)
+    assert problem.constraints[0].dual_value[0] == pytest.approx(1 / 15, rel=1e-3)
 
 
 @pytest.mark.parametrize("paths", [None, 2])
