@@ -1,14 +1,19 @@
-"""What every view of a result says about it."""
+"""What every view of a result needs to know: the question that it answers, and the full links."""
 
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from cvx_jcrs.certificate.result import INFEASIBLE, Result
+from cvx_jcrs.core.model import Level
 from cvx_jcrs.support.arrays import Floats, Ints
-from cvx_jcrs.views.names import Names, plain
+from cvx_jcrs.support.units import bits_per_second, percent, readable_number
+from cvx_jcrs.views.names import Names, plain, scheduled_rows
+
+PACKET_BYTES = 1500
 
 
 def counted(number: int, noun: str) -> str:
@@ -21,48 +26,163 @@ def require_result(result: object) -> None:
         raise TypeError(f"Expected the Result that jcrs.result(problem) returns, not {found}.")
 
 
-def verdict(result: Result) -> str:
-    return plain(result.message, 2000)
+class Findings:
+    """One result, read for people.
 
+    Attributes
+    ----------
+    rewarded, costed : whether the objective has utilities of rates, and costs of loads.
+    level, height : its shared level, if it has one, and the value that was found for it.
+    plain : whether it has utilities alone, as the paper's does.
+    utilization : whether the level u is the greatest load over capacity or, ``on_air``, airtime.
+    capacities : (L,) what loads are measured against; ∞ for a link with no limit.
+    """
 
-def spread(rates: Floats, names: Names) -> str:
-    figures = {"least": rates.min(), "median": np.median(rates), "most": rates.max()}
-    return ", ".join(f"{word} {names.rate(rate)}" for word, rate in figures.items())
+    def __init__(self, result: Result, names: Names) -> None:
+        self.result, self.names, model = result, names, result.model
+        utility, region = model.utility, model.region
+        self.rewarded = any(a.any() for a in (utility.linear, utility.quadratic, utility.weights))
+        self.costed = model.costly
+        self.level, self.height = model.level, result.level
+        # For a lone flow, t is just a name for its rate over its demand, and the model drops it.
+        demands = np.ravel(np.asarray(names.demands, dtype=float))
+        lone = len(demands) == len(utility.linear) == 1 and self.level is None and not self.costed
+        if lone and model.upper[0] == np.inf and math.isclose(utility.linear[0] * demands[0], 1):
+            self.level, self.rewarded = Level(1.0, demands=demands), False
+            self.height = None if result.rates is None else result.utility
+        self.plain = not self.costed and self.level is None
+        self.utilization = self.on_air = any(channel.stretched for channel in region.channels)
+        if region.stretch is not None and region.stretch.any():
+            stretched = region.stretch > 0
+            # In load <= u, the level is a rate, unless the network's capacities are indeed 1.
+            is_a_rate = (region.stretch[stretched] == 1).all() and not names.unit_capacities
+            self.utilization = not is_a_rate and not region.fixed[stretched].any()
+        self._peaks = region.peaks(1.0 if self.utilization else result.level or 1.0)
+        self.capacities = region.tightest(self._peaks)
 
+    @property
+    def verdict(self) -> str:
+        return plain(self.result.message, 2000)
 
-def facts(result: Result, names: Names) -> dict[str, str]:
-    """The headline figures, without those that the result does not have."""
-    net, rates = result.model.topology, result.rates
-    sizes = map(counted, (net.n_nodes, net.n_links, net.n_flows), ("node", "link", "flow"))
-    rows = {"Status": result.status}
-    if rates is not None:
-        rows["Certified gap"] = f"{result.gap:.2g}" if math.isfinite(result.gap) else "none yet"
-        rows["Utility"] = f"{result.utility:.7g}"
-    if result.status != INFEASIBLE and math.isfinite(result.bound):
-        rows["Optimum"] = f"at most {result.bound:.7g}"
-    if rates is not None:
-        rows["Total rate"] = names.rate(rates.sum())
-        rows["Rates"] = spread(rates, names)
-    if result.schedule is not None:
-        rows["Schedule"] = counted(len(result.schedule.shares), "rate vector")
-    rows["Model"] = f"{', '.join(sizes)}; {'wireless' if result.model.region.wireless else 'wired'}"
-    rows["Run"] = f"{counted(result.iterations, 'iteration')} of {result.algorithm}"
-    return rows
+    @property
+    def cause(self) -> str:
+        return self.verdict.removeprefix(f"{self.result.status.capitalize()}: ")
 
+    @property
+    def fixed_demands(self) -> bool:
+        return np.array_equal(self.result.model.lower, self.result.model.upper)
 
-def satisfied(result: Result) -> bool:
-    """Whether every flow gets all that it wants, so that no link holds any back."""
-    wanted = result.model.utility.upper
-    return result.rates is not None and bool((result.rates >= wanted * (1 - 1e-3)).all())
+    @property
+    def blamed_title(self) -> str:
+        infeasible = self.result.status == INFEASIBLE
+        return "Flows that do not fit" if infeasible else "Flows that nothing limits"
 
+    @cached_property
+    def used(self) -> Floats:
+        """(L,): the part of its capacity, its own or a shared one, that is in use at each link."""
+        return self._fullness(self._peaks)
 
-def bottlenecks(result: Result) -> Ints:
-    """The links that are full and have a price, dearest first."""
-    loads, prices, room = result.loads, result.link_prices, result.model.region.capacities
-    if loads is None or satisfied(result):
-        return np.zeros(0, dtype=np.int64)
-    if result.schedule is not None:
-        room = np.minimum(room, result.schedule.shares @ result.schedule.rates)
-    # Prices are only as exact as the gap, so a link with room to spare may have a small one.
-    links = np.flatnonzero((loads > 0) & (loads >= 0.9 * room) & (prices > 0))
-    return links[np.argsort(-prices[links], kind="stable")]
+    @cached_property
+    def satisfied(self) -> bool:
+        """Whether every flow gets all that it wants, so that no link holds any back."""
+        rates, wanted = self.result.rates, self.result.model.utility.upper
+        return self.plain and rates is not None and bool((rates >= wanted * (1 - 1e-3)).all())
+
+    @cached_property
+    def bottlenecks(self) -> Ints:
+        """The links that are full and have a price, dearest first."""
+        result, region = self.result, self.result.model.region
+        loads, prices, level = result.loads, result.link_prices, result.level or 0.0
+        if loads is None or self.satisfied:
+            return np.zeros(0, dtype=np.int64)
+        supply = region.peaks(level)
+        if result.schedule is not None:
+            given = result.schedule.shares @ result.schedule.rates
+            for channel in region.channels:
+                columns = np.searchsorted(scheduled_rows(region), channel.rows)
+                supply[channel.rows] = given[columns] * (level if channel.stretched else 1.0)
+        # Prices are only as exact as the gap, so a link with room to spare may have a small one.
+        full = self._fullness(supply) >= (0.9 if self.plain else 0.99)
+        # A schedule with time to spare may still fill a link, whose price is then only its cost.
+        least = 1.05 * self._marginal_costs(loads) if region.wireless else 0.0
+        links = np.flatnonzero((loads > 0) & full & (prices > least))
+        return links[np.argsort(-prices[links], kind="stable")]
+
+    @cached_property
+    def highlights(self) -> tuple[str, Ints]:
+        """The links to list, under a title: the bottlenecks, or with costs alone, the fullest."""
+        loads = self.result.loads
+        if loads is not None and self.costed and not self.bottlenecks.size and self.used.any():
+            links = np.flatnonzero(self.used * loads > 0)
+            return "Fullest links", links[np.argsort(-self.used[links], kind="stable")]
+        return "Links that stop growth" if self.growth else "Bottlenecks", self.bottlenecks
+
+    @cached_property
+    def is_delay(self) -> bool:
+        """Whether the objective is Kleinrock's Σ load / (capacity − load), however it was spelt."""
+        costs, loads = self.result.model.costs, self.result.loads
+        if costs is None or not len(costs.rows) or loads is None or not loads.any():
+            return False
+        room = self.capacities - loads
+        backlog = np.divide(loads, room, out=np.where(loads > 0, np.inf, 0.0), where=room > 0).sum()
+        return math.isclose(backlog, -self.result.utility, rel_tol=1e-6, abs_tol=1e-15 * len(room))
+
+    @property
+    def mean_delay(self) -> float | None:
+        """A full packet's seconds in the network, by Little's law, if the rates have a unit."""
+        bits, rates = bits_per_second(self.names.unit), self.result.rates
+        if bits is None or rates is None or not self.is_delay:
+            return None
+        return 8 * PACKET_BYTES * -self.result.utility / (bits * float(rates.sum()))
+
+    def _marginal_costs(self, loads: Floats) -> Floats:
+        region, costs = self.result.model.region, self.result.model.charges
+        slopes = np.zeros(region.n_rows)
+        if len(costs.rows):
+            use = region.use(loads, self.result.rates)[costs.rows]
+            slopes[costs.rows] = -costs.curves.derivatives(use)[0]
+        return costs.tolls + region.link_prices(slopes)
+
+    def _fullness(self, supply: Floats) -> Floats:
+        """(L,): a link is as full as the fullest row that counts its load."""
+        result, region = self.result, self.result.model.region
+        if result.loads is None or result.rates is None:
+            return np.zeros(region.n_links)
+        use = region.use(result.loads, result.rates)
+        return region.link_maxima(np.divide(use, supply, out=0 * use, where=supply > 0))
+
+    @cached_property
+    def only_the_level(self) -> bool:
+        """Whether the objective is a multiple of the level."""
+        level, found = self.level, self.height
+        if level is None or self.rewarded or self.costed:
+            return False
+        if found is None:
+            return not self.result.model.utility.constant
+        return math.isclose(abs(self.result.utility), level.weight * found, rel_tol=1e-9)
+
+    @cached_property
+    def growth(self) -> str:
+        """How far all demands can grow together, if the level says."""
+        result, region, level = self.result, self.result.model.region, self.level
+        if level is None or not self.height or not self.only_the_level:
+            return ""
+        best = abs(result.bound) / level.weight
+        if level.demands is not None:
+            if (level.demands == 1).all():
+                return ""
+            factor, too_much = self.height, best < 1
+        else:
+            # Loads scale with the demands only if no other limit is in the way.
+            fixed, channels = region.fixed, region.channels
+            limited = ((fixed > 0) & (fixed < np.inf)).any() or not all(
+                c.stretched for c in channels
+            )
+            if limited or not self.utilization or level.lower > 0:
+                return ""
+            factor, too_much = 1 / self.height, result.bound < 0 and best > 1
+        if factor >= 1:
+            times = readable_number(float(f"{factor:.4g}"))
+            more = f"by {percent(factor - 1)}" if factor < 3 else f"{times}-fold"
+            return f"all demands can grow {more}"
+        return f"{'none: only ' * too_much}{percent(factor)} of every demand fits"

@@ -7,7 +7,8 @@ from html import escape
 import numpy as np
 
 from cvx_jcrs.certificate.result import OPTIMAL, Result
-from cvx_jcrs.views.findings import bottlenecks, facts, verdict
+from cvx_jcrs.views.findings import Findings
+from cvx_jcrs.views.headline import facts
 from cvx_jcrs.views.listings import FEW, Lister
 from cvx_jcrs.views.names import Names
 
@@ -32,20 +33,18 @@ def as_html(result: Result) -> str:
 
 
 def _tables(result: Result) -> list[_Table]:
-    names = Names(result.model.topology)
-    headline = [list(row) for row in facts(result, names).items()]
+    found = Findings(result, Names(result.model.topology))
+    headline = [list(row) for row in facts(found).items()]
     if result.status != OPTIMAL:
-        headline.insert(1, ["Cause", verdict(result).removeprefix("Infeasible: ")])
+        headline.insert(1, ["Cause", found.cause])
 
-    lister, model, rates, loads = Lister(names, FEW), result.model, result.rates, result.loads
-    if rates is None or loads is None:
-        listings = lister.blame(result, model.lower, model.region.capacities)
+    lister = Lister(found.names, FEW)
+    if result.rates is None:
+        listings = lister.blame(found)
     else:
-        figures = {"load": lister.rates(loads), "price": lister.rates(result.link_prices)}
-        listings = [
-            lister.flows(rates, lambda values: np.argpartition(values, range(FEW))),
-            lister.listing(bottlenecks(result), {"Bottlenecks": names.link, **figures}),
-        ]
+        listings = [lister.links(found, price=lister.rates(result.link_prices))]
+        if found.plain or found.rewarded:
+            listings.insert(0, lister.flows(result.rates, lambda x: np.argpartition(x, range(FEW))))
     tables = ([x.header, *x.rows, *([line] for line in x.rest)] for x in listings if x.rows)
     return [headline, *tables]
 
@@ -53,7 +52,7 @@ def _tables(result: Result) -> list[_Table]:
 def _aligned(table: _Table) -> str:
     # The arrow is missing from the code pages that Windows uses for redirected output.
     table = [[name.replace("→", "->"), *figures] for name, *figures in table]
-    full = [row for row in table if len(row) > 1]
+    full = [row for row in table if len(row) == len(table[0])]
     first, *widths = (max(map(len, column)) for column in zip(*full, strict=True))
     lines = []
     for name, *figures in table:
