@@ -16,7 +16,7 @@ from cvx_jcrs.core.region import TimeShares
 from cvx_jcrs.routing.cheapest import Cheapest
 from cvx_jcrs.routing.given import router_for
 from cvx_jcrs.routing.paths import PathSet
-from cvx_jcrs.support.arrays import Bools, Floats, dot
+from cvx_jcrs.support.arrays import Bools, Floats, clipped, dot
 
 
 class Certifier:
@@ -102,19 +102,20 @@ class Certifier:
         usage: tuple[TimeShares, ...],
         preferred_within: float = -1.0,
         level: float | None = None,
-    ) -> None:
+    ) -> bool:
         """Repair an iterate. Keep it if it is the best so far, or its gap is as preferred.
 
-        ``level`` is the iterate's u, if it has one.
+        ``level`` is the iterate's u, if it has one. Returns whether it could be made feasible.
         """
         point = self.repair.point(paths, path_rates, usage, level)
         if point is None or not point.utility > -math.inf:
-            return
+            return False
         better = self.point is None or point.utility > self.point.utility
         if better or self._gap(point, self.proof) <= preferred_within:
             self.point = point
             if self.ray is None and len(self.lagrangian.greedy):
                 self.ray = stretched_ray(self.model, point)
+        return True
 
     def cheapest(self, prices: Floats, tolled: bool = True) -> tuple[Cheapest, Floats]:
         """The cheapest paths under row prices, and each flow's cost as a `Quote` holds it."""
@@ -130,7 +131,7 @@ class Certifier:
 
     def quote(self, prices: Floats) -> Quote:
         """A true quote, at the nearest prices that are in the model's `price_range`."""
-        prices = np.clip(prices, *self.model.price_range)
+        prices = clipped(prices, *self.model.price_range)
         return Quote(prices, self.cheapest(prices)[1], self.model.region.earnings(prices))
 
     def offer_quote(self, quote: Quote, preferred_within: float = -1.0) -> None:
@@ -141,13 +142,14 @@ class Certifier:
         if proof.bound < self.bound or self._gap(self.point, proof) <= preferred_within:
             self.proof = proof
 
-    def offer_direction(self, direction: Floats) -> None:
+    def offer_direction(self, direction: Floats, paths: PathSet | None = None) -> None:
         """Look for a proof that the floors do not fit, along a direction in which prices rise.
 
         The sparsest proof is tried first: a plain cut, with a price of 1 on each of its rows.
+        ``paths``, if every flow with a floor has one there, rule out most tries without a search.
         """
         region, level = self.model.region, self.model.stretching
-        if self.point is not None or not (self.floors.any() or (region.fixed < 0).any()):
+        if self.point is not None or not (self.repair.floored or (region.fixed < 0).any()):
             return
         endless = (region.peak_growth > 0) & (level is not None and level.upper == math.inf)
         direction = np.where(endless | np.isinf(region.fixed), 0.0, direction)
@@ -156,7 +158,15 @@ class Certifier:
         direction = direction / direction.max()
         cut = (direction > 0.5).astype(float)
         for prices in (cut, np.where(direction > 1e-3, direction, 0.0), np.maximum(direction, 0.0)):
-            quote = Quote(prices, self.cheapest(prices, tolled=False)[1], region.earnings(prices))
+            earnings = region.earnings(prices)
+            if paths is not None:
+                known = paths.flow_minima(paths.prices(region, prices))
+                owed, income = self.ledger(
+                    Quote(prices, np.where(known < np.inf, known, 0.0), earnings)
+                )
+                if owed < income * (1 - ROUNDING):
+                    continue
+            quote = Quote(prices, self.cheapest(prices, tolled=False)[1], earnings)
             if self._blocks(quote):
                 self.obstacle = quote
                 return
@@ -205,5 +215,7 @@ class Certifier:
 
     def _spending(self, point: Point, proof: Proof) -> float:
         """A row counts at no more than its price, or a point at a pole would pass for optimal."""
+        if not len(point.cost_use):
+            return point.spending
         slopes = np.minimum(point.cost_slopes, proof.quote.prices[self.model.charges.rows])
         return point.spending + float(dot(point.cost_use, slopes))

@@ -13,8 +13,8 @@ from cvx_jcrs.support.arrays import Floats, Ints, dot
 # Momentum builds only while rounds keep this cosine with one another and move ever less. Applied
 # always, it feeds the slow oscillations that linear programs have.
 _ALIGNED = 0.8
-# How fast, and how far, the balance follows the ratio of price to rate movement (as in PDLP).
-_SMOOTHING, _MOST_IMBALANCE = 0.1, 100.0
+# How far the balance may follow the ratio of price to rate movement (as in PDLP).
+_MOST_IMBALANCE = 100.0
 
 
 class Variables(NamedTuple):
@@ -39,25 +39,29 @@ class Restarts:
         self._rate_trend = self._price_trend = np.zeros(0)
 
     def observe(
-        self, last: Variables, start: Variables, end: Variables, steps: Variables, rebalance: bool
+        self, last: Variables, start: Variables, end: Variables, steps: Variables, rebalance: float
     ) -> None:
-        """Take note of a round that ran from ``start`` to ``end``, after one ended at ``last``."""
+        """Take note of a round that ran from ``start`` to ``end``, after one ended at ``last``.
+
+        ``rebalance`` is the share of the way, from 0 to 1, that the balance follows its movement.
+        """
         trends = [b - a for a, b in zip(last, end, strict=True)]
-        moves = [b - a for a, b in zip(start, end, strict=True)]
-        weights = [1 / np.maximum(step, 1e-100) for step in steps]
-
-        def products(first: list[Floats], second: list[Floats]) -> list[float]:
-            return [float(dot(a * w, b)) for a, b, w in zip(first, second, weights, strict=True)]
-
-        *primal, dual = products(moves, moves)
-        movement = sum(primal) + dual
-        lengths = math.sqrt(movement * sum(products(trends, trends)))
-        steady = sum(products(moves, trends)) > _ALIGNED * lengths and movement <= self._movement
+        sums = np.zeros((len(end), 3))
+        for k, (begun, ended, trend, step) in enumerate(
+            zip(start, end, trends, steps, strict=True)
+        ):
+            if len(step):
+                move, step = ended - begun, np.maximum(step, 1e-100)
+                weighted = move / step
+                sums[k] = dot(weighted, move), dot(weighted, trend), dot(trend / step, trend)
+        movement, overlap, trending = sums.sum(axis=0).tolist()
+        primal, dual = float(sums[0, 0] + sums[1, 0]), float(sums[2, 0])
+        steady = overlap > _ALIGNED * math.sqrt(movement * trending) and movement <= self._movement
         self._streak, self._movement = (self._streak + 1) * steady, movement
         self._rate_trend, _, self._price_trend = trends
         if rebalance and movement > 0:
-            ratio = min(max(math.sqrt(dual / (sum(primal) or 1e-300)), 0.1), 10.0)
-            balance = self.balance * ratio**_SMOOTHING
+            ratio = min(max(math.sqrt(dual / (primal or 1e-300)), 0.1), 10.0)
+            balance = self.balance * ratio**rebalance
             self.balance = min(max(balance, 1 / _MOST_IMBALANCE), _MOST_IMBALANCE)
 
     def start(self, end: Variables, origins: Ints) -> Variables:
