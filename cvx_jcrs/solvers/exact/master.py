@@ -20,6 +20,7 @@ from cvx_jcrs.support.arrays import Floats, Ints, ratio
 _REACH = 100.0
 # Prices that pay a little less than u's weight are scaled up to it, and so keep every rate finite.
 _DISCOUNT = 1e-9
+_URGENCY = 1e6  # the worth of fitting a flow's floor, beside costs of order 1
 # A vertex is exact to rounding error, which matters where the floors fill a cut.
 _VERTEX_FIRST = {cp.CLARABEL: cp.HIGHS, cp.HIGHS: cp.CLARABEL}
 
@@ -62,12 +63,7 @@ class Master:
             self._constraints += self._time_sharing(self._shares)
 
     def newton_step(self, rates: Floats, stiffness: float, solver: str) -> bool:
-        """Maximize the objective's second-order model at ``rates``. False if the solver failed.
-
-        At a finite ``stiffness`` a row may be overloaded, for its last price plus a quadratic
-        penalty: the method of multipliers. With hard rows, the prices of a few columns jump about
-        from round to round, and generating the rest takes hundreds of rounds.
-        """
+        """Maximize the objective's second-order model at ``rates``. False if the solver failed."""
         model, paths, sizes = self._certifier.model, self._columns.paths, self._sizes
         flows = NewtonModel(self._certifier.utility, rates, sizes, paths.counts == 0)
         costs, places = self._cost_model()
@@ -80,37 +76,42 @@ class Master:
         unlimited = model.stretching or np.isinf(model.region.fixed).any()
         gain, box = flows.express(self._x, unit, rates + (_REACH if unlimited else np.inf) * sizes)
         gain += (level_gain - tolls @ self._rates) / unit
-        plain = np.setdiff1d(np.arange(len(self._rows)), places)
-        supply: Any = np.where(np.isin(np.arange(len(self._rows)), plain), self._fixed, 0.0)
+        supply = self._fixed.copy()
+        supply[places] = 0.0
         if len(places):
             bought = cp.Variable(len(places), nonneg=True)
             saving, limits = costs.express(bought, unit, np.full(len(places), np.inf))
             gain, box = gain + saving, box + limits
             supply = supply + _membership(places, len(self._rows)) @ bought
-        prices = (self._columns.prices[self._rows] * self._units / unit)[plain]
-        if stiffness < math.inf and prices.any() and (elastic := self._elastic(rates)[plain]).any():
-            overload = cp.Variable(len(plain))
-            # At the optimum, rows earn about one unit a flow. Until one binds, prices are dust.
-            typical = max(prices.mean(), 0.1 * len(sizes) / elastic.sum())
-            scales = (prices + typical) / (elastic + elastic.mean())
-            gain -= prices @ overload + half_squares(overload, stiffness * scales)
-            supply = supply + _membership(plain, len(self._rows)) @ overload
-        return self._solve(gain, supply, box + constraints, solver, unit) is not None
+        soft = np.setdiff1d(np.arange(len(self._rows)), places)
+        overload, penalty = self._softened(soft, self._elastic(rates), stiffness, unit)
+        return self._solve(gain - penalty, supply + overload, box + constraints, solver, unit)
 
-    def fit_floors(self, solver: str) -> bool:
+    def fit_floors(self, stiffness: float, solver: str) -> bool:
         """Fit the floors, then what needs room beyond them. Prices show what is in the way."""
-        certifier, solver = self._certifier, _VERTEX_FIRST.get(solver, solver)
+        certifier, count = self._certifier, len(self._sizes)
+        solver = solver if stiffness < math.inf else _VERTEX_FIRST.get(solver, solver)
         floors, debts = certifier.floors / self._sizes, np.minimum(self._fixed, 0.0)
-        # A row with no limit is here only for its cost, which can wait.
-        t, fixed = cp.Variable(), np.where(self._fixed < np.inf, self._fixed, 0.0)
-        supply = fixed + cp.multiply(self._fixed == np.inf, cp.Variable(len(fixed)))
-        fitted = self._solve(t, supply + (t - 1) * debts, [self._x >= t * floors, t <= 1], solver)
+        # Costs can wait: a row with no limit is free, and prices are high enough to drown tolls.
+        limited, unit = self._fixed < np.inf, _URGENCY if certifier.model.costly else 1.0
+        t, fixed = cp.Variable(), np.where(limited, self._fixed, 0.0)
+        use = self._old_use.sum(axis=1)[self._rows] / self._units
+        overload, penalty = self._softened(np.flatnonzero(limited), use, stiffness, unit)
+        supply = fixed + overload + cp.multiply(~limited, cp.Variable(len(fixed)))
         more = certifier.utility.hungry * (1 - floors)
         clearance = (1 - SAFE_USE) * fixed * np.isin(self._rows, certifier.repair.poles)
-        if fitted is not None and fitted > 1 - 1e-10 and (more.any() or clearance.any()):
-            wanted = [self._x >= min(fitted, 1.0) * floors + t * more, t <= 1]
-            fitted = self._solve(t, supply - t * clearance, wanted, solver)
-        return fitted is not None
+
+        def stretch(supply: Any, rates: Any) -> bool:
+            return self._solve(
+                count * t - penalty, supply, [self._x >= rates, t <= 1], solver, unit
+            )
+
+        if not stretch(supply + (t - 1) * debts, t * floors):
+            return False
+        if (fitted := min(float(t.value or 0.0), 1.0)) < 1 - 1e-10:
+            return True
+        needy = more.any() or clearance.any()
+        return not needy or stretch(supply - t * clearance, fitted * floors + t * more)
 
     def solution(self) -> tuple[Floats, Floats, Floats]:
         """The path rates, time shares and row prices of the last successful solve."""
@@ -128,7 +129,9 @@ class Master:
         sums = _membership(pool.channels, len(pool.stretched))[:count] @ shares if count else None
         stretched, u = pool.stretched[:count].astype(float), shares[-1]
         constraints = [] if sums is None else [sums == 1 - stretched + stretched * u]
-        return constraints + (_between(u, level.lower, level.upper, self._level_size) if level else [])
+        return constraints + (
+            _between(u, level.lower, level.upper, self._level_size) if level else []
+        )
 
     def _level(self, rates: Floats) -> tuple[Any, float, list[Any]]:
         """What the level adds to the objective, the worth of a unit of it, and its constraints."""
@@ -161,19 +164,38 @@ class Master:
     def _elastic(self, rates: Floats) -> Floats:
         """What an overload of each row can come out of: the flows beyond their floors, or u."""
         model, pool = self._certifier.model, self._columns.pool
+        use = self._old_use.sum(axis=1)
         spare = (1 - self._certifier.floors / np.maximum(rates, 1e-300)).clip(1e-6, 1)
-        elastic = self._old_use @ spare
+        elastic = self._old_use @ spare if spare.max() > 1e-6 else use  # or else of other paths
         if model.stretching and (pool.level or 0.0) < model.stretching.upper * (1 - 1e-6):
-            elastic = np.where(model.region.peak_growth > 0, self._old_use.sum(axis=1), elastic)
-        rigid = spare.max() <= 1e-6 and model.stretching is None
-        return elastic[self._rows] / self._units * (not rigid)
+            elastic = np.where(model.region.peak_growth > 0, use, elastic)
+        return elastic[self._rows] / self._units
 
-    def _solve(
-        self, gain: Any, supply: Any, extra: list[Any], solver: str, unit: float = 1.0
-    ) -> float | None:
+    def _softened(
+        self, rows: Ints, elastic: Floats, stiffness: float, unit: float
+    ) -> tuple[Any, Any]:
+        """An overload of some rows, and its penalty: their last prices plus a quadratic.
+
+        This is the method of multipliers. With hard rows, at an infinite ``stiffness``, the prices
+        of a few columns jump about from round to round, and generating the rest takes hundreds.
+        """
+        prices, elastic = (
+            (self._columns.prices[self._rows] * self._units / unit)[rows],
+            elastic[rows],
+        )
+        if stiffness == math.inf or not prices.any() or not elastic.any():
+            return 0.0, 0.0
+        overload = cp.Variable(len(rows))
+        # At the optimum, rows earn about one unit a flow. Until one binds, prices are dust.
+        typical = max(prices.mean(), 0.1 * len(self._sizes) / elastic.sum())
+        scales = (prices + typical) / (elastic + elastic.mean())
+        penalty = prices @ overload + half_squares(overload, stiffness * scales)
+        return _membership(rows, len(self._rows)) @ overload, penalty
+
+    def _solve(self, gain: Any, supply: Any, extra: list[Any], solver: str, unit: float) -> bool:
         self._capacity, self._unit = self._use <= supply, unit
         problem = cp.Problem(cp.Maximize(gain), [*self._constraints, self._capacity, *extra])
-        return float(problem.value) if solve_quietly(problem, solver) else None
+        return solve_quietly(problem, solver)
 
 
 def _between(variable: Any, lower: float, upper: float, size: float) -> list[Any]:

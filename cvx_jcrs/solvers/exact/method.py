@@ -7,8 +7,11 @@ iterate of the ADMM is used, and the answer is judged by the same certificate.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 
 from cvx_jcrs.certificate.certifier import Certifier
@@ -53,8 +56,8 @@ class Centralized:
     ) -> None:
         self._certifier, self._tol, self._solvers = certifier, tol, solvers
         self._columns = columns = Columns(scaled, certifier, listed=_LISTED)
-        self._earlier_prices = columns.prices
-        self._fruitless, self._record = 0, np.inf
+        self._earlier_prices = self._first_prices = columns.prices
+        self._fruitless, self._record, self._grew = 0, np.inf, False
         # A guess beyond what a flow's path can carry would make a poor unit for its rate.
         region, paths = certifier.model.region, columns.paths
         crowding = paths.maxima(region, ratio(region.peak_growth == 0, region.peaks(0.0)))
@@ -85,7 +88,7 @@ class Centralized:
         residuals = columns.residuals(self._earlier_prices)
         # Fitting floors has hard rows, on which dropped columns would come back in a cycle.
         patience = _PATIENCE if certifier.point else (LONGEST_PATIENCE, LONGEST_PATIENCE)
-        grew = columns.generate(self._tol, True, *patience)
+        self._grew = grew = columns.generate(self._tol, True, *patience)
         if certifier.within(self._tol):
             self._polish()
         elif certifier.gap < 0.9 * self._record or (grew and certifier.gap > 1e-6):
@@ -105,29 +108,45 @@ class Centralized:
         """Offer the iterate. The first one that can be made feasible is where Newton starts."""
         columns, certifier, pool = self._columns, self._certifier, self._columns.pool
         first = certifier.point is None
-        certifier.offer_rates(columns.paths, columns.rates, pool.usage(), preferred_within, pool.level)
+        certifier.offer_rates(
+            columns.paths, columns.rates, pool.usage(), preferred_within, pool.level
+        )
         if first and certifier.point:
             columns.rates = certifier.point.path_rates
+            if certifier.model.costly:
+                columns.prices = self._first_prices
 
     def _improve(self, solver: str) -> bool:
         """A Newton step, on rows that stiffen as the gap closes and are hard once it has."""
-        columns, utility, gap = self._columns, self._certifier.utility, self._certifier.gap
-        rates = np.clip(self.rates, self._certifier.floors, utility.upper)
+        columns, certifier = self._columns, self._certifier
+        utility, gap = certifier.utility, certifier.gap
+        rates = np.clip(self.rates, certifier.floors, utility.upper)
         telling = utility.steep & (rates > utility.lower)
         master = self._master(np.where(telling, rates, np.maximum(rates, self._fair_rates)))
         stiffness = _STIFFNESS / min(gap, 1.0) ** 0.25 if gap > self._tol else np.inf
+        step = partial(master.newton_step, rates, solver=solver)
+        if not certifier.model.stretching and (rates <= certifier.floors * (1 + 1e-6)).all():
+            return self._both_ways(master, step, stiffness)
         # A row of negligible price yields only to a far stiffer penalty, on which solvers may fail.
         boosts = dict.fromkeys([100 ** (self._fruitless % _FRUITLESS), 1])
-        if not any(master.newton_step(rates, stiffness * b, solver) for b in boosts):
+        if not any(step(stiffness * boost) for boost in boosts):
             return False
         columns.rates, columns.pool.shares, columns.prices = master.solution()
         return True
 
     def _fit_floors(self, solver: str) -> bool:
-        columns, master = self._columns, self._master(self._fair_rates)
-        if not master.fit_floors(solver):
+        master = self._master(self._fair_rates)
+        return self._both_ways(master, partial(master.fit_floors, solver=solver), _STIFFNESS)
+
+    def _both_ways(self, master: Master, step: Callable[[float], bool], stiffness: float) -> bool:
+        """Floors cannot give way, so only hard rows give a point. Soft ones find better columns."""
+        if not step(np.inf):
             return False
-        columns.rates, columns.pool.shares, columns.prices = master.solution()
+        rates, shares, prices = master.solution()
+        self._certifier.offer_direction(prices)
+        if self._grew and stiffness < np.inf and step(stiffness):
+            prices = master.solution()[2]
+        self._columns.rates, self._columns.pool.shares, self._columns.prices = rates, shares, prices
         return True
 
     def _master(self, sizes: Floats) -> Master:

@@ -75,9 +75,12 @@ class NewtonModel:
                 step = offset * sizes
                 step = np.minimum(step, room * (1 - 0.5 * (room / (room + step)) ** 4))
                 trial = points + side * step
-                values, slopes = curves.values(trial), curves.derivatives(trial)[0]
-                turns, expected = slopes - slope, self._curvatures[rows] * abs(trial - at)
-                cut = -side * turns > 2 * expected + 1e-9 * (abs(slope) + unit / sizes)
+                values, (slopes, bends) = curves.values(trial), curves.derivatives(trial)
+                turns, distance = slopes - slope, abs(trial - at)
+                typical = abs(slope) + unit / sizes
+                surprise = -side * turns - 2 * self._curvatures[rows] * distance
+                kinked = surprise > 2 * bends * distance + 1e-9 * typical
+                cut = kinked | (surprise > _TRUSTED * typical)
                 cut &= (abs(slopes) < steepest) & np.isfinite(values)
                 with np.errstate(all="ignore"):
                     crossings = at + (value - values + slopes * (trial - at)) / turns
