@@ -21,12 +21,15 @@ _REACH = 100.0
 # Prices that pay a little less than u's weight are scaled up to it, and so keep every rate finite.
 _DISCOUNT = 1e-9
 _URGENCY = 1e6  # the worth of fitting a flow's floor, beside costs of order 1
-# A vertex is exact to rounding error, which matters where the floors fill a cut.
-_VERTEX_FIRST = {cp.CLARABEL: cp.HIGHS, cp.HIGHS: cp.CLARABEL}
 
 
 class Master:
-    """The constraints on the columns in play. Flow f's rate is counted in units of ``sizes[f]``."""
+    """The constraints on the columns in play. Flow f's rate is counted in units of ``sizes[f]``.
+
+    Attributes
+    ----------
+    soft : whether the last step let any row be overloaded.
+    """
 
     def __init__(self, columns: Columns, certifier: Certifier, sizes: Floats) -> None:
         paths, pool, model = columns.paths, columns.pool, certifier.model
@@ -34,7 +37,7 @@ class Master:
         self._sizes, self._path_sizes = sizes, paths.per_path(sizes)
         self._rates = cp.Variable(len(paths), nonneg=True)
         self._shares = cp.Variable(len(pool), nonneg=True) if len(pool) else None
-        self._x = cp.Variable(len(sizes))
+        self._x, self.soft = cp.Variable(len(sizes)), False
         members, loads = _membership(paths.flows, len(sizes)), paths.matrix()
         further = region.shared @ loads
         further += 0 if region.budgets is None else region.budgets @ members
@@ -90,7 +93,6 @@ class Master:
     def fit_floors(self, stiffness: float, solver: str) -> bool:
         """Fit the floors, then what needs room beyond them. Prices show what is in the way."""
         certifier, count = self._certifier, len(self._sizes)
-        solver = solver if stiffness < math.inf else _VERTEX_FIRST.get(solver, solver)
         floors, debts = certifier.floors / self._sizes, np.minimum(self._fixed, 0.0)
         # Costs can wait: a row with no limit is free, and prices are high enough to drown tolls.
         limited, unit = self._fixed < np.inf, _URGENCY if certifier.model.costly else 1.0
@@ -183,7 +185,8 @@ class Master:
             (self._columns.prices[self._rows] * self._units / unit)[rows],
             elastic[rows],
         )
-        if stiffness == math.inf or not prices.any() or not elastic.any():
+        self.soft = bool(stiffness < math.inf and prices.any() and elastic.any())
+        if not self.soft:
             return 0.0, 0.0
         overload = cp.Variable(len(rows))
         # At the optimum, rows earn about one unit a flow. Until one binds, prices are dust.
@@ -195,7 +198,9 @@ class Master:
     def _solve(self, gain: Any, supply: Any, extra: list[Any], solver: str, unit: float) -> bool:
         self._capacity, self._unit = self._use <= supply, unit
         problem = cp.Problem(cp.Maximize(gain), [*self._constraints, self._capacity, *extra])
-        return solve_quietly(problem, solver)
+        # A vertex is exact to rounding error, which matters where the floors fill a cut.
+        vertex = solver == cp.CLARABEL and problem.is_lp() and solve_quietly(problem, cp.HIGHS)
+        return vertex or solve_quietly(problem, solver)
 
 
 def _between(variable: Any, lower: float, upper: float, size: float) -> list[Any]:

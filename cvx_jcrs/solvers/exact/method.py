@@ -140,12 +140,12 @@ class Centralized:
 
     def _both_ways(self, master: Master, step: Callable[[float], bool], stiffness: float) -> bool:
         """Floors cannot give way, so only hard rows give a point. Soft ones find better columns."""
-        if not step(np.inf):
+        steering = master.solution() if self._grew and step(stiffness) else None
+        if (steering is None or master.soft) and not step(np.inf):
             return False
         rates, shares, prices = master.solution()
         self._certifier.offer_direction(prices)
-        if self._grew and stiffness < np.inf and step(stiffness):
-            prices = master.solution()[2]
+        prices = prices if steering is None else steering[2]
         self._columns.rates, self._columns.pool.shares, self._columns.prices = rates, shares, prices
         return True
 

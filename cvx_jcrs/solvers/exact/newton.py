@@ -56,8 +56,11 @@ class NewtonModel:
         owners, turns, crossings = self._tangents(unit)
         if len(owners):
             # Each tangent takes over from the one before it, and the slope turns by the difference.
-            beyond = cp.multiply(np.sign(turns), crossings / sizes[owners] - x[owners])
-            gain -= abs(turns) * sizes[owners] / unit @ cp.pos(beyond)
+            beyond = cp.Variable(len(owners), nonneg=True)
+            constraints.append(
+                beyond >= cp.multiply(np.sign(turns), crossings / sizes[owners] - x[owners])
+            )
+            gain -= abs(turns) * sizes[owners] / unit @ beyond
         return gain, constraints
 
     def _tangents(self, unit: float) -> tuple[Ints, Floats, Floats]:
@@ -69,7 +72,7 @@ class NewtonModel:
         for side, end in ((-1.0, self._floors[rows]), (1.0, curves.upper)) if len(rows) else ():
             room = np.minimum(abs(end - points), 1e9 * sizes)
             at, value, slope = points, curves.values(points), self._slopes[rows]
-            steepest = _STEEPEST * (abs(slope) + unit / sizes)
+            first = abs(slope) + unit / sizes
             for offset in _OFFSETS:
                 # The steps shrink towards the end of the box, where there may be a pole.
                 step = offset * sizes
@@ -80,8 +83,8 @@ class NewtonModel:
                 typical = abs(slope) + unit / sizes
                 surprise = -side * turns - 2 * self._curvatures[rows] * distance
                 kinked = surprise > 2 * bends * distance + 1e-9 * typical
-                cut = kinked | (surprise > _TRUSTED * typical)
-                cut &= (abs(slopes) < steepest) & np.isfinite(values)
+                cut = kinked | ((surprise > _TRUSTED * typical) & (typical < _TRUSTED**2 * first))
+                cut &= (abs(slopes) < _STEEPEST * first) & np.isfinite(values)
                 with np.errstate(all="ignore"):
                     crossings = at + (value - values + slopes * (trial - at)) / turns
                 crossings = np.clip(crossings, np.minimum(at, trial), np.maximum(at, trial))
