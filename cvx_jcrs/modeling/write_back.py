@@ -68,15 +68,15 @@ def write_any_point(
 
 
 def in_users_terms(result: Result, outer: Outer) -> Result:
-    """The result, with the utilities and bounds of the objective as the user wrote it."""
+    """The result, with the values and prices of the objective as the user wrote it."""
     if outer.summands is None or result.status == INFEASIBLE:
         return result
     history = tuple(
         row._replace(utility=outer(row.utility), bound=outer(row.bound)) for row in result.history
     )
-    return replace(
-        result,
-        utility=outer(result.utility) if result.rates is not None else result.utility,
-        bound=outer(result.bound),
-        history=history,
-    )
+    result = replace(result, bound=outer(result.bound), history=history)
+    if result.rates is None:
+        return result
+    slope = outer.slope(result.utility)
+    prices = {name: slope * getattr(result, name) for name in ("link_prices", "node_prices")}
+    return replace(result, utility=outer(result.utility), **prices)
