@@ -23,7 +23,7 @@ from jcrs_oracles.runtime.interrupts import holding_ctrl_c
 
 _ABRUPT = _TIMED_OUT, _INTERRUPTED = "Stopped by time_limit", "Interrupted"
 # Seconds past the time limit for which solvers and oracles may work on the last check's bound.
-_GRACE = 0.5
+GRACE = 0.5
 
 
 class Method(Protocol):
@@ -105,10 +105,10 @@ def run(
     try:
         with holding_ctrl_c():  # there is no result without a certifier
             certifier = Certifier(scaled.model)
-        with time_limit(deadline + _GRACE - time.perf_counter()):
+        with time_limit(deadline + GRACE - time.perf_counter()):
             while not (certifier.infeasible or certifier.within(settings.tol) or limit):
                 method = method or start(scaled, certifier)
-                while not (limit := _limit(settings, iteration, deadline)) and method.due:
+                while not (limit := limit_reached(settings, iteration, deadline)) and method.due:
                     most = min(
                         1 if settings.callback else method.due, settings.max_iter - iteration
                     )
@@ -117,9 +117,10 @@ def run(
                     except OutOfTime:
                         limit = _TIMED_OUT
                         break
-                    if _callback_stops(settings, scaled, certifier, method, iteration):
-                        limit = "The callback stopped the run"
-                        break
+                    if settings.callback:
+                        iterate = Iterate(iteration, scaled.user_rates(method.rates), certifier.gap)
+                        if limit := callback_stops(settings, iterate):
+                            break
                 history.append(progress(scaled, certifier, iteration, method.check(bool(limit))))
                 printer.row(history[-1])
                 if settings.progress:
@@ -128,7 +129,7 @@ def run(
         if certifier is None:
             raise
         # The method may be half-way through a step, but the certifier only ever holds whole facts.
-        method, limit = None, _cause(stop)
+        method, limit = None, cause_of(stop)
         history.append(progress(scaled, certifier, iteration, (np.nan, np.nan)))
     if limit in _ABRUPT:
         certifier.salvage(prelude.certifier if prelude else None)
@@ -153,22 +154,19 @@ def uninterrupted(inner: Run) -> Result:
     return inner.result
 
 
-def _limit(settings: Settings, iteration: int, deadline: float) -> str:
+def limit_reached(settings: Settings, iteration: int, deadline: float) -> str:
     if iteration >= settings.max_iter:
         return "Stopped by max_iter"
     return _TIMED_OUT if time.perf_counter() >= deadline else ""
 
 
-def _callback_stops(
-    settings: Settings, scaled: Scaled, certifier: Certifier, method: Method, iteration: int
-) -> bool:
-    if settings.callback is None:
-        return False
-    answer = settings.callback(Iterate(iteration, scaled.user_rates(method.rates), certifier.gap))
-    return isinstance(answer, bool | np.bool_) and bool(answer)
+def callback_stops(settings: Settings, iterate: Iterate) -> str:
+    """Call the callback, and say so if it ends the run."""
+    answer = settings.callback(iterate) if settings.callback else None
+    return "The callback stopped the run" if isinstance(answer, bool | np.bool_) and answer else ""
 
 
-def _cause(stop: BaseException) -> str:
+def cause_of(stop: BaseException) -> str:
     if isinstance(stop, Stalled):
         return str(stop)
     return _TIMED_OUT if isinstance(stop, OutOfTime) else _INTERRUPTED

@@ -104,7 +104,7 @@ def test_cvxpys_solvers_are_told_the_time_left(solver, monkeypatch):
     problem = random_network(0).problem()
     problem.solve(method="jcrs_exact", solver=solver, tol=1e-4, time_limit=600)
     assert problem.status == "optimal"
-    assert told == sorted(told, reverse=True) and told[0] < 600 + driver._GRACE
+    assert told == sorted(told, reverse=True) and told[0] < 600 + driver.GRACE
 
 
 @pytest.mark.parametrize("route", ROUTES)

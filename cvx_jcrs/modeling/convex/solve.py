@@ -9,7 +9,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from cvx_jcrs.certificate.result import INFEASIBLE, OPTIMAL, USER_LIMIT, Progress
+from cvx_jcrs.certificate.result import INFEASIBLE, OPTIMAL, UNBOUNDED, USER_LIMIT, Progress
 from cvx_jcrs.core.region import TimeShares
 from cvx_jcrs.modeling.convex.compile import Compiled
 from cvx_jcrs.modeling.convex.result import ConvexResult
@@ -69,18 +69,19 @@ def generate(
         printer.row(history[-1])
 
     try:
-        with time_limit(settings.time_limit + driver._GRACE):
-            while not (method.finished or (limit := driver._limit(settings, rounds, deadline))):
+        with time_limit(settings.time_limit + driver.GRACE):
+            while not (
+                method.finished or (limit := driver.limit_reached(settings, rounds, deadline))
+            ):
                 rounds += 1
                 method.step()
                 record()
                 if settings.progress:
                     settings.progress(history[-1])
-                if _callback_stops(settings, compiled, method, rounds):
-                    limit = "The callback stopped the run"
+                if limit := driver.callback_stops(settings, _iterate(compiled, method, rounds)):
                     break
     except (KeyboardInterrupt, OutOfTime, driver.Stalled) as stop:
-        limit = driver._cause(stop)
+        limit = driver.cause_of(stop)
         record()
     status, message = _verdict(method, settings.tol, f"{limit} after {rounds:,} iterations")
     printer.finish(status, message)
@@ -95,20 +96,16 @@ def _standing(compiled: Compiled, method: Generation) -> tuple[float, float, flo
     return -(cost + compiled.offset), -(min(method.bound, cost) + compiled.offset), method.gap
 
 
-def _callback_stops(
-    settings: Settings, compiled: Compiled, method: Generation, rounds: int
-) -> bool:
-    if settings.callback is None:
-        return False
+def _iterate(compiled: Compiled, method: Generation, rounds: int) -> Iterate:
+    """What a callback gets. Its rates are the capacities that the radios supply."""
     links = np.concatenate([np.arange(0), *(radio.supply for radio in compiled.radios)])
     rates = method.latest.x[links] if method.latest else np.zeros(len(links))
-    answer = settings.callback(Iterate(rounds, rates, method.gap))
-    return isinstance(answer, bool | np.bool_) and bool(answer)
+    return Iterate(rounds, rates, method.gap)
 
 
 def _verdict(method: Generation, tol: float, stopped: str) -> tuple[str, str]:
     if method.unbounded:
-        return cp.UNBOUNDED, "Unbounded: a direction improves the objective without end."
+        return UNBOUNDED, "Unbounded: a direction improves the objective without end."
     if method.bound == math.inf:
         return INFEASIBLE, "Infeasible: prices prove that the constraints cannot all hold."
     if method.point is None:

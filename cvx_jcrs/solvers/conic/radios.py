@@ -121,13 +121,11 @@ class Group:
         for _ in range(len(peaks) // 4):
             check_time()
             best = np.lexsort((-pool.earnings(prices), pool.channels))[pool.starts[:-1]]
-            surplus = (
-                pool.supply(np.bincount(best, minlength=len(pool)).astype(float)) - self._supply
-            )
+            winners = np.isin(np.arange(len(pool)), best).astype(float)
+            surplus = pool.supply(winners) - self._supply
             if (gain := dot(prices, surplus)) <= 0:
                 break
             direction = metric * surplus * ((prices > 0) | (surplus < 0))
-            prices = np.maximum(
-                prices - _OVERSHOOT * gain / dot(direction, surplus) * direction, 0.0
-            )
+            step = _OVERSHOOT * gain / dot(direction, surplus)
+            prices = np.maximum(prices - step * direction, 0.0)
             pool.renew(prices, exact)

@@ -46,7 +46,7 @@ class Master:
         self._old_use = uses @ sp.diags_array(columns.rates) @ members.T
 
         # A unit of u is what the last step needed, and a row's unit is the most it can then have.
-        typical = paths.use(region, ratio(self._path_sizes, paths.per_path(paths.counts)))
+        typical = paths.use(region, paths.per_path(sizes / np.maximum(paths.counts, 1)))
         needed = ratio(typical - np.minimum(region.fixed, 0.0), region.peak_growth).max()
         self._level_size = max(pool.level or 0.0, 1e-3 * needed) or 1.0
         units, costly = region.peaks(self._level_size), model.charges.rows
@@ -70,7 +70,8 @@ class Master:
         model, paths, sizes = self._certifier.model, self._columns.paths, self._sizes
         flows = NewtonModel(self._certifier.utility, rates, sizes, paths.counts == 0)
         costs, places = self._cost_model()
-        tolls = paths.all_tolls(model.charges.tolls) * self._path_sizes
+        free = np.zeros(model.region.n_rows)
+        tolls = paths.prices(model.region, free, model.charges.tolls) * self._path_sizes
         level_gain, level_worth, constraints = self._level(rates)
         worth = flows.worth + costs.worth + level_worth
         worth += paths.flow_minima(tolls)[paths.counts > 0].sum()
@@ -119,7 +120,7 @@ class Master:
         """The path rates, time shares and row prices of the last successful solve."""
         prices = np.zeros(len(self._columns.prices))
         if len(self._rows):
-            duals = np.maximum(self._capacity.dual_value, 0.0)
+            duals = np.where(self._capacity.dual_value > 1e-30, self._capacity.dual_value, 0.0)
             prices[self._rows] = duals * self._unit / self._units
         shares = np.zeros(0) if self._shares is None else _cleaned(self._shares)
         return _cleaned(self._rates) * self._path_sizes, shares * self._share_sizes, prices
