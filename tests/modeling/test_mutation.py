@@ -9,7 +9,6 @@ import cvx_jcrs as jcrs
 from tests.modeling.catalogue import MODELS, Sample
 from tests.modeling.mutation import judge, mutant
 
-
 # Models that need the way out of a refusal, in some of their spellings.
 BEYOND = {"levels_under_other_names", "floors_in_terms_of_utility", "maximum_flow_with_no_rate"}
 
