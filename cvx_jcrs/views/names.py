@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import unicodedata
 from collections import Counter
@@ -9,7 +10,11 @@ from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from cvx_jcrs.core.region import Region
 from cvx_jcrs.core.topology import Topology
+from cvx_jcrs.support.arrays import Ints
 from cvx_jcrs.support.units import readable_rate
 
 if TYPE_CHECKING:
@@ -31,15 +36,26 @@ def plain(value: object, longest: int = _LONGEST) -> str:
     return text + "\u200e" * backwards
 
 
+def scheduled_rows(region: Region) -> Ints:
+    """The row of the region that each column of a schedule stands for."""
+    rows = np.unique(np.concatenate([channel.rows for channel in region.channels]))
+    return np.arange(region.n_links) if (rows < region.n_links).all() else rows
+
+
 class Names:
-    """The names in ``topology``, with the labels and the unit of ``net`` if there is one."""
+    """The names in ``topology``, with the labels and the unit of ``net`` if there is one.
+
+    Where there is only a routing matrix, links and flows go by their indices.
+    """
 
     def __init__(self, topology: Topology, net: Network | None = None) -> None:
         self.topology = topology
-        self._ids = topology.nodes if net is None else _ids_in(net, topology)
+        self._ids = _ids_in(net, topology) if net is not None and topology.graph else topology.nodes
         self.title = plain(net.name, 120) if net and net.name else None
         self.unit = plain(net.unit) if net and net.unit else None
         self.price = f"price per {self.unit}" if self.unit else "price"
+        self.unit_capacities = net is not None and bool((net.capacities == 1).all())
+        self.demands = None if net is None else net.demands
         self._attributes: Mapping[Hashable, Any] = {} if net is None else net.graph.nodes
 
     def attribute(self, node: int, name: str) -> Any:
@@ -55,15 +71,36 @@ class Names:
 
     def link(self, link: int) -> str:
         """The link's ends, and its index too if another link has the same ends."""
+        if not self.topology.graph:
+            return f"link {link}"
         ends = int(self.topology.tails[link]), int(self.topology.heads[link])
         return self.path(ends) + f" (link {link})" * (self._parallel[ends] > 1)
 
     def flow(self, flow: int) -> str:
         net = self.topology
+        if not net.graph:
+            return f"flow {flow}"
         return self.path([net.sources[flow], net.sinks[net.columns[flow]]])
 
+    def route(self, links: Sequence[int]) -> str:
+        net = self.topology
+        if not net.graph:
+            return ", ".join(map(self.link, links)) or "no link"
+        return self.path([net.tails[links[0]], *net.heads.take(links)])
+
+    def senders(self, region: Region) -> list[tuple[str, list[int]]]:
+        """For each column of a schedule, its name and its links: one, or all that share its row."""
+        senders, starts = [], region.shared.indptr
+        for row in scheduled_rows(region).tolist():
+            links, k = [row], row - region.n_links
+            if k >= 0:
+                links = sorted(region.shared.indices[starts[k] : starts[k + 1]].tolist())
+            name = " + ".join(map(self.link, links[:2])) or f"budget {k}"
+            senders.append((name + f" + {len(links) - 2} more" * (len(links) > 2), links))
+        return senders
+
     def rate(self, value: float) -> str:
-        return readable_rate(float(value), self.unit)
+        return "no limit" if value == math.inf else readable_rate(float(value), self.unit)
 
     def _label(self, node: int) -> str:
         label = self.attribute(node, "label")

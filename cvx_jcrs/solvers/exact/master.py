@@ -20,12 +20,16 @@ from cvx_jcrs.support.arrays import Floats, Ints, ratio
 _REACH = 100.0
 # Prices that pay a little less than u's weight are scaled up to it, and so keep every rate finite.
 _DISCOUNT = 1e-9
-# A vertex is exact to rounding error, which matters where the floors fill a cut.
-_VERTEX_FIRST = {cp.CLARABEL: cp.HIGHS, cp.HIGHS: cp.CLARABEL}
+_URGENCY = 1e6  # the worth of fitting a flow's floor, beside costs of order 1
 
 
 class Master:
-    """The constraints on the columns in play. Flow f's rate is counted in units of ``sizes[f]``."""
+    """The constraints on the columns in play. Flow f's rate is counted in units of ``sizes[f]``.
+
+    Attributes
+    ----------
+    soft : whether the last step let any row be overloaded.
+    """
 
     def __init__(self, columns: Columns, certifier: Certifier, sizes: Floats) -> None:
         paths, pool, model = columns.paths, columns.pool, certifier.model
@@ -33,7 +37,7 @@ class Master:
         self._sizes, self._path_sizes = sizes, paths.per_path(sizes)
         self._rates = cp.Variable(len(paths), nonneg=True)
         self._shares = cp.Variable(len(pool), nonneg=True) if len(pool) else None
-        self._x = cp.Variable(len(sizes))
+        self._x, self.soft = cp.Variable(len(sizes)), False
         members, loads = _membership(paths.flows, len(sizes)), paths.matrix()
         further = region.shared @ loads
         further += 0 if region.budgets is None else region.budgets @ members
@@ -42,7 +46,7 @@ class Master:
         self._old_use = uses @ sp.diags_array(columns.rates) @ members.T
 
         # A unit of u is what the last step needed, and a row's unit is the most it can then have.
-        typical = paths.use(region, ratio(self._path_sizes, paths.per_path(paths.counts)))
+        typical = paths.use(region, paths.per_path(sizes / np.maximum(paths.counts, 1)))
         needed = ratio(typical - np.minimum(region.fixed, 0.0), region.peak_growth).max()
         self._level_size = max(pool.level or 0.0, 1e-3 * needed) or 1.0
         units, costly = region.peaks(self._level_size), model.charges.rows
@@ -62,16 +66,12 @@ class Master:
             self._constraints += self._time_sharing(self._shares)
 
     def newton_step(self, rates: Floats, stiffness: float, solver: str) -> bool:
-        """Maximize the objective's second-order model at ``rates``. False if the solver failed.
-
-        At a finite ``stiffness`` a row may be overloaded, for its last price plus a quadratic
-        penalty: the method of multipliers. With hard rows, the prices of a few columns jump about
-        from round to round, and generating the rest takes hundreds of rounds.
-        """
+        """Maximize the objective's second-order model at ``rates``. False if the solver failed."""
         model, paths, sizes = self._certifier.model, self._columns.paths, self._sizes
         flows = NewtonModel(self._certifier.utility, rates, sizes, paths.counts == 0)
         costs, places = self._cost_model()
-        tolls = paths.all_tolls(model.charges.tolls) * self._path_sizes
+        free = np.zeros(model.region.n_rows)
+        tolls = paths.prices(model.region, free, model.charges.tolls) * self._path_sizes
         level_gain, level_worth, constraints = self._level(rates)
         worth = flows.worth + costs.worth + level_worth
         worth += paths.flow_minima(tolls)[paths.counts > 0].sum()
@@ -80,43 +80,47 @@ class Master:
         unlimited = model.stretching or np.isinf(model.region.fixed).any()
         gain, box = flows.express(self._x, unit, rates + (_REACH if unlimited else np.inf) * sizes)
         gain += (level_gain - tolls @ self._rates) / unit
-        plain = np.setdiff1d(np.arange(len(self._rows)), places)
-        supply: Any = np.where(np.isin(np.arange(len(self._rows)), plain), self._fixed, 0.0)
+        supply = self._fixed.copy()
+        supply[places] = 0.0
         if len(places):
             bought = cp.Variable(len(places), nonneg=True)
             saving, limits = costs.express(bought, unit, np.full(len(places), np.inf))
             gain, box = gain + saving, box + limits
             supply = supply + _membership(places, len(self._rows)) @ bought
-        prices = (self._columns.prices[self._rows] * self._units / unit)[plain]
-        if stiffness < math.inf and prices.any() and (elastic := self._elastic(rates)[plain]).any():
-            overload = cp.Variable(len(plain))
-            # At the optimum, rows earn about one unit a flow. Until one binds, prices are dust.
-            typical = max(prices.mean(), 0.1 * len(sizes) / elastic.sum())
-            scales = (prices + typical) / (elastic + elastic.mean())
-            gain -= prices @ overload + half_squares(overload, stiffness * scales)
-            supply = supply + _membership(plain, len(self._rows)) @ overload
-        return self._solve(gain, supply, box + constraints, solver, unit) is not None
+        soft = np.setdiff1d(np.arange(len(self._rows)), places)
+        overload, penalty = self._softened(soft, self._elastic(rates), stiffness, unit)
+        return self._solve(gain - penalty, supply + overload, box + constraints, solver, unit)
 
-    def fit_floors(self, solver: str) -> bool:
+    def fit_floors(self, stiffness: float, solver: str) -> bool:
         """Fit the floors, then what needs room beyond them. Prices show what is in the way."""
-        certifier, solver = self._certifier, _VERTEX_FIRST.get(solver, solver)
+        certifier, count = self._certifier, len(self._sizes)
         floors, debts = certifier.floors / self._sizes, np.minimum(self._fixed, 0.0)
-        # A row with no limit is here only for its cost, which can wait.
-        t, fixed = cp.Variable(), np.where(self._fixed < np.inf, self._fixed, 0.0)
-        supply = fixed + cp.multiply(self._fixed == np.inf, cp.Variable(len(fixed)))
-        fitted = self._solve(t, supply + (t - 1) * debts, [self._x >= t * floors, t <= 1], solver)
+        # Costs can wait: a row with no limit is free, and prices are high enough to drown tolls.
+        limited, unit = self._fixed < np.inf, _URGENCY if certifier.model.costly else 1.0
+        t, fixed = cp.Variable(), np.where(limited, self._fixed, 0.0)
+        use = self._old_use.sum(axis=1)[self._rows] / self._units
+        overload, penalty = self._softened(np.flatnonzero(limited), use, stiffness, unit)
+        supply = fixed + overload + cp.multiply(~limited, cp.Variable(len(fixed)))
         more = certifier.utility.hungry * (1 - floors)
         clearance = (1 - SAFE_USE) * fixed * np.isin(self._rows, certifier.repair.poles)
-        if fitted is not None and fitted > 1 - 1e-10 and (more.any() or clearance.any()):
-            wanted = [self._x >= min(fitted, 1.0) * floors + t * more, t <= 1]
-            fitted = self._solve(t, supply - t * clearance, wanted, solver)
-        return fitted is not None
+
+        def stretch(supply: Any, rates: Any) -> bool:
+            return self._solve(
+                count * t - penalty, supply, [self._x >= rates, t <= 1], solver, unit
+            )
+
+        if not stretch(supply + (t - 1) * debts, t * floors):
+            return False
+        if (fitted := min(float(t.value or 0.0), 1.0)) < 1 - 1e-10:
+            return True
+        needy = more.any() or clearance.any()
+        return not needy or stretch(supply - t * clearance, fitted * floors + t * more)
 
     def solution(self) -> tuple[Floats, Floats, Floats]:
         """The path rates, time shares and row prices of the last successful solve."""
         prices = np.zeros(len(self._columns.prices))
         if len(self._rows):
-            duals = np.maximum(self._capacity.dual_value, 0.0)
+            duals = np.where(self._capacity.dual_value > 1e-30, self._capacity.dual_value, 0.0)
             prices[self._rows] = duals * self._unit / self._units
         shares = np.zeros(0) if self._shares is None else _cleaned(self._shares)
         return _cleaned(self._rates) * self._path_sizes, shares * self._share_sizes, prices
@@ -163,19 +167,41 @@ class Master:
     def _elastic(self, rates: Floats) -> Floats:
         """What an overload of each row can come out of: the flows beyond their floors, or u."""
         model, pool = self._certifier.model, self._columns.pool
+        use = self._old_use.sum(axis=1)
         spare = (1 - self._certifier.floors / np.maximum(rates, 1e-300)).clip(1e-6, 1)
-        elastic = self._old_use @ spare
+        elastic = self._old_use @ spare if spare.max() > 1e-6 else use  # or else of other paths
         if model.stretching and (pool.level or 0.0) < model.stretching.upper * (1 - 1e-6):
-            elastic = np.where(model.region.peak_growth > 0, self._old_use.sum(axis=1), elastic)
-        rigid = spare.max() <= 1e-6 and model.stretching is None
-        return elastic[self._rows] / self._units * (not rigid)
+            elastic = np.where(model.region.peak_growth > 0, use, elastic)
+        return elastic[self._rows] / self._units
 
-    def _solve(
-        self, gain: Any, supply: Any, extra: list[Any], solver: str, unit: float = 1.0
-    ) -> float | None:
+    def _softened(
+        self, rows: Ints, elastic: Floats, stiffness: float, unit: float
+    ) -> tuple[Any, Any]:
+        """An overload of some rows, and its penalty: their last prices plus a quadratic.
+
+        This is the method of multipliers. With hard rows, at an infinite ``stiffness``, the prices
+        of a few columns jump about from round to round, and generating the rest takes hundreds.
+        """
+        prices, elastic = (
+            (self._columns.prices[self._rows] * self._units / unit)[rows],
+            elastic[rows],
+        )
+        self.soft = bool(stiffness < math.inf and prices.any() and elastic.any())
+        if not self.soft:
+            return 0.0, 0.0
+        overload = cp.Variable(len(rows))
+        # At the optimum, rows earn about one unit a flow. Until one binds, prices are dust.
+        typical = max(prices.mean(), 0.1 * len(self._sizes) / elastic.sum())
+        scales = (prices + typical) / (elastic + elastic.mean())
+        penalty = prices @ overload + half_squares(overload, stiffness * scales)
+        return _membership(rows, len(self._rows)) @ overload, penalty
+
+    def _solve(self, gain: Any, supply: Any, extra: list[Any], solver: str, unit: float) -> bool:
         self._capacity, self._unit = self._use <= supply, unit
         problem = cp.Problem(cp.Maximize(gain), [*self._constraints, self._capacity, *extra])
-        return float(problem.value) if solve_quietly(problem, solver) else None
+        # A vertex is exact to rounding error, which matters where the floors fill a cut.
+        vertex = solver == cp.CLARABEL and problem.is_lp() and solve_quietly(problem, cp.HIGHS)
+        return vertex or solve_quietly(problem, solver)
 
 
 def _between(variable: Any, lower: float, upper: float, size: float) -> list[Any]:
