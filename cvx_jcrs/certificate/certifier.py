@@ -9,8 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from cvx_jcrs.certificate.bound import Lagrangian, Proof, Quote
+from cvx_jcrs.certificate.floors import ROUNDING
 from cvx_jcrs.certificate.rays import free_ray, stretched_ray
-from cvx_jcrs.certificate.repair import ROUNDING, Point, Repair
+from cvx_jcrs.certificate.repair import Point, Repair
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.region import TimeShares
 from cvx_jcrs.routing.cheapest import Cheapest

@@ -6,15 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cvx_jcrs.certificate.floors import crowding, place_floors
 from cvx_jcrs.core.model import Level, Model
 from cvx_jcrs.core.region import TimeShares
 from cvx_jcrs.core.utility import Utility
 from cvx_jcrs.routing.paths import PathSet
 from cvx_jcrs.support.arrays import Floats, clipped, dot, ratio
 
-# The relative overload that counts as rounding error. Only floors that fill a row ever use it.
-ROUNDING = 2e-10
-_REBALANCING_PASSES = 12
 # A row whose cost is infinite at its limit is kept this share below it.
 _CLEARANCE = 1e-9
 # Near such a pole, use·cost′ dwarfs the cost. The gap's divisor counts at most this many costs.
@@ -98,7 +96,7 @@ class Repair:
                 return None
             rigid = rates * paths.per_path(ratio(self.floors, totals))
             rates = np.maximum(rates - rigid, 0.0)
-            if (placed := self._place_floors(paths, rigid, most)) is None:
+            if (placed := place_floors(paths, region, rigid, self.floors, most)) is None:
                 return None
             rigid, taken = placed
         if stretching:
@@ -119,29 +117,6 @@ class Repair:
             level = _least_level(stretching, paths.use(region, rates), supply, growth)
         return self._valued(paths, rates, usage, level)
 
-    def _place_floors(
-        self, paths: PathSet, rates: Floats, supply: Floats
-    ) -> tuple[Floats, Floats] | None:
-        """Shift each floor away from the rows that floors alone overload. Also returns the use."""
-        region, least = self._model.region, np.inf
-        for attempt in range(_REBALANCING_PASSES):
-            use = paths.use(region, rates)
-            crowding = _crowding(use, supply)
-            overload = crowding.max(initial=0.0) - 1.0
-            if overload <= ROUNDING:
-                return rates, use
-            if attempt > 1 and overload > 0.9 * least:
-                break
-            least = min(least, overload)
-            # Aim below capacity, further each time, or the overload would only ever approach zero.
-            margin = min(overload, 1.0) * (attempt + 1)
-            rates = rates / np.maximum(paths.maxima(region, crowding) * (1.0 + margin), 1.0)
-            totals = paths.flow_sums(rates)
-            if (totals[self.floors > 0] <= 0).any():
-                return None
-            rates *= paths.per_path(ratio(self.floors, totals))
-        return None
-
     def _fit(self, paths: PathSet, rates: Floats, room: Floats, free: bool) -> Floats:
         """Scale each path down to suit the tightest row on its way, or if ``free`` also up."""
         region, headroom = self._model.region, self._headroom
@@ -149,8 +124,8 @@ class Repair:
             return np.zeros(len(rates))
         # The second pass hands back the capacity that the first one freed on a path's other rows.
         for _ in range(1 + free):
-            crowding = paths.maxima(region, _crowding(paths.use(region, rates), room))
-            rates = rates / np.where(crowding > (1e-200 if free else 1.0), crowding, 1.0)
+            fullness = paths.maxima(region, crowding(paths.use(region, rates), room))
+            rates = rates / np.where(fullness > (1e-200 if free else 1.0), fullness, 1.0)
             if self._capped:
                 rates *= paths.per_path(np.minimum(ratio(headroom, paths.flow_sums(rates)), 1.0))
         return rates
@@ -193,8 +168,3 @@ class Repair:
 
 def _least_level(level: Level, use: Floats, supply: Floats, growth: Floats) -> float:
     return min(float(ratio(use - supply, growth).max(initial=level.lower)), level.upper)
-
-
-def _crowding(use: Floats, room: Floats) -> Floats:
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        return np.fmax(use / room, 0.0)

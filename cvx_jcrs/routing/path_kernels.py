@@ -24,19 +24,27 @@ def sum_down(
 ) -> None:
     """In one tree: each hop's total of the link values from there to the destination."""
     totals[0] = 0.0
+    if len(weights):
+        for hop in range(np.uint64(1), np.uint64(len(links))):
+            totals[hop] = totals[parents[hop]] + weights[hop] * link_values[links[hop]]
+        return
     for hop in range(np.uint64(1), np.uint64(len(links))):
-        value = link_values[links[hop]]
-        totals[hop] = totals[parents[hop]] + (value * weights[hop] if len(weights) else value)
+        totals[hop] = totals[parents[hop]] + link_values[links[hop]]
 
 
 @lean_kernel
 def push_up(parents: Ints, links: Ints, weights: Floats, carried: Floats, loads: Floats) -> None:
     """In one tree: send what starts at each hop to the destination. Leaves ``carried`` zero."""
-    for k in range(len(links) - 1, 0, -1):
+    for k in range(len(weights) - 1, 0, -1):
         hop = np.uint64(k)
         rate, carried[hop] = carried[hop], 0.0
         carried[parents[hop]] += rate
-        loads[links[hop]] += rate * weights[hop] if len(weights) else rate
+        loads[links[hop]] += rate * weights[hop]
+    for k in range(0 if len(weights) else len(links) - 1, 0, -1):
+        hop = np.uint64(k)
+        rate, carried[hop] = carried[hop], 0.0
+        carried[parents[hop]] += rate
+        loads[links[hop]] += rate
     carried[0] = 0.0
 
 

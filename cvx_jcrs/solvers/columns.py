@@ -47,8 +47,8 @@ class Columns:
         model = scaled.model
         self._active = ~certifier.stranded & (certifier.utility.upper > 0)
         self.pool = SchedulePool(model.region.rounded(coarse), model.stretching is not None)
-        # Padding cannot go on a row with no limit. On rows that u stretches, it takes from the rest,
-        # and a flow that is then too cheap may want an infinite rate.
+        # Padding cannot go on a row with no limit. On rows that u stretches, it takes from the
+        # rest, and a flow that is then too cheap may want an infinite rate.
         greedy = len(certifier.lagrangian.greedy) > 0
         self._bare = np.flatnonzero(
             np.isinf(model.region.fixed) | greedy & (model.region.peak_growth > 0)
@@ -150,7 +150,7 @@ class Columns:
         return shape * 2.0 ** np.floor(np.log2(budget / (dot(shape, capacities) or 1.0)) - 1e-3)
 
     def use_and_supply(self) -> tuple[Floats, Floats]:
-        """What each row uses and has. The arrays are kept for the next call, so leave them as is."""
+        """What each row uses and has. The arrays are kept for the next call, so only read them."""
         region, shares, known = self.pool.region, self.pool.shares, self._measured
         if not (known and known[0] is self.rates and known[1] is shares):
             use, supply = (

@@ -100,7 +100,9 @@ def test_transshipment_into_sinks_that_take_exactly_the_supply(seed):
     capacities = np.r_[np.full(20, INF), intakes * supplies.sum()]
     costs = Costs.of_tolls(np.r_[rng.uniform(1, 9, 20), np.zeros(5)])
     model = build(net, capacities, lower=supplies, upper=supplies, costs=costs)
-    assert audited(model).result.status == "optimal"
+    result = audited(model).result
+    assert result.status == "optimal"
+    assert result.loads[20:] == pytest.approx(capacities[20:], rel=1e-11)
 
 
 def test_given_routes_keep_their_order_and_their_links():

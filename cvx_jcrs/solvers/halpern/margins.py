@@ -44,11 +44,19 @@ class Margins:
     def next(self, columns: Columns, fitted: bool) -> Margin:
         """The margin for a round from the columns' point, whose floors ``fitted`` or not."""
         certifier = self._certifier
+        if not (self._needed or self._relieved):
+            return Margin(np.zeros(0), 0.0, 1.0)
         share = _SHARE * max(self._tol, min(certifier.gap, _WIDEST_GAP))
-        relief = 1 - share * self._relieved
+        share /= self._needed + self._relieved
+        use, supply = columns.use_and_supply()
+        paid = float(dot(columns.prices, use))
+        spending = certifier.spending or float(
+            dot(columns.rates, columns.path_prices(columns.prices))
+        )
+        # The bound undoes the relief by raising all prices, on all that they charge.
+        relief = 1 - share * self._relieved * (spending / paid if paid > spending else 1.0)
         if not self._needed:
             return Margin(np.zeros(0), 0.0, relief)
-        use, supply = columns.use_and_supply()
         supply = np.where(self._hard, np.maximum(supply, 0.0), 0.0)
         # Floors may fill a cut exactly. That shows as an overload that no longer moves.
         sizes = np.maximum(use, supply) * self._hard
@@ -60,13 +68,10 @@ class Margins:
         self._use = use
         spare = _SPARE * self._fading * supply
         stakes = columns.prices * spare
-        spending = certifier.spending or float(
-            dot(columns.rates, columns.path_prices(columns.prices))
-        )
         budget = share * self._fading * spending
         # A row costs the lesser of its stake and the barrier. Share out what the cheap ones leave.
-        barrier = budget / max(np.count_nonzero(stakes), 1)
+        barrier = budget / (int(np.count_nonzero(stakes)) or 1)
         for _ in range(3):
             below = stakes < barrier
-            barrier = (budget - stakes[below].sum()) / max(np.count_nonzero(~below), 1)
+            barrier = (budget - stakes[below].sum()) / (int(np.count_nonzero(~below)) or 1)
         return Margin(spare, barrier, relief)

@@ -9,8 +9,9 @@ from cvx_jcrs.support.compiled import lean_kernel
 
 # channel_starts, stretched, the schedules as compressed rows, and u's weight, lower and upper
 ScheduleArrays = tuple[Ints, Bools, Ints, Ints, Floats, Floats]
-# The rows that have a cost, their table, every row's least price, and what each last sold.
-CostArrays = tuple[Ints, Floats, Floats, Floats]
+# The rows that have a cost, their table, every row's least price, what each last sold, and for
+# every row the price that its cost alone would set.
+CostArrays = tuple[Ints, Floats, Floats, Floats, Floats]
 
 
 @lean_kernel
@@ -78,12 +79,15 @@ def step_prices(
     """The price update. A row at price p keeps ``min(spare, barrier / p)`` of its supply free.
 
     ``loads`` has one row per group of destinations, and the columns of ``budgets`` are paths.
+    ``use`` is scratch space.
     """
-    for row in range(len(use)):
-        use[row] = 0.0
-    for group in range(len(loads)):
+    for link in range(loads.shape[1]):
+        use[link] = loads[0, link]
+    for group in range(1, len(loads)):
         for link in range(loads.shape[1]):
             use[link] += loads[group, link]
+    for row in range(loads.shape[1], len(use)):
+        use[row] = 0.0
     rows, links, weights = shared
     for k in range(len(rows)):
         use[rows[k]] += weights[k] * use[links[k]]
@@ -91,20 +95,20 @@ def step_prices(
     for k in range(len(rows)):
         reflected = (rates[ITERATE, paths[k]] - pull * rates[ANCHOR, paths[k]]) / (1.0 - pull)
         use[rows[k]] += weights[k] * reflected
-    for row in range(len(use)):
-        step = prices[STEP, row]
-        prices[OUTPUT, row] = price = prices[ITERATE, row] - step * (supply[row] - use[row])
-        if len(spare) and price + step * spare[row] > 0.0:
-            prices[OUTPUT, row] = min(price + step * spare[row], log_rate(barrier, price, step))
     # A row with a cost supplies what pays best at the new price, which is Moreau's identity.
-    rows, table, least, sold = costs
+    rows, table, least, sold, lowest = costs
     for k in range(len(rows)):
         row = rows[k]
         step, offer = prices[STEP, row], prices[ITERATE, row] + prices[STEP, row] * use[row]
         sold[k] = best_rate(table, k, -offer, step, sold[k])
-        prices[OUTPUT, row] = max(prices[OUTPUT, row], offer - step * sold[k], least[row])
+        lowest[row] = max(offer - step * sold[k], least[row])
     for row in range(len(use)):
-        advance(prices, row, max(prices[OUTPUT, row], 0.0), pull)
+        use[row] = prices[ITERATE, row] - prices[STEP, row] * (supply[row] - use[row])
+    for row in range(len(spare)):
+        price, step = use[row], prices[STEP, row]
+        use[row] = min(price + step * spare[row], log_rate(barrier, price, step))
+    for row in range(len(use)):
+        advance(prices, row, max(use[row], lowest[row]), pull)
 
 
 @lean_kernel
@@ -112,10 +116,10 @@ def spread_prices(
     prices: Floats, entries: Entries, tolls: Floats, own: int, totals: Floats
 ) -> None:
     """Each column's toll and what the rows charge it. The first ``own`` have rows of their own."""
-    for column in range(len(totals)):
-        totals[column] = tolls[column]
     for column in range(own):
-        totals[column] += prices[ITERATE, column]
+        totals[column] = tolls[column] + prices[ITERATE, column]
+    for column in range(own, len(totals)):
+        totals[column] = tolls[column]
     rows, columns, weights = entries
     for k in range(len(rows)):
         totals[columns[k]] += weights[k] * prices[ITERATE, rows[k]]

@@ -14,9 +14,10 @@ from cvx_jcrs.core.utility_kernels import (
 from cvx_jcrs.routing.path_kernels import PathArrays, push_up, sum_down
 from cvx_jcrs.solvers.halpern.blocks import ITERATE, OUTPUT, STEP, advance, log_rate
 from cvx_jcrs.support.arrays import Floats, Ints
-from cvx_jcrs.support.compiled import lean_kernel
+from cvx_jcrs.support.compiled import inline_kernel, lean_kernel
 
-# The stages of a pass: price the paths, split each flow among them, and send the rates.
+# The stages of a pass: price the paths, split each flow among them, and send the rates. Pricing
+# goes only with splitting.
 PRICE, SPLIT, SEND = 1, 2, 4
 # For each flow: its weight if its utility is a plain logarithm, its rate and marginal utility, and
 # sums over the paths that it uses.
@@ -37,9 +38,20 @@ def _settle(table: Floats, demands: Floats, t: float, flows: Floats, low: int, h
             rate = min(max(base + width * table[f, LINEAR], table[f, LOWER]), table[f, UPPER])
         else:
             rate = best_rate(table, np.int64(f), -base / width, 1.0 / width, flows[f, RATE])
-        if len(demands):
-            rate = max(rate, t * demands[f])
         flows[f, RATE], flows[f, MARGINAL] = rate, (rate - base) / width
+    if len(demands):
+        for f in range(low, high):
+            rate = flows[f, RATE] = max(flows[f, RATE], t * demands[f])
+            flows[f, MARGINAL] = (rate - flows[f, BASE]) / flows[f, WIDTH]
+
+
+@inline_kernel
+def _tally(flows: Floats, flow: int, base: float, step: float) -> None:
+    """Add a path to its flow's sums, if the last μ would use it."""
+    used = np.float64(base + step * flows[flow, MARGINAL] > 0.0)
+    flows[flow, BASE] += used * base
+    flows[flow, WIDTH] += used * step
+    flows[flow, USED] += used
 
 
 @lean_kernel
@@ -82,20 +94,22 @@ def step_rates(
         tree = parents[start:stop], links[start:stop], weights[start:stop]
         low, high = np.uint64(flow_starts[d]), np.uint64(flow_starts[d + 1])
         begin, end = np.uint64(path_starts[low]), np.uint64(path_starts[high])
-        if stages & PRICE:
-            sum_down(*tree, link_prices, costs)
-            for p in range(begin, end):
-                cost = costs[first_hops[p]] + (surcharges[p] if len(surcharges) else 0.0)
-                rates[OUTPUT, p] = rates[ITERATE, p] - rates[STEP, p] * cost
         if stages & SPLIT:
             for f in range(low, high):
                 flows[f, BASE], flows[f, WIDTH], flows[f, USED] = 0.0, _NO_WIDTH, 0.0
-            for p in range(begin, end):
-                flow, base, step = np.uint64(owners[p]), rates[OUTPUT, p], rates[STEP, p]
-                used = np.float64(base + step * flows[flow, MARGINAL] > 0.0)
-                flows[flow, BASE] += used * base
-                flows[flow, WIDTH] += used * step
-                flows[flow, USED] += used
+            if stages & PRICE:
+                sum_down(*tree, link_prices, costs)
+            if stages & PRICE and not len(surcharges):  # the common case, in one pass
+                for p in range(begin, end):
+                    step = rates[STEP, p]
+                    rates[OUTPUT, p] = base = rates[ITERATE, p] - step * costs[first_hops[p]]
+                    _tally(flows, np.uint64(owners[p]), base, step)
+            else:
+                for p in range(begin, end):
+                    if stages & PRICE:
+                        cost = costs[first_hops[p]] + surcharges[p]
+                        rates[OUTPUT, p] = rates[ITERATE, p] - rates[STEP, p] * cost
+                    _tally(flows, np.uint64(owners[p]), rates[OUTPUT, p], rates[STEP, p])
             _settle(table, demands, t, flows, low, high)
             for p in range(begin, end):
                 flow = np.uint64(owners[p])

@@ -51,7 +51,7 @@ class Round:
         self._loads, self._claims = np.empty((groups, region.n_links)), np.zeros((groups, 2))
         self._search = search_state(model, flows[:, RATE])
 
-        # A path's own toll and its flow's budgets make up a surcharge, as a link's rows do its price.
+        # A path's own toll and its flow's budgets make up its surcharge.
         budgets, path_tolls = NO_ENTRIES, paths.tolls
         if region.budgets is not None:
             budgets = entries_of(region.budgets[:, paths.flows], region.n_links)
@@ -72,7 +72,7 @@ class Round:
             (pool.starts, pool.stretched, *pool.compressed, level),
             self._shares,
             np.minimum(region.fixed, _PLENTY),
-            (rows, model.charges.curves.table, model.price_range[0], sold),
+            (rows, model.charges.curves.table, model.price_range[0], sold, np.zeros(region.n_rows)),
             spreads,
             self._prices,
             (margin.spare, margin.barrier),
@@ -109,10 +109,12 @@ class Round:
 def _finish(loads: Floats, rates: Floats, pricing: tuple[Any, ...], pull: float) -> None:
     """The rest of an iteration, once the rates have moved."""
     schedules, shares, fixed, costs, spreads, prices, margin, scratch = pricing
-    supply, use = scratch[0], scratch[1]
-    for row in range(len(fixed)):
-        supply[row] = fixed[row]
-    step_shares(schedules, shares, prices, pull, supply)
+    supply, use = fixed, scratch[1]
+    if shares.shape[1]:
+        supply = scratch[0]
+        for row in range(len(fixed)):
+            supply[row] = fixed[row]
+        step_shares(schedules, shares, prices, pull, supply)
     step_prices(
         loads, rates, spreads[0][0], spreads[1][0], costs, prices, *margin, pull, supply, use
     )
