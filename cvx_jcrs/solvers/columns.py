@@ -30,7 +30,7 @@ class Columns:
     paths, rates : the paths in play and their rates.
     origins : each path's index before the last `generate`, or −1 if it is new.
     pool : the schedules in play and their time shares, and with them the level u.
-    prices : one for each row of the region, within the model's `price_range`.
+    prices : one for each row of the region, within the model's `price_range` to ten digits.
     warm : whether they came from an earlier run.
     fair_rates : (F,) a first guess at each flow's rate, inside its box.
     """
@@ -53,6 +53,7 @@ class Columns:
         self._bare = np.flatnonzero(
             np.isinf(model.region.fixed) | greedy & (model.region.peak_growth > 0)
         )
+        self._tolls = coarse(model.charges.tolls)
         self._measured: tuple[Floats, ...] = ()
         self._fading, self._last_point = 1.0, certifier.point
         self.warm: bool = previous is not None and previous._fits(scaled, self)
@@ -80,8 +81,7 @@ class Columns:
 
     def path_prices(self, prices: Floats) -> Floats:
         """What a unit of rate on each path costs at these row prices, tolls included."""
-        model = self._scaled.model
-        return self.paths.prices(self.pool.region, prices, model.charges.tolls)
+        return self.paths.prices(self.pool.region, prices, self._tolls)
 
     def residuals(self, earlier_prices: Floats) -> tuple[float, float]:
         """The relative overload of the rows, and the relative change of their prices."""

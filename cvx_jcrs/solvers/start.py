@@ -67,15 +67,17 @@ def first_guess(certifier: Certifier, pool: SchedulePool, active: Bools, listed:
     if stretching:
         pool.stretch_to(min(max(level_for(fair), stretching.lower), stretching.upper))
 
-    rates, prices, costs = paths.per_path(fair), model.price_range[0].copy(), model.charges
+    rates, prices, costs = paths.per_path(fair), coarse(model.price_range[0]), model.charges
     if len(costs.rows):
         use = np.minimum(paths.use(region, rates)[costs.rows], SAFE_USE * costs.curves.upper)
-        prices[costs.rows] = coarse(-costs.curves.derivatives(use)[0])
+        prices[costs.rows] = np.maximum(
+            prices[costs.rows], coarse(-costs.curves.derivatives(use)[0])
+        )
     if model.costly or model.level or not certifier.utility.table[:, 2:].any():
         # An optimum of exactly 0 leaves no gap to close bit by bit. It is met here or never.
         certifier.offer_rates(paths, paths.per_path(floors), pool.usage())
         certifier.offer_quote(certifier.lagrangian.base)
-    return Guess(paths, rates, np.clip(prices, *model.price_range), fair)
+    return Guess(paths, rates, prices, fair)
 
 
 def _lengths(model: Model, capacities: Floats) -> Floats:

@@ -46,13 +46,11 @@ class Margins:
         certifier = self._certifier
         if not (self._needed or self._relieved):
             return Margin(np.zeros(0), 0.0, 1.0)
-        share = _SHARE * max(self._tol, min(certifier.gap, _WIDEST_GAP))
+        share = _SHARE * _rough(max(self._tol, min(certifier.gap, _WIDEST_GAP)))
         share /= self._needed + self._relieved
         use, supply = columns.use_and_supply()
-        paid = float(dot(columns.prices, use))
-        spending = certifier.spending or float(
-            dot(columns.rates, columns.path_prices(columns.prices))
-        )
+        paid, spending = float(dot(columns.prices, use)), certifier.spending
+        spending = _rough(spending or dot(columns.rates, columns.path_prices(columns.prices)))
         # The bound undoes the relief by raising all prices, on all that they charge.
         relief = 1 - share * self._relieved * (spending / paid if paid > spending else 1.0)
         if not self._needed:
@@ -73,5 +71,12 @@ class Margins:
         barrier = budget / (int(np.count_nonzero(stakes)) or 1)
         for _ in range(3):
             below = stakes < barrier
-            barrier = (budget - stakes[below].sum()) / (int(np.count_nonzero(~below)) or 1)
+            left = budget - float(stakes[below].sum())
+            barrier = max(barrier, left / (int(np.count_nonzero(~below)) or 1))
         return Margin(spare, barrier, relief)
+
+
+def _rough(value: float) -> float:
+    """To six bits, so that the certificate's last bits, which change with the units, stay out."""
+    mantissa, exponent = math.frexp(value)
+    return math.ldexp(round(64 * mantissa) / 64, exponent)
