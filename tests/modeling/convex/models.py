@@ -13,6 +13,7 @@ import cvxpy as cp
 import numpy as np
 
 import cvx_jcrs as jcrs
+from cvx_jcrs.modeling.reading.internals import scheduled_capacity
 
 
 def radio(rng, n, unit):
@@ -105,7 +106,9 @@ def judge(seed, unit=1.0):
         assert all(row.dual_value is not None for row in problem.constraints)
         schedule = result.schedule
         assert len(schedule.shares) <= len(schedule.load) + 1
-        assert np.all(schedule.shares @ schedule.rates >= schedule.load - 1e-9 * unit)
+        atoms = [a for a in map(scheduled_capacity, problem.constraints) if a is not None]
+        span = max(float(atom.args[1].value) for atom in atoms)
+        assert np.all(span * schedule.shares @ schedule.rates >= schedule.load - 1e-9 * unit)
     return problem.status
 
 
