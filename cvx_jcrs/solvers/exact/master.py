@@ -72,7 +72,7 @@ class Master:
         costs, places = self._cost_model()
         free = np.zeros(model.region.n_rows)
         tolls = paths.prices(model.region, free, model.charges.tolls) * self._path_sizes
-        level_gain, level_worth, constraints = self._level(rates)
+        level_gain, level_worth, constraints = self._level()
         worth = flows.worth + costs.worth + level_worth
         worth += paths.flow_minima(tolls)[paths.counts > 0].sum()
         unit = worth / len(sizes) or 1.0
@@ -105,9 +105,8 @@ class Master:
         clearance = (1 - SAFE_USE) * fixed * np.isin(self._rows, certifier.repair.poles)
 
         def stretch(supply: Any, rates: Any) -> bool:
-            return self._solve(
-                count * t - penalty, supply, [self._x >= rates, t <= 1], solver, unit
-            )
+            wanted = [self._x >= rates, t <= 1]
+            return self._solve(count * t - penalty, supply, wanted, solver, unit)
 
         if not stretch(supply + (t - 1) * debts, t * floors):
             return False
@@ -132,11 +131,11 @@ class Master:
         sums = _membership(pool.channels, len(pool.stretched))[:count] @ shares if count else None
         stretched, u = pool.stretched[:count].astype(float), shares[-1]
         constraints = [] if sums is None else [sums == 1 - stretched + stretched * u]
-        return constraints + (
-            _between(u, level.lower, level.upper, self._level_size) if level else []
-        )
+        if level:
+            constraints += _between(u, level.lower, level.upper, self._level_size)
+        return constraints
 
-    def _level(self, rates: Floats) -> tuple[Any, float, list[Any]]:
+    def _level(self) -> tuple[Any, float, list[Any]]:
         """What the level adds to the objective, the worth of a unit of it, and its constraints."""
         level = self._certifier.model.level
         if level is None:
@@ -182,10 +181,8 @@ class Master:
         This is the method of multipliers. With hard rows, at an infinite ``stiffness``, the prices
         of a few columns jump about from round to round, and generating the rest takes hundreds.
         """
-        prices, elastic = (
-            (self._columns.prices[self._rows] * self._units / unit)[rows],
-            elastic[rows],
-        )
+        prices = (self._columns.prices[self._rows] * self._units / unit)[rows]
+        elastic = elastic[rows]
         self.soft = bool(stiffness < math.inf and prices.any() and elastic.any())
         if not self.soft:
             return 0.0, 0.0
