@@ -53,8 +53,10 @@ def _check_point(found: Extraction, point: Point) -> None:
     largest, room = max(values.max(), -values.min()), p.room(values) + point.supply
     excess = np.where(p.equal, abs(room), -room)
     if (rows := np.flatnonzero(~(excess <= _DUST * abs(p.limits)))).size:
-        slack = p.magnitudes[rows] @ (abs(values) * _ROUNDING + _DUST * largest)
-        slack += _ROUNDING * abs(p.limits[rows])
+        # A capacity answers for its own terms. A balance can be left with the rounding of others.
+        part, balances = p.magnitudes[rows], p.equal[rows] | (p.limits[rows] < 0)
+        slack = _ROUNDING * (part @ abs(values) + abs(p.limits[rows]))
+        slack += np.where(balances, _ROUNDING, _DUST) * largest * part.max(axis=1).toarray().ravel()
         p.refuse(rows[~(excess[rows] <= slack)], f"is broken by the answer found{_MISREAD}")
     for upper, outside, ends in ((True, np.greater, p.upper), (False, np.less, p.lower)):
         if (columns := np.flatnonzero(outside(values, ends))).size:

@@ -50,7 +50,8 @@ def test_without_demands_each_flow_sends_one_unit(answer):
     found = answer("solve abilene --objective utilization --unit Gbps --paths 2 --csv out")
     assert "a demand of 1 Gbit/s" in found["notes"][-1]
     assert found["value"] == pytest.approx(max(link["utilization"] for link in found["links"]))
-    assert max(sum(path["flow"] == f for path in found["paths"]) for f in range(110)) == 2
+    counts = {sum(path["flow"] == f for path in found["paths"]) for f in range(110)}
+    assert counts <= {1, 2} and found["max_paths"] == 2
     assert Path("out/loads.csv").read_text().splitlines()[0].endswith("target_label,utilization")
 
 

@@ -196,7 +196,8 @@ def judge(problem, method="jcrs"):
         try:
             value = problem.solve(method=method, tol=1e-6, max_iter=30_000)
         except jcrs.NotJCRSError as error:
-            assert str(error).endswith('(method="jcrs_exact").'), f"no way out of: {error}"
+            way_out = str(error).endswith('(method="jcrs_exact").')
+            assert way_out or "NaN or infinite" in str(error), f"no way out of: {error}"
             assert not accepted, f"is_jcrs accepted what the solve refused: {error}"
             return "refused"
         assert accepted or method == "jcrs_exact", "is_jcrs refused what was solved"

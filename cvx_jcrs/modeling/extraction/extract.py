@@ -39,6 +39,8 @@ class Extraction:
 
     def _extract(self, objective: Any, problem: cp.Problem) -> None:
         variables = Variables(problem.variables())
+        if any(variable.is_complex() for variable in variables.all):
+            raise NotJCRSError("The problem has a complex variable, but rates are real.")
         require_room_to_read(variables.size)
         constraints = list(dict.fromkeys(problem.constraints))
         self.declared = declared = Declared.find(constraints, variables)

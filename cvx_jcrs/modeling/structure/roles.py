@@ -112,7 +112,7 @@ class Roles:
         members = p.held_by(pairs)
         whole = ~p.variables.kin(~members & (survey.entries > 0))
         others = survey.degrees - p.count(p.spread(pairs))
-        links = (others == 1) & ~rising & (~whole | survey.limited)
+        links = (others == 1) & ~rising & ~survey.rewarded & (~whole | survey.limited)
         return pairs & ~p.touching(links)
 
     def _unvalued_injections(self, zero: Bools) -> Bools:
