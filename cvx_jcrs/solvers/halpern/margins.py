@@ -30,30 +30,30 @@ class Margin(NamedTuple):
 
 
 class Margins:
-    """Sets each round's `Margin`."""
+    """Sets each round's `Margin`. ``needed`` says whether rows keep one for floors."""
 
     def __init__(self, certifier: Certifier, tol: float) -> None:
         self._certifier, self._tol = certifier, tol
         region, level = certifier.model.region, certifier.model.stretching
         endless = level is not None and level.upper == math.inf
         self._hard = (region.fixed < np.inf) & ~(endless & (region.peak_growth > 0))
-        self._needed = bool(certifier.repair.floored and self._hard.any())
+        self.needed = bool(certifier.repair.floored and self._hard.any())
         self._relieved = endless and len(certifier.lagrangian.greedy) > 0
         self._fading, self._use = 1.0, np.zeros(region.n_rows)
 
     def next(self, columns: Columns, fitted: bool) -> Margin:
         """The margin for a round from the columns' point, whose floors ``fitted`` or not."""
         certifier = self._certifier
-        if not (self._needed or self._relieved):
+        if not (self.needed or self._relieved):
             return Margin(np.zeros(0), 0.0, 1.0)
         share = _SHARE * _rough(max(self._tol, min(certifier.gap, _WIDEST_GAP)))
-        share /= self._needed + self._relieved
+        share /= self.needed + self._relieved
         use, supply = columns.use_and_supply()
         paid, spending = float(dot(columns.prices, use)), certifier.spending
         spending = _rough(spending or dot(columns.rates, columns.path_prices(columns.prices)))
         # The bound undoes the relief by raising all prices, on all that they charge.
         relief = 1 - share * self._relieved * (spending / paid if paid > spending else 1.0)
-        if not self._needed:
+        if not self.needed:
             return Margin(np.zeros(0), 0.0, relief)
         supply = np.where(self._hard, np.maximum(supply, 0.0), 0.0)
         # Floors may fill a cut exactly. That shows as an overload that no longer moves.

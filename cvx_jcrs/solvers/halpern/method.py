@@ -89,7 +89,9 @@ class PathSplitting:
 
     @property
     def _rebalancing(self) -> float:
-        if self._length > _ROUND or self._certifier.gap < _REBALANCED_BELOW:
+        # With margins, rates keep moving among ties, and slower prices would only delay a fit.
+        near = self._certifier.gap < _REBALANCED_BELOW and not self._margins.needed
+        if self._length > _ROUND or near:
             return _REBALANCING
         return _LEVEL_REBALANCING if self._model.level else 0.0
 

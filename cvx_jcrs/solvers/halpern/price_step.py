@@ -7,11 +7,10 @@ from cvx_jcrs.solvers.halpern.blocks import ANCHOR, ITERATE, OUTPUT, STEP, advan
 from cvx_jcrs.support.arrays import Bools, Entries, Floats, Ints
 from cvx_jcrs.support.compiled import lean_kernel
 
-# channel_starts, stretched, the schedules as compressed rows, and u's weight, lower and upper
-ScheduleArrays = tuple[Ints, Bools, Ints, Ints, Floats, Floats]
-# The rows that have a cost, their table, every row's least price, what each last sold, and for
-# every row the price that its cost alone would set.
-CostArrays = tuple[Ints, Floats, Floats, Floats, Floats]
+# shares, channel_starts, stretched, the schedules as compressed rows, and u's weight and bounds
+ScheduleArrays = tuple[Floats, Ints, Bools, Ints, Ints, Floats, Floats]
+# The rows that have a cost, their table, every row's least price, and what each last sold.
+CostArrays = tuple[Ints, Floats, Floats, Floats]
 
 
 @lean_kernel
@@ -32,10 +31,12 @@ def _threshold(shares: Floats, begin: int, end: int, time: float) -> tuple[float
 
 @lean_kernel
 def step_shares(
-    schedules: ScheduleArrays, shares: Floats, prices: Floats, pull: float, supply: Floats
+    schedules: ScheduleArrays, prices: Floats, fixed: Floats, pull: float, supply: Floats
 ) -> None:
-    """Scheduling. Adds the reflected shares' capacity to ``supply``."""
-    starts, stretched, entry_starts, entry_rows, entry_rates, level = schedules
+    """Scheduling. ``supply`` becomes ``fixed`` and the reflected shares' capacity."""
+    shares, starts, stretched, entry_starts, entry_rows, entry_rates, level = schedules
+    for row in range(len(fixed)):
+        supply[row] = fixed[row]
     for i in range(shares.shape[1]):
         earned = 0.0
         for k in range(np.uint64(entry_starts[i]), np.uint64(entry_starts[i + 1])):
@@ -63,23 +64,12 @@ def step_shares(
 
 
 @lean_kernel
-def step_prices(
-    loads: Floats,
-    rates: Floats,
-    shared: Entries,
-    budgets: Entries,
-    costs: CostArrays,
-    prices: Floats,
-    spare: Floats,
-    barrier: float,
-    pull: float,
-    supply: Floats,
-    use: Floats,
+def measure_use(
+    loads: Floats, rates: Floats, shared: Entries, budgets: Entries, pull: float, use: Floats
 ) -> None:
-    """The price update. A row at price p keeps ``min(spare, barrier / p)`` of its supply free.
+    """What the reflected rates use of each row.
 
     ``loads`` has one row per group of destinations, and the columns of ``budgets`` are paths.
-    ``use`` is scratch space.
     """
     for link in range(loads.shape[1]):
         use[link] = loads[0, link]
@@ -95,13 +85,30 @@ def step_prices(
     for k in range(len(rows)):
         reflected = (rates[ITERATE, paths[k]] - pull * rates[ANCHOR, paths[k]]) / (1.0 - pull)
         use[rows[k]] += weights[k] * reflected
-    # A row with a cost supplies what pays best at the new price, which is Moreau's identity.
-    rows, table, least, sold, lowest = costs
+
+
+@lean_kernel
+def price_costs(costs: CostArrays, prices: Floats, use: Floats, lowest: Floats) -> None:
+    """The price that its cost alone would give a row: the one at which it sells what pays best."""
+    rows, table, least, sold = costs
     for k in range(len(rows)):
         row = rows[k]
         step, offer = prices[STEP, row], prices[ITERATE, row] + prices[STEP, row] * use[row]
-        sold[k] = best_rate(table, k, -offer, step, sold[k])
+        sold[k] = best_rate(table, k, -offer, step, sold[k])  # Moreau's identity
         lowest[row] = max(offer - step * sold[k], least[row])
+
+
+@lean_kernel
+def step_prices(
+    prices: Floats,
+    use: Floats,
+    supply: Floats,
+    lowest: Floats,
+    spare: Floats,
+    barrier: float,
+    pull: float,
+) -> None:
+    """The price update, which overwrites ``use``. ``spare`` and ``barrier`` are a `Margin`'s."""
     for row in range(len(use)):
         use[row] = prices[ITERATE, row] - prices[STEP, row] * (supply[row] - use[row])
     for row in range(len(spare)):

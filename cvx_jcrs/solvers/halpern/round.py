@@ -13,7 +13,15 @@ from cvx_jcrs.solvers.columns import Columns
 from cvx_jcrs.solvers.halpern.blocks import OUTPUT, block
 from cvx_jcrs.solvers.halpern.level_search import begin_search, search_state, searching
 from cvx_jcrs.solvers.halpern.margins import Margin
-from cvx_jcrs.solvers.halpern.price_step import spread_prices, step_prices, step_shares
+from cvx_jcrs.solvers.halpern.price_step import (
+    CostArrays,
+    ScheduleArrays,
+    measure_use,
+    price_costs,
+    spread_prices,
+    step_prices,
+    step_shares,
+)
 from cvx_jcrs.solvers.halpern.rate_step import LOG_WEIGHT, RATE, USED, step_rates
 from cvx_jcrs.solvers.halpern.restart import Variables
 from cvx_jcrs.support.arrays import NO_ENTRIES, Floats, entries_of
@@ -65,19 +73,20 @@ class Round:
         flow_data = paths.flows, utility.table, demands, flows, self._rates
         self._routing = paths.arrays, paths.weights, *flow_data, link_prices, surcharges
 
-        u, rows = model.stretching, model.charges.rows
-        level = np.array([u.weight * margin.relief, u.lower, u.upper]) if u else _NONE
-        sold = paths.use(region, start.rates)[rows] if len(rows) else _NONE
-        self._pricing = (
-            (pool.starts, pool.stretched, *pool.compressed, level),
-            self._shares,
-            np.minimum(region.fixed, _PLENTY),
-            (rows, model.charges.curves.table, model.price_range[0], sold, np.zeros(region.n_rows)),
-            spreads,
-            self._prices,
-            (margin.spare, margin.barrier),
-            np.empty((2, region.n_rows)),
-        )
+        # A part that is None is left out of the compiled code, which shortens the first compile.
+        schedules = costs = None
+        if len(pool):
+            u = model.stretching
+            level = np.array([u.weight * margin.relief, u.lower, u.upper]) if u else _NONE
+            schedules = self._shares, pool.starts, pool.stretched, *pool.compressed, level
+        if len(rows := model.charges.rows):
+            sold = paths.use(region, start.rates)[rows]
+            costs = rows, model.charges.curves.table, model.price_range[0], sold
+        fixed = np.minimum(region.fixed, _PLENTY)
+        row_data = fixed, fixed.copy(), np.empty(len(fixed)), np.zeros(len(fixed))
+        pricing = self._prices, spreads, row_data, (margin.spare, margin.barrier)
+        outputs = self._scratch[0], self._loads, self._claims
+        self._everything = self._routing, self._search, *outputs, pricing, schedules, costs
 
     def output(self) -> Variables:
         """The path rates, time shares and prices after the last iteration."""
@@ -87,14 +96,13 @@ class Round:
         """Run between 1 and ``most`` iterations, and return how many."""
         if len(self._loads) == 1:
             count = min(most, 1 + _WORK_PER_CALL // self._work)
-            outputs = self._scratch[0], self._loads, self._claims
-            _iterate(self.count, count, self._routing, self._search, *outputs, self._pricing)
+            _iterate(self.count, count, True, *self._everything)
         else:
             count, pull, stages = 1, 1 / (self.count + 2), begin_search(self._search)
             while stages:
                 self._step_rates(stages, pull)
                 stages = searching(self._search, self._claims, stages)
-            _finish(self._loads, self._rates, self._pricing, pull)
+            _iterate(self.count, count, False, *self._everything)
         self.count += count
         return count
 
@@ -106,38 +114,32 @@ class Round:
 
 
 @lean_kernel
-def _finish(loads: Floats, rates: Floats, pricing: tuple[Any, ...], pull: float) -> None:
-    """The rest of an iteration, once the rates have moved."""
-    schedules, shares, fixed, costs, spreads, prices, margin, scratch = pricing
-    supply, use = fixed, scratch[1]
-    if shares.shape[1]:
-        supply = scratch[0]
-        for row in range(len(fixed)):
-            supply[row] = fixed[row]
-        step_shares(schedules, shares, prices, pull, supply)
-    step_prices(
-        loads, rates, spreads[0][0], spreads[1][0], costs, prices, *margin, pull, supply, use
-    )
-    for entries, tolls, own, totals in spreads:
-        spread_prices(prices, entries, tolls, own, totals)
-
-
-@lean_kernel
 def _iterate(
     since_restart: int,
     count: int,
+    with_rates: bool,
     routing: tuple[Any, ...],
     search: Floats,
     scratch: Floats,
     loads: Floats,
     claims: Floats,
     pricing: tuple[Any, ...],
+    schedules: ScheduleArrays | None,
+    costs: CostArrays | None,
 ) -> None:
-    """``count`` whole iterations on one thread, with no return to Python between them."""
+    """``count`` iterations on one thread, or just their second half if the rates have moved."""
+    prices, spreads, (fixed, supply, use, lowest), margin = pricing
     first, last = np.int64(0), len(routing[0][0]) - 1
     for k in range(since_restart, since_restart + count):
-        pull, stages = 1.0 / (k + 2), begin_search(search)
+        pull, stages = 1.0 / (k + 2), begin_search(search) * with_rates
         while stages:
             step_rates(first, last, *routing, search[0], stages, pull, scratch, loads[0], claims[0])
             stages = searching(search, claims, stages)
-        _finish(loads, routing[6], pricing, pull)
+        measure_use(loads, routing[6], spreads[0][0], spreads[1][0], pull, use)
+        if schedules is not None:
+            step_shares(schedules, prices, fixed, pull, supply)
+        if costs is not None:
+            price_costs(costs, prices, use, lowest)
+        step_prices(prices, use, supply, lowest, *margin, pull)
+        for entries, tolls, own, totals in spreads:
+            spread_prices(prices, entries, tolls, own, totals)
