@@ -125,7 +125,7 @@ def _values(known: Recognition, run: Run, traffic: Traffic) -> Floats:
             values[table.columns[schedule]] += time * share * table.totals[schedule]
     if (rows := np.flatnonzero(p.named >= 0)).size:
         names = p.named[rows]
-        values[names] = p.room(values)[rows] / np.ravel(p.matrix[rows, names])
+        values[names] = p.room(values)[rows] / p.coefficients(rows, names)
     if not p.held.all():  # a column that is in no row is anywhere in its box
         np.clip(values, p.lower, p.upper, out=values, where=(values == 0) | ~p.held)
     return values

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,17 +11,18 @@ from cvx_jcrs.core.model import Costs
 from cvx_jcrs.core.region import Region
 from cvx_jcrs.core.utility import Utility
 from cvx_jcrs.modeling.extraction.channels import States, Table, read_channels
-from cvx_jcrs.modeling.extraction.limits import Limits, refuse_limit
+from cvx_jcrs.modeling.extraction.limits import Limits
 from cvx_jcrs.modeling.graphs.layout import Layout
 from cvx_jcrs.modeling.reading.parallel import leads
-from cvx_jcrs.modeling.reading.program import just_above
+from cvx_jcrs.modeling.reading.program import Program, just_above
 from cvx_jcrs.modeling.structure.roles import Roles
-from cvx_jcrs.support.arrays import Bools, Floats, Ints
+from cvx_jcrs.support.arrays import Floats, Ints
 
 _PARTIAL = (
     "treats the destinations on a link unequally. A capacity or a cost must be of links' sums over "
     "all destinations; a single link rate can only be held at 0."
 )
+_TWICE = "schedules a link that is scheduled already. State all its interference in one oracle."
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,71 +49,74 @@ class Capacity:
 
 def read_capacity(roles: Roles, layout: Layout, limits: Limits, ceilings: Floats) -> Capacity:
     """``ceilings`` are the flows' own."""
-    p, n_links, rows = roles.program, layout.topology.n_links, limits.rows
-
-    def of_rows(by_row: np.ndarray) -> np.ndarray:
-        return np.append(by_row, by_row.dtype.type(0))[rows]
-
-    stretch, tabled = np.zeros(len(rows)), np.zeros(len(rows), dtype=bool)
-    if roles.stretching:
-        stretch = -of_rows(p.matrix @ p.marked(np.array([roles.level])))
-    if roles.shares.any():
-        tabled = of_rows(p.touching(roles.shares))
-    scheduled, costly = of_rows(p.scheduled), np.append(p.curved, False)[limits.columns]
-    costly |= (rows >= 0) & (limits.columns >= 0)
-    radio, fixed = scheduled | tabled, limits.fixed
-    refuse_limit(p, limits, scheduled & (fixed != 0), "schedules a load that has a constant part.")
-    refuse_limit(
-        p, limits, (fixed < 0) & (stretch == 0) & ~costly, "gives a link a negative capacity."
-    )
-    hard = ~radio & ~costly & (stretch == 0)
-    sizes, budgeted = np.diff(limits.links.indptr), np.diff(limits.flows.indptr) > 0
-    single = (sizes == 1) & ~budgeted
-    links = np.append(limits.links.indices, 0)[limits.links.indptr[:-1]]
-    coefficients = np.where(single, leads(limits.links), 1.0)
-    refuse_limit(p, limits, limits.partial & ~(hard & single), _PARTIAL)
-    whole = single & ~limits.partial
-    twice = np.bincount(links[radio & whole], minlength=n_links)[links] > 1
-    refuse_limit(
-        p,
-        limits,
-        radio & whole & twice,
-        "schedules a link that is scheduled already. State all its interference in one oracle.",
-    )
-    for here, _ in p.radios():  # a channel has one scale for all its rows
-        mine = np.isin(rows, here)
-        if not (whole[mine].all() and np.ptp(coefficients[mine]) == 0):
-            whole[mine] = False
-    scales = np.where(whole, coefficients, 1.0)
-
+    kinds, net = _Kinds(roles, limits), layout.topology
+    hard, single, links, levels = kinds.hard, kinds.single, kinds.links, kinds.levels
     # A link's own row is its radio's, or else its tightest capacity, or else any that it has.
-    levels = fixed / coefficients
-    ranked = np.flatnonzero(whole)
-    ranked = ranked[np.lexsort((levels[ranked], costly[ranked], ~hard[ranked], ~radio[ranked]))]
-    own = _first_of_each(ranked, links, n_links)
-    tightest = _first_of_each(ranked[hard[ranked]], links, n_links)
-    shared = ~(hard & single) & (radio | costly | (stretch > 0) | (sizes > 0) | budgeted)
+    ranked = np.flatnonzero(kinds.whole)
+    ranks = levels, kinds.costly, ~hard, ~kinds.radio
+    ranked = ranked[np.lexsort([rank[ranked] for rank in ranks])]
+    own = _first_of_each(ranked, links, net.n_links)
+    tightest = _first_of_each(ranked[hard[ranked]], links, net.n_links)
+    shared = ~hard | (~single & kinds.used)
     shared[tightest[tightest >= 0]] = True
     shared[own[own >= 0]] = False
+    found = _assemble(roles, layout, limits, kinds, np.r_[own, np.flatnonzero(shared)])
 
-    def assemble(order: Ints) -> Capacity:
-        return _assemble(roles, layout, limits, order, scales, stretch, costly)
-
-    order = np.r_[own, np.flatnonzero(shared)]
-    found = assemble(order)
-    # What is left must be slack: a capacity above a radio's peak, or a limit on part of a link.
-    peaks = np.where(_stretched(found.region), np.inf, _peaks(found.region))[:n_links]
+    # A capacity above a radio's peak is slack, and a limit on part of a link has to be.
+    peaks = _own_peaks(found.region)
     slack = shared & hard & single & (levels >= peaks[links] * (1 - 1e-14))
     capacities = np.minimum(peaks, np.append(levels, np.inf)[tightest])
     binding = limits.partial & (levels < capacities[links])
-    if (bounds := np.flatnonzero(binding & (rows < 0))).size:
-        reach = np.zeros(p.variables.size + 1)  # no link carries more than a destination gets
-        reach[layout.r] = np.bincount(
-            layout.topology.columns, ceilings, layout.topology.n_destinations
-        )
+    if (bounds := np.flatnonzero(binding & (limits.rows < 0))).size:
+        reach = np.zeros(roles.program.variables.size + 1)  # all that a destination can get
+        reach[layout.r] = np.bincount(net.columns, ceilings, net.n_destinations)
         binding[bounds] = levels[bounds] < reach[limits.columns[bounds]] * (1 - 1e-12)
-    refuse_limit(p, limits, binding, _PARTIAL)
-    return assemble(np.r_[own, np.flatnonzero(shared & ~slack)]) if slack.any() else found
+    limits.refuse(roles.program, binding, _PARTIAL)
+    if slack.any():
+        found = _assemble(roles, layout, limits, kinds, np.r_[own, np.flatnonzero(shared & ~slack)])
+    return found
+
+
+class _Kinds:
+    """What each limit is.
+
+    Attributes
+    ----------
+    stretch : the capacity that a unit of the level adds.
+    radio, costly, hard : whether schedules supply it, it has a cost, or it is just a number.
+    used, single, whole : whether anything uses it, just one link does, and all of that one link.
+    links, levels : for a single one, its link and the load at which it binds.
+    scales : what it is divided by in the region.
+    """
+
+    def __init__(self, roles: Roles, limits: Limits) -> None:
+        p, rows, fixed = roles.program, limits.rows, limits.fixed
+
+        def of_rows(by_row: np.ndarray) -> np.ndarray:
+            return np.append(by_row, by_row.dtype.type(0))[rows]
+
+        self.stretch, scheduled = np.zeros(len(rows)), of_rows(p.scheduled)
+        if roles.stretching:
+            self.stretch = -of_rows(p.matrix @ p.marked(np.array([roles.level])))
+        self.radio = scheduled | (roles.shares.any() and of_rows(p.touching(roles.shares)))
+        self.costly = np.append(p.curved, False)[limits.columns]
+        self.hard = ~self.radio & ~self.costly & (self.stretch == 0)
+        limits.refuse(p, scheduled & (fixed != 0), "schedules a load that has a constant part.")
+        negative = (fixed < 0) & (self.stretch == 0) & ~self.costly
+        limits.refuse(p, negative, "gives a link a negative capacity.")
+
+        sizes, budgeted = np.diff(limits.links.indptr), np.diff(limits.flows.indptr) > 0
+        self.used, self.single = (sizes > 0) | budgeted, (sizes == 1) & ~budgeted
+        self.links = np.append(limits.links.indices, 0)[limits.links.indptr[:-1]]
+        coefficients = np.where(self.single, leads(limits.links), 1.0)
+        self.levels, self.whole = fixed / coefficients, self.single & ~limits.partial
+        limits.refuse(p, limits.partial & ~(self.hard & self.single), _PARTIAL)
+        radios = self.radio & self.whole
+        limits.refuse(p, radios & (np.bincount(self.links, radios)[self.links] > 1), _TWICE)
+        for here, _ in p.radios():  # a channel has one scale for all its rows
+            mine = np.isin(rows, here)
+            self.whole[mine] = self.whole[mine].all() and np.ptp(coefficients[mine]) == 0
+        self.scales = np.where(self.whole, coefficients, 1.0)
 
 
 def _first_of_each(ranked: Ints, links: Ints, n_links: int) -> Ints:
@@ -121,72 +125,60 @@ def _first_of_each(ranked: Ints, links: Ints, n_links: int) -> Ints:
     return firsts
 
 
-def _peaks(region: Region) -> Floats:
+def _own_peaks(region: Region) -> Floats:
+    """The most that each link's own row can ever allow."""
     peaks = region.fixed.copy()
+    if region.stretch is not None:
+        peaks[region.stretch > 0] = np.inf
     for channel in region.channels:
-        peaks[channel.rows] += channel.scale * channel.oracle.peak_rates
-    return peaks
+        most = np.inf if channel.stretched else channel.scale * channel.oracle.peak_rates
+        peaks[channel.rows] += most
+    return peaks[: region.n_links]
 
 
-def _stretched(region: Region) -> Bools:
-    stretched = (
-        np.zeros(region.n_rows, dtype=bool) if region.stretch is None else region.stretch > 0
-    )
-    for channel in region.channels:
-        stretched[channel.rows] |= channel.stretched
-    return stretched
-
-
-def _assemble(
-    roles: Roles,
-    layout: Layout,
-    limits: Limits,
-    order: Ints,
-    scales: Floats,
-    stretch: Floats,
-    costly: Bools,
-) -> Capacity:
+def _assemble(roles: Roles, layout: Layout, limits: Limits, kinds: _Kinds, order: Ints) -> Capacity:
     """The region whose rows are the limits ``order``, where −1 is a link that has none."""
-    p, n_links = roles.program, layout.topology.n_links
+    p, n_links, allowed = roles.program, layout.topology.n_links, layout.topology.allowed
 
     def ordered(by_limit: np.ndarray, absent: float) -> np.ndarray:
         return np.append(by_limit, by_limit.dtype.type(absent))[order]
 
-    units, rows, columns = ordered(scales, 1), ordered(limits.rows, -1), ordered(limits.columns, -1)
-    fixed, stretch = ordered(limits.fixed, np.inf) / units, ordered(stretch, 0) / units
+    rows, columns = ordered(limits.rows, -1), ordered(limits.columns, -1)
+    units, signs = ordered(kinds.scales, 1), ordered(limits.signs, 1)
+    fixed, stretch = ordered(limits.fixed, np.inf) / units, ordered(kinds.stretch, 0) / units
     if layout.capacities is not None:
         fixed[:n_links] = np.minimum(fixed[:n_links], layout.capacities)
-    if layout.topology.allowed is not None:
-        fixed[:n_links][(order[:n_links] < 0) & ~layout.topology.allowed.any(axis=1)] = 0.0
-    extra, over = order[n_links:], sp.diags_array(1 / units[n_links:])
+    if allowed is not None:
+        fixed[:n_links][(order[:n_links] < 0) & ~allowed.any(axis=1)] = 0.0
     shared, budgets = sp.csr_array((0, n_links)), None
-    if len(extra):
-        shared, budgets = (sp.csr_array(over @ m[extra]) for m in (limits.links, limits.flows))
-    signed = units * ordered(limits.signs, 1)
+    if len(extra := order[n_links:]):
+        over = sp.diags_array(1 / units[n_links:])
+        shared = sp.csr_array(over @ limits.links[extra])
+        budgets = sp.csr_array(over @ limits.flows[extra]) if limits.flows.nnz else None
 
     costs, constant = None, 0.0
-    if (at := np.flatnonzero(ordered(costly, False))).size or limits.tolls.any():
-        # A named column v has a·v + signed·use = limit, where budgets have moved the limit.
-        entries = (
-            np.array([p.matrix[rows[at].clip(0), columns[at]]]).ravel()
-            if (rows[at] >= 0).any()
-            else np.zeros(len(at))
-        )
-        slopes = np.where(rows[at] >= 0, -entries, 1.0) / signed[at]
-        stated = np.append(p.limits, 0.0)[rows[at]]
-        offsets = np.where(rows[at] >= 0, stated / signed[at] + fixed[at] - stated / units[at], 0.0)
-        curves = p.utility(columns[at], slopes, offsets)
-        faulty = np.zeros(len(scales), dtype=bool)
-        faulty[order[at]] = (curves.lower > 0) | (curves.upper < 0)
-        refuse_limit(p, limits, faulty, "does not let a load that has a cost be zero.")
-        faulty[order[at]] = curves.derivatives(just_above(curves.lower))[0] > 0
-        refuse_limit(p, limits, faulty, "has a cost that falls as the load grows.")
+    if (at := np.flatnonzero(ordered(kinds.costly, False))).size or limits.tolls.any():
+        curves = _cost_curves(p, limits, order[at], units[at])
         fixed[at], constant = curves.upper, curves.constant
         costs = Costs(limits.tolls, at, Utility(curves.table))
     channels, draws, radios, tables = read_channels(roles, rows, units)
-    region = Region(fixed, shared, channels, draws)
-    region = replace(region, budgets=budgets if budgets is not None and budgets.nnz else None)
-    region = replace(region, stretch=stretch if stretch.any() else None)
-    return Capacity(
-        region, costs, rows, signed, np.where(rows < 0, columns, -1), radios, tables, constant
-    )
+    region = Region(fixed, shared, channels, draws, budgets, stretch if stretch.any() else None)
+    bounded = np.where(rows < 0, columns, -1)
+    return Capacity(region, costs, rows, units * signs, bounded, radios, tables, constant)
+
+
+def _cost_curves(p: Program, limits: Limits, costly: Ints, units: Floats) -> Utility:
+    """The negatives of these limits' costs, as functions of their use in the region's units."""
+    rows, columns, signs = limits.rows[costly], limits.columns[costly], limits.signs[costly]
+    slopes, offsets, named = np.ones(len(rows)), np.zeros(len(rows)), rows >= 0
+    # A named column v has a·v + sign·(use − moved) = limit, where budgets have moved the limit.
+    stated = p.limits[rows[named]]
+    slopes[named] = -signs[named] * p.coefficients(rows[named], columns[named])
+    offsets[named] = signs[named] * stated + (limits.fixed[costly][named] - stated)
+    curves = p.utility(columns, slopes / units, offsets / units)
+    faulty = np.zeros(len(limits.rows), dtype=bool)
+    faulty[costly] = (curves.lower > 0) | (curves.upper < 0)
+    limits.refuse(p, faulty, "does not let a load that has a cost be zero.")
+    faulty[costly] = curves.derivatives(just_above(curves.lower))[0] > 0
+    limits.refuse(p, faulty, "has a cost that falls as the load grows.")
+    return curves

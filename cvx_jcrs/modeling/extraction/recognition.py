@@ -11,7 +11,7 @@ import numpy as np
 from cvx_jcrs.core.model import Level, Model, Routes
 from cvx_jcrs.core.utility import Utility
 from cvx_jcrs.modeling.extraction.capacity import read_capacity
-from cvx_jcrs.modeling.extraction.limits import over_links, over_routes
+from cvx_jcrs.modeling.extraction.links import over_links, over_routes
 from cvx_jcrs.modeling.extraction.rates import FreeRates, Rates
 from cvx_jcrs.modeling.graphs.commodities import Commodities
 from cvx_jcrs.modeling.graphs.folding import fold

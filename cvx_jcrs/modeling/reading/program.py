@@ -122,6 +122,9 @@ class Program:
     def owners(self) -> Ints:
         return self.source.owners(self.origins)
 
+    def coefficients(self, rows: Ints, columns: Ints) -> Floats:
+        return np.ravel(self.matrix[rows, columns]) if len(rows) else np.zeros(0)
+
     def spread(self, by_row: np.ndarray) -> np.ndarray:
         """A value per row, repeated for each of its nonzeros."""
         return np.repeat(by_row, self.sizes)
@@ -277,11 +280,7 @@ class Program:
         """The values of the user's columns, followed by what those make of the added ones."""
         values = np.append(values, np.zeros(self.variables.size - len(values)))
         columns, first = self.source.defined, self.source.starts[-1]
-        a = (
-            np.ravel(self.matrix[first + np.arange(len(columns)), columns])
-            if len(columns)
-            else values[:0]
-        )
+        a = self.coefficients(first + np.arange(len(columns)), columns)
         for _ in range(len(self.variables.starts) - len(self.variables.all) - 1):
             moves = np.full(len(values), np.inf)  # in the direction that uses up room
             np.minimum.at(moves, columns, self.room(values)[first:])
