@@ -57,11 +57,7 @@ def first_guess(certifier: Certifier, pool: SchedulePool, active: Bools, listed:
         rewarded = certifier.utility.up_to_peak().upper > certifier.utility.lower
         held = demands * min(1 / (fullest or 1.0), model.level.upper or 1.0)
         extra = np.maximum(held, extra * (rewarded | (demands == 0)))
-    if stretching and len(certifier.lagrangian.greedy):  # the search below would not end on a ray
-        certifier.offer_rates(
-            paths, paths.per_path(np.minimum(floors + extra, ceilings)), pool.usage()
-        )
-    if (model.costly or stretching) and (ceilings > floors).any() and not certifier.ray:
+    if (model.costly or stretching) and (ceilings > floors).any():
         extra *= _paying_multiple(certifier, paths, pool, (floors, extra, ceilings))
     fair = np.minimum(floors + extra, ceilings)
     if stretching:
@@ -97,7 +93,9 @@ def _paying_multiple(
 
     def worth(multiple: float) -> float:
         rates = paths.per_path(np.minimum(floors + multiple * extra, ceilings))
-        point = certifier.repair.point(paths, rates, usage)
+        if len(certifier.lagrangian.greedy):  # on a ray, the search would never end
+            certifier.offer_rates(paths, rates, usage)
+        point = None if certifier.ray else certifier.repair.point(paths, rates, usage)
         return point.utility - 1e-9 * point.spending if point else -math.inf
 
     multiple, best = 1.0, worth(1.0)

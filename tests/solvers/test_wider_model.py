@@ -31,6 +31,8 @@ from tests.solvers.wider import (
 )
 
 INF = np.inf
+# A level at its bound or at 0, rows that start below zero, and rays that need u or a schedule.
+ONCE_HARD = 93, 338, 951, 970, 1040, 1367, 1844, 3757
 # Node 0 reaches node 2 by link 0, or by links 1 and 2.
 TRIANGLE = graph_topology(3, [(0, 2), (0, 1), (1, 2)], [(0, 2)])
 
@@ -59,7 +61,7 @@ def audited(model, previous=None, tol=1e-7):
     return run
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", [*range(80), *ONCE_HARD])
 def test_random_mixtures_agree_with_a_general_solver(seed):
     assert judge(Case(seed), 1e-6, max_iter=30_000).status != "user_limit"
 
