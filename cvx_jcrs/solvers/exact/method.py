@@ -58,6 +58,7 @@ class Centralized:
         self._columns = columns = Columns(scaled, certifier, listed=_LISTED)
         self._earlier_prices = self._first_prices = columns.prices
         self._fruitless, self._record, self._grew = 0, np.inf, False
+        self._started = False
         # A guess beyond what a flow's path can carry would make a poor unit for its rate.
         region, paths = certifier.model.region, columns.paths
         crowding = paths.maxima(region, ratio(region.peak_growth == 0, region.peaks(0.0)))
@@ -107,12 +108,11 @@ class Centralized:
     def _offer_rates(self, preferred_within: float = -1.0) -> None:
         """Offer the iterate. The first one that can be made feasible is where Newton starts."""
         columns, certifier, pool = self._columns, self._certifier, self._columns.pool
-        first = certifier.point is None
         certifier.offer_rates(
             columns.paths, columns.rates, pool.usage(), preferred_within, pool.level
         )
-        if first and certifier.point:
-            columns.rates = certifier.point.path_rates
+        if certifier.point and not self._started:
+            self._started, columns.rates = True, certifier.point.path_rates
             if certifier.model.costly:
                 columns.prices = self._first_prices
 
