@@ -54,7 +54,9 @@ class Tighten(Drop):
             slopes = p.marginals(columns, points, prices.weights)
             if (steep := slopes == np.inf).any():
                 slopes[steep] = p.marginals(columns, points + 1e-30, prices.weights)[steep]
-            push = sign * np.maximum(sign * (gains[columns] + slopes), known[columns] * (sign > 0))
+            # A price above the gain would be paid again at a floor below zero.
+            least = known[columns] * (sign > 0) * (self.after.lower[columns] >= 0)
+            push = sign * np.maximum(sign * (gains[columns] + slopes), least)
             prices.duals[self._rows[tight]] += push / self._values[tight]
             gains[columns] -= push
             known[columns] *= sign < 0
