@@ -17,7 +17,10 @@ from cvx_jcrs.core.region import TimeShares
 from cvx_jcrs.routing.cheapest import Cheapest
 from cvx_jcrs.routing.given import router_for
 from cvx_jcrs.routing.paths import PathSet
-from cvx_jcrs.support.arrays import Bools, Floats, clipped, dot
+from cvx_jcrs.support.arrays import Bools, Floats, clipped, dot, ratio
+
+# A path that carries less than this share of its flow is dust.
+_DUST, _SWEEPS = 1e-6, 3
 
 
 class Certifier:
@@ -119,6 +122,22 @@ class Certifier:
             if self.ray is None and len(self.lagrangian.greedy):
                 self.ray = stretched_ray(self.model, point)
         return True
+
+    def drop_dust(self, tol: float) -> None:
+        """Hand the point's least paths to their flows' others, if its gap stays within ``tol``."""
+        for _ in range(_SWEEPS):  # the repair can shrink more paths to dust
+            if (point := self.point) is None or self.ray or not self.within(tol):
+                return
+            paths, rates = point.paths, point.path_rates
+            dust = (rates > 0) & (rates < _DUST * paths.per_path(point.rates))
+            if not dust.any():
+                return
+            kept = np.where(dust, 0.0, rates)
+            shifted = kept * paths.per_path(ratio(point.rates, paths.flow_sums(kept)))
+            level = point.level if self.model.stretching else None
+            self.offer_rates(paths, shifted, point.usage, tol, level)
+            if self.point is point:
+                return
 
     def cheapest(self, prices: Floats, tolled: bool = True) -> tuple[Cheapest, Floats]:
         """The cheapest paths under row prices, and each flow's cost as a `Quote` holds it."""

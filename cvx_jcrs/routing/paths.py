@@ -143,19 +143,19 @@ class PathSet:
         return links
 
     def matrix(self) -> sp.csr_array:
-        """(L, P): the load that a unit of rate on a path puts on a link."""
-        offsets = self.hop_starts[self.topology.columns[self.flows]]
-        paths = np.flatnonzero(self.first_hops)
-        hops, places, columns = self.first_hops[paths], [paths[:0]], [paths[:0]]
-        while len(paths):
-            places.append(offsets[paths] + hops)
-            columns.append(paths)
-            hops = self.parents[places[-1]]
-            paths, hops = paths[hops > 0], hops[hops > 0]
-        at = np.concatenate(places)
-        weights = self.weights[at] if len(self.weights) else np.ones(len(at))
-        cells = self.links[at], np.concatenate(columns)
-        return sp.csr_array((weights, cells), (self.topology.n_links, len(self)))
+        """(P, L): the load that a unit of rate on a path puts on a link."""
+        offsets = self.hop_starts[:-1].repeat(np.diff(self.hop_starts))
+        onward = np.where(self.parents > 0, offsets + self.parents, 0).astype(np.uint32)
+        starts = self.hop_starts[self.topology.columns[self.flows]] + self.first_hops
+        trail = [np.where(self.first_hops > 0, starts, 0).astype(np.uint32)]
+        while trail[-1].any():
+            trail.append(onward.take(trail[-1]))
+        hops = np.column_stack(trail)
+        at, firsts = hops[hops > 0], np.append(0, np.count_nonzero(hops, axis=1).cumsum())
+        weights = self.weights.take(at) if len(self.weights) else np.ones(len(at))
+        return sp.csr_array(
+            (weights, self.links.take(at), firsts), (len(self), self.topology.n_links)
+        )
 
     def regrown(self, keep: Bools, first_links: Ints, wanted: Bools) -> tuple[PathSet, Ints]:
         """The kept paths, plus a path for each wanted flow that does not have it yet.

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
 
-from cvx_jcrs.core.region import Region, TimeShares
+from cvx_jcrs.core.region import Channel, Region, TimeShares
 from cvx_jcrs.core.scaling import coarse
 from cvx_jcrs.support.arrays import Bools, Floats, Ints, dot, group_sums
 from jcrs_oracles.fixed_rate import solve_in_time
@@ -35,6 +36,8 @@ class SchedulePool:
     starts : where each channel's schedules begin.
     stretched : for each channel, whether it has u units of time.
     shares : (K,) time shares, which sum to 1 in each channel, or to u in a stretched one.
+    searches : how often the oracles' exact solvers have run.
+    origins : (K,) labels that stay with the schedules, for a caller to set. A new one has −1.
     owners, rows, rates : with a unit of time, schedule ``owners[k]`` gives row
         ``rows[k]`` the capacity ``rates[k]``.
     compressed : the same as compressed rows: where each schedule begins, ``rows`` and ``rates``.
@@ -46,13 +49,20 @@ class SchedulePool:
             [c.stretched for c in region.channels] + [True] * stretching, bool
         )
         self.channels: Ints = np.zeros(0, dtype=np.int64)
-        self.shares = np.zeros(0)
+        self.shares, self.searches = np.zeros(0), 0
+        self.origins: Ints = np.zeros(0, dtype=np.int64)
         self._idle: Ints = np.zeros(0, dtype=np.int64)
         self._members: list[_Member] = []
         self._select(np.arange(0))
 
     def __len__(self) -> int:
         return len(self.channels)
+
+    def copy(self) -> SchedulePool:
+        twin = copy.copy(self)
+        twin._members = self._members.copy()
+        twin._idle = self._idle.copy()
+        return twin
 
     @property
     def level(self) -> float | None:
@@ -97,20 +107,20 @@ class SchedulePool:
         A channel with at most ``listed`` maximal schedules starts with all of them.
         """
         for c, channel in enumerate(self.region.channels):
-            oracle = channel.oracle
-            found = oracle.schedules(listed) if listed else None
-            answers = [] if found is None else list(found)
-            waiting = needed[channel.rows] & (oracle.peak_rates > 0)
-            worth = coarse(1 / np.where(waiting, channel.scale * oracle.peak_rates, np.inf))
-            while found is None and (waiting.any() or not answers):
-                useful = [r for r in oracle.candidates(worth * waiting) if r[waiting].any()]
-                answers.append(useful[0] if useful else oracle(worth * waiting))
-                if not answers[-1][waiting].any():
-                    break
-                waiting &= answers[-1] <= 0
+            found = channel.oracle.schedules(listed) if listed else None
+            answers = _serving(channel, needed) if found is None else list(found)
             self._insert(c, answers, share=1 / len(answers))
         self._insert_stretch(1.0)
         self._select(np.arange(len(self)))
+
+    def complete(self) -> None:
+        """Add idle schedules until every channel serves every row that it can."""
+        for c, channel in enumerate(self.region.channels):
+            waiting = np.ones(self.region.n_rows, dtype=bool)
+            waiting[self.rows[self.channels[self.owners] == c]] = False
+            if channel.oracle.peak_rates[waiting[channel.rows]].any():
+                self._insert(c, _serving(channel, waiting), share=0.0)
+        self._select(np.argsort(self.channels, kind="stable"))
 
     def adopt(self, other: SchedulePool) -> None:
         """Start with the schedules and shares of a pool on the same channels."""
@@ -134,6 +144,7 @@ class SchedulePool:
         most = np.zeros(len(self.region.channels))
         if not self.region.wireless:
             return most, False
+        self.searches += exact
         count, earnings, running = len(self), self.earnings(prices), self._mixes() > 0
         for c, channel in enumerate(self.region.channels):
             weights = prices[channel.rows]
@@ -171,15 +182,31 @@ class SchedulePool:
     def _extend(self, channel: int, count: int, share: float) -> None:
         self.channels = np.append(self.channels, np.full(count, channel))
         self.shares = np.append(self.shares, np.full(count, share))
+        self.origins = np.append(self.origins, np.full(count, -1))
         self._idle = np.append(self._idle, np.zeros(count, dtype=np.int64))
 
     def _select(self, chosen: Ints) -> None:
         self.channels, self.shares = self.channels[chosen], self.shares[chosen]
         self._idle, self._members = self._idle[chosen], [self._members[i] for i in chosen.tolist()]
         self.starts = np.searchsorted(self.channels, np.arange(len(self.stretched) + 1))
+        self.origins = self.origins[chosen]
         rows = [member.rows for member in self._members]
         self.owners = np.arange(len(self)).repeat(np.fromiter(map(len, rows), np.int64))
         self.rows = np.concatenate([np.arange(0), *rows])
         self.rates = np.concatenate([np.zeros(0), *(member.supply for member in self._members)])
         firsts = self.owners.searchsorted(np.arange(len(self) + 1))
         self.compressed = firsts, self.rows.astype(np.uint32), self.rates
+
+
+def _serving(channel: Channel, needed: Bools) -> list[Floats]:
+    """One or more schedules that between them serve every needed row that can be served."""
+    oracle, answers = channel.oracle, list[Floats]()
+    waiting = needed[channel.rows] & (oracle.peak_rates > 0)
+    worth = coarse(1 / np.where(waiting, channel.scale * oracle.peak_rates, np.inf))
+    while waiting.any() or not answers:
+        useful = [r for r in oracle.candidates(worth * waiting) if r[waiting].any()]
+        answers.append(useful[0] if useful else oracle(worth * waiting))
+        if not answers[-1][waiting].any():
+            break
+        waiting &= answers[-1] <= 0
+    return answers

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import copy
+from dataclasses import replace
+
 import numpy as np
 
 from cvx_jcrs.certificate.bound import Quote
@@ -56,7 +59,7 @@ class Columns:
         self._tolls = coarse(model.charges.tolls)
         self._measured: tuple[Floats, ...] = ()
         self._fading, self._last_point = 1.0, certifier.point
-        self.warm: bool = previous is not None and previous._fits(scaled, self)
+        self.warm: bool = previous is not None and previous._fits(scaled)
         if previous is not None and self.warm:
             self.pool.adopt(previous.pool)
         guess = first_guess(certifier, self.pool, self._active, listed)
@@ -78,6 +81,39 @@ class Columns:
         if level := new.model.stretching:
             earlier = coarse(previous.pool.shares[-1:] * (old.level_unit / new.level_unit))[0]
             self.pool.stretch_to(min(max(earlier, level.lower), level.upper))
+        self._reroute()
+
+    def _reroute(self) -> None:
+        """Move what went over links that have closed to the cheapest paths, and add new flows."""
+        paths, region, certifier = self.paths, self.pool.region, self._certifier
+        kept = (paths.bottlenecks(region.capacities) > 0) & self._active[paths.flows]
+        lost = paths.flow_sums(self.rates * ~kept)
+        lost = np.where(self._active & (paths.counts == 0), self.fair_rates, lost)
+        wanted = self._active & ((lost > 0) | (paths.flow_sums(kept * 1.0) == 0))
+        if kept.all() and not wanted.any():
+            return
+        self.prices = np.where(region.peaks(1.0) > 0, self.prices, 0.0)
+        crowding = ratio(np.ones(region.n_rows), region.peaks(1.0))
+        padding = crowding * (1e-2 * (self.prices.sum() or 1.0) / (crowding.sum() or 1.0))
+        cheapest = certifier.cheapest(self.prices + padding)[0]
+        self.paths, origins = certifier.router.regrown(paths, kept, cheapest, wanted)
+        self.rates, self._idle = inherited(self.rates, origins), inherited(self._idle, origins)
+        self.origins = np.full(len(self.paths), -1)
+        prices = self.paths.prices(region, self.prices + padding, self._tolls)
+        best = prices == self.paths.per_path(self.paths.flow_minima(prices))
+        self.rates += best * self.paths.per_path(ratio(lost, self.paths.flow_sums(best * 1.0)))
+
+    def copy(self) -> Columns:
+        """Columns that another method can go on with. No array is ever changed in place."""
+        twin = copy.copy(self)
+        twin.pool = self.pool.copy()
+        return twin
+
+    @property
+    def entries(self) -> int:
+        """How many links the paths have in all."""
+        unweighted = replace(self.paths, weights=np.zeros(0))
+        return int(unweighted.sums_along(np.ones(self.pool.region.n_links)).sum())
 
     def path_prices(self, prices: Floats) -> Floats:
         """What a unit of rate on each path costs at these row prices, tolls included."""
@@ -89,14 +125,23 @@ class Columns:
         overload = np.maximum(loads - supply, 0.0)
         return relative(overload, loads), relative(self.prices - earlier_prices, self.prices)
 
-    def generate(self, tol: float, exact: bool, path_patience: int, patience: int) -> bool:
+    def generate(
+        self,
+        tol: float,
+        exact: bool,
+        path_patience: int,
+        patience: int | None,
+        padded: Floats | None = None,
+    ) -> bool:
         """Offer the certifier a bound, renew the columns, and say whether any are new.
 
         Unless ``exact``, the oracles' exact solvers run only if their heuristics find nothing or
         the gap seems closed. A column is dropped once it has been idle for its patience.
+        ``padded`` are prices to search at, from a method that gives free rows a price itself.
         """
         certifier = self._certifier
-        prices = clipped(self.prices + self._padding(tol), *certifier.model.price_range)
+        padded = self.prices + self._padding(tol) if padded is None else padded
+        prices = clipped(padded, *certifier.model.price_range)
         cheapest, costs = certifier.cheapest(prices)
         earned, grew = self.pool.renew(prices, exact=False, patience=patience)
         if self.pool.region.wireless and grew and not exact:
@@ -160,17 +205,13 @@ class Columns:
             self._measured = known = self.rates, shares, use, supply
         return known[2], known[3]
 
-    def _fits(self, scaled: Scaled, fresh: Columns) -> bool:
+    def _fits(self, scaled: Scaled) -> bool:
         """Whether these paths and schedules serve another model."""
         old, new = self._scaled.model, scaled.model
         if not (old.topology.same_as(new.topology) and _same_routes(old.routes, new.routes)):
             return False
-        return (
-            old.region.same_channels(new.region)
-            and (old.stretching is None) == (new.stretching is None)
-            and np.array_equal(self._active, fresh._active)
-            and bool(self.paths.bottlenecks(new.region.capacities).all())
-        )
+        same_level = (old.stretching is None) == (new.stretching is None)
+        return same_level and old.region.same_channels(new.region)
 
 
 def _same_routes(a: Routes | None, b: Routes | None) -> bool:

@@ -37,6 +37,10 @@ class Method(Protocol):
     def due(self) -> int:
         """The number of iterations until the next check of the certificate."""
 
+    @property
+    def refining(self) -> bool:
+        """Whether to go on although the gap is small enough."""
+
     def advance(self, most: int) -> int:
         """Run between 1 and ``most`` iterations, briefly, and return how many.
 
@@ -106,7 +110,7 @@ def run(
         with holding_ctrl_c():  # there is no result without a certifier
             certifier = Certifier(scaled.model)
         with time_limit(deadline + GRACE - time.perf_counter()):
-            while not (certifier.infeasible or certifier.within(settings.tol) or limit):
+            while not (_finished(certifier, method, settings.tol) or limit):
                 method = method or start(scaled, certifier)
                 while not (limit := limit_reached(settings, iteration, deadline)) and method.due:
                     most = min(
@@ -121,7 +125,10 @@ def run(
                         iterate = Iterate(iteration, scaled.user_rates(method.rates), certifier.gap)
                         if limit := callback_stops(settings, iterate):
                             break
-                history.append(progress(scaled, certifier, iteration, method.check(bool(limit))))
+                residuals = method.check(bool(limit))
+                if limit or _finished(certifier, method, settings.tol):
+                    certifier.drop_dust(settings.tol)
+                history.append(progress(scaled, certifier, iteration, residuals))
                 printer.row(history[-1])
                 if settings.progress:
                     settings.progress(history[-1])
@@ -145,6 +152,10 @@ def run(
     method = None if certifier.infeasible or certifier.ray else method
     proof = prices.row_prices, prices.earnings, prices.level_prices
     return Run(result, method, *proof, usage, ray, limit, certifier)
+
+
+def _finished(certifier: Certifier, method: Method | None, tol: float) -> bool:
+    return certifier.infeasible or (certifier.within(tol) and not (method and method.refining))
 
 
 def uninterrupted(inner: Run) -> Result:

@@ -50,6 +50,7 @@ class Settings:
     verbose : print progress.
     callback : called with an `Iterate` after every iteration. Returning True stops the run.
     progress : called with a `Progress` at each check of the certificate, which costs far less.
+    refine : whether to go on past ``tol`` while that is cheap. Users ask by giving no ``tol``.
     """
 
     tol: float = 1e-4
@@ -64,18 +65,20 @@ class Settings:
     verbose: bool = False
     callback: Callable[[Iterate], object] | None = None
     progress: Callable[[Progress], object] | None = None
+    refine: bool = False
 
     @classmethod
     def parse(cls, options: dict[str, Any], known: tuple[str, ...] = ()) -> Settings:
         """Settings from keyword arguments, where None stands for the default."""
-        known = known or tuple(field.name for field in fields(cls))
+        known = known or tuple(field.name for field in fields(cls) if field.name != "refine")
         for name, reason in _REFUSED.items():
             if options.get(name):
                 raise TypeError(f"{name}={options[name]!r} cannot be honoured: {reason}.")
         options = {name: v for name, v in options.items() if name not in (*_IDLE, *_REFUSED)}
         if unknown := [name for name in options if name not in known]:
             raise TypeError(f"Unknown option {unknown[0]!r}. The options are: {', '.join(known)}.")
-        return cls(**{name: value for name, value in options.items() if value is not None})
+        given = {name: value for name, value in options.items() if value is not None}
+        return cls(**given, refine="tol" not in given)
 
     def __post_init__(self) -> None:
         for name in ("tol", "time_limit"):

@@ -59,6 +59,9 @@ def first_guess(certifier: Certifier, pool: SchedulePool, active: Bools, listed:
         extra = np.maximum(held, extra * (rewarded | (demands == 0)))
     if (model.costly or stretching) and (ceilings > floors).any():
         extra *= _paying_multiple(certifier, paths, pool, (floors, extra, ceilings))
+        # A guess beyond what a flow's path can carry would make a poor unit for its rate.
+        crowding = paths.maxima(region, ratio(region.peak_growth == 0, region.peaks(0.0)))
+        extra = np.minimum(extra, paths.flow_sums(1 / np.maximum(crowding, 1e-300)))
     fair = np.minimum(floors + extra, ceilings)
     if stretching:
         pool.stretch_to(min(max(level_for(fair), stretching.lower), stretching.upper))

@@ -38,7 +38,7 @@ class Master:
         self._rates = cp.Variable(len(paths), nonneg=True)
         self._shares = cp.Variable(len(pool), nonneg=True) if len(pool) else None
         self._x, self.soft = cp.Variable(len(sizes)), False
-        members, loads = _membership(paths.flows, len(sizes)), paths.matrix()
+        members, loads = _membership(paths.flows, len(sizes)), paths.matrix().T
         further = region.shared @ loads
         further += 0 if region.budgets is None else region.budgets @ members
         uses = sp.vstack([loads, further], format="csr")

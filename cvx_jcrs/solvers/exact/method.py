@@ -22,7 +22,7 @@ from cvx_jcrs.solvers.columns import LONGEST_PATIENCE, Columns
 from cvx_jcrs.solvers.driver import Run, Stalled, run
 from cvx_jcrs.solvers.exact.master import Master
 from cvx_jcrs.solvers.settings import Settings
-from cvx_jcrs.support.arrays import Floats, ratio
+from cvx_jcrs.support.arrays import Floats
 
 _OPTIONS = "tol", "max_iter", "time_limit", "solver", "verbose", "callback", "progress"
 _DEFAULTS = {"tol": 1e-8, "max_iter": 5_000}
@@ -51,6 +51,8 @@ def solve_centrally(model: Model, settings: Settings, solver: str | None = None)
 class Centralized:
     """One iteration is one program solved by the first of ``solvers`` that still makes progress."""
 
+    refining = False
+
     def __init__(
         self, scaled: Scaled, certifier: Certifier, tol: float, solvers: tuple[str, ...]
     ) -> None:
@@ -59,11 +61,6 @@ class Centralized:
         self._earlier_prices = self._first_prices = columns.prices
         self._fruitless, self._record, self._grew = 0, np.inf, False
         self._started = False
-        # A guess beyond what a flow's path can carry would make a poor unit for its rate.
-        region, paths = certifier.model.region, columns.paths
-        crowding = paths.maxima(region, ratio(region.peak_growth == 0, region.peaks(0.0)))
-        most = paths.flow_sums(1 / np.maximum(crowding, 1e-300)) + certifier.floors
-        self._fair_rates = np.minimum(columns.fair_rates, most)
         self._offer_rates()
         self.due = int(len(columns.paths) > 0)
 
@@ -122,7 +119,7 @@ class Centralized:
         utility, gap = certifier.utility, certifier.gap
         rates = np.clip(self.rates, certifier.floors, utility.upper)
         telling = utility.steep & (rates > utility.lower)
-        master = self._master(np.where(telling, rates, np.maximum(rates, self._fair_rates)))
+        master = self._master(np.where(telling, rates, np.maximum(rates, columns.fair_rates)))
         stiffness = _STIFFNESS / min(gap, 1.0) ** 0.25 if gap > self._tol else np.inf
         step = partial(master.newton_step, rates, solver=solver)
         if not certifier.model.stretching and (rates <= certifier.floors * (1 + 1e-6)).all():
@@ -135,7 +132,7 @@ class Centralized:
         return True
 
     def _fit_floors(self, solver: str) -> bool:
-        master = self._master(self._fair_rates)
+        master = self._master(self._columns.fair_rates)
         return self._both_ways(master, partial(master.fit_floors, solver=solver), _STIFFNESS)
 
     def _both_ways(self, master: Master, step: Callable[[float], bool], stiffness: float) -> bool:

@@ -44,9 +44,9 @@ class PathSplitting:
         self._certifier, self._tol = certifier, tol
         self.columns = Columns(scaled, certifier, previous)
         region = self.columns.pool.region
-        self._model = coarsened(replace(scaled.model, utility=certifier.utility), region)
+        self.model = coarsened(replace(scaled.model, utility=certifier.utility), region)
         self._restarts, self._margins = Restarts(), Margins(certifier, tol)
-        self._headroom = Headroom(self._model)
+        self._headroom = Headroom(self.model)
         self._length, self._rounds, self._stalled, self._record = _ROUND, 0, 0, np.inf
         self._restart(self._point, fitted=True)
 
@@ -93,7 +93,7 @@ class PathSplitting:
         near = self._certifier.gap < _REBALANCED_BELOW and not self._margins.needed
         if self._length > _ROUND or near:
             return _REBALANCING
-        return _LEVEL_REBALANCING if self._model.level else 0.0
+        return _LEVEL_REBALANCING if self.model.level else 0.0
 
     def _pace(self) -> None:
         """Lengthen the rounds when the gap stops falling: long rounds converge on any problem."""
@@ -105,7 +105,7 @@ class PathSplitting:
 
     def _restart(self, start: Variables, fitted: bool) -> None:
         self._start, margin = start, self._margins.next(self.columns, fitted)
-        self._steps = step_sizes(self.columns, self._model, start, self._restarts.balance)
+        self._steps = step_sizes(self.columns, self.model, start, self._restarts.balance)
         if self._length == _ROUND:  # an estimate may be wrong, so a run that stalls does without
             self._steps = self._headroom.lengthened(self.columns, self._steps)
-        self._round = Round(self.columns, self._model, start, self._steps, margin)
+        self._round = Round(self.columns, self.model, start, self._steps, margin)

@@ -21,6 +21,8 @@ _LEAST_BETWEEN_CHECKS = 10
 class UzawaMethod:
     """Runs `Uzawa` on the scaled model, where its iterates are those of the user's units."""
 
+    refining = False
+
     def __init__(
         self,
         scaled: Scaled,

@@ -1,0 +1,115 @@
+"""The default method: first-order rounds, and Newton's steps to finish where they cost less.
+
+Costs are counted from sizes and never read off the clock, so the choice is the same on any machine.
+"""
+
+from __future__ import annotations
+
+import math
+
+from cvx_jcrs.certificate.certifier import Certifier
+from cvx_jcrs.core.scaling import Scaled
+from cvx_jcrs.solvers.columns import Columns
+from cvx_jcrs.solvers.halpern.method import PathSplitting
+from cvx_jcrs.solvers.newton.method import InteriorPoint
+from cvx_jcrs.solvers.settings import Settings
+from cvx_jcrs.solvers.work import first_order_seconds, newton_seconds
+from cvx_jcrs.support.arrays import Floats
+
+# The steps that Newton's method usually takes from a gap below `_NEAR`, and from further off. The
+# second also holds for radios, whose schedules come a few at a time.
+_NEAR, _FEW_STEPS, _MANY_STEPS = 1e-3, 10, 40
+# Going on past tol is cheap if it should take this long, or as long as getting there did. It may
+# overrun so many times, and search exactly for so many schedules, or as many as before.
+_CHEAP_SECONDS, _OVERRUN, _CHEAP_SEARCHES = 1.0, 10, 30
+
+
+class Default:
+    """``previous`` holds the paths, schedules and prices to start from, if they fit."""
+
+    def __init__(
+        self, scaled: Scaled, certifier: Certifier, settings: Settings, previous: Columns | None
+    ) -> None:
+        self._certifier, self._settings = certifier, settings
+        self._first_order = PathSplitting(scaled, certifier, settings.tol, previous)
+        self._newton: InteriorPoint | None = None
+        # The seconds counted so far, what they were after each round with its gap, the count below
+        # which Newton's method is not tried again, and the limits of going on past tol.
+        self._spent, self._rounds, self._retry = 0.0, list[tuple[float, float]](), 0.0
+        self._allowance: tuple[float, int] | None = None
+        self._iterations = 0
+
+    @property
+    def _current(self) -> PathSplitting | InteriorPoint:
+        return self._newton or self._first_order
+
+    @property
+    def columns(self) -> Columns:
+        return self._current.columns
+
+    @property
+    def rates(self) -> Floats:
+        return self._current.rates
+
+    @property
+    def due(self) -> int:
+        return self._current.due
+
+    @property
+    def refining(self) -> bool:
+        if not (self._settings.refine and self._newton) or self._newton.done:
+            return False
+        seconds, searches = self._allowance or (math.inf, math.inf)
+        affordable = self._spent < seconds and self.columns.pool.searches < searches
+        return affordable and not self._certifier.ray
+
+    def advance(self, most: int) -> int:
+        self._iterations += (count := self._current.advance(most))
+        return count
+
+    def check(self, last: bool) -> tuple[float, float]:
+        residuals, certifier = self._current.check(last), self._certifier
+        count, self._iterations = self._iterations, 0
+        within = certifier.within(self._settings.tol)
+        if self._newton:
+            self._spent += newton_seconds(self.columns)
+            if self._newton.failed:
+                self._newton, self._retry = None, 2 * self._spent
+        else:
+            self._spent += first_order_seconds(self.columns, self._first_order.model, count)
+            self._rounds.append((self._spent, certifier.gap))
+            ended = last or certifier.infeasible or certifier.unbounded
+            if not ended and len(self.columns.paths) and self._newton_pays(within):
+                tol = None if self._settings.refine else self._settings.tol
+                model = self._first_order.model
+                self._newton = InteriorPoint(self.columns.copy(), model, certifier, tol)
+        if within and self._allowance is None:
+            searches = self.columns.pool.searches
+            self._allowance = (
+                self._spent + _OVERRUN * max(_CHEAP_SECONDS, self._spent),
+                searches + max(_CHEAP_SEARCHES, searches),
+            )
+        return residuals
+
+    def _newton_pays(self, within: bool) -> bool:
+        gap, settings = self._certifier.gap, self._settings
+        if (within and not settings.refine) or (self._spent < self._retry and not within):
+            return False
+        few = gap <= _NEAR and not self.columns.pool.region.wireless
+        cost = (_FEW_STEPS if few else _MANY_STEPS) * newton_seconds(self.columns)
+        if settings.refine and gap <= _NEAR and cost <= max(_CHEAP_SECONDS, self._spent):
+            return True
+        # The early rounds gather paths, and say little of the pace to come.
+        return not within and cost <= self._spent * (4 if few else 1) and cost < self._remaining()
+
+    def _remaining(self) -> float:
+        """The seconds that first-order rounds would still take, at the pace of the last third."""
+        (then, before), (now, gap) = (
+            self._rounds[(len(self._rounds) - 1) * 2 // 3],
+            self._rounds[-1],
+        )
+        if not gap < before < math.inf:
+            return math.inf
+        return (
+            (now - then) * math.log(gap / max(self._settings.tol, 1e-16)) / math.log(before / gap)
+        )

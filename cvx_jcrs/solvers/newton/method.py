@@ -1,0 +1,133 @@
+"""Interior-point steps from a first-order iterate, with new paths and schedules after each."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from cvx_jcrs.certificate.certifier import Certifier
+from cvx_jcrs.core.model import Model
+from cvx_jcrs.solvers.columns import LONGEST_PATIENCE, Columns
+from cvx_jcrs.solvers.newton.barrier import Barrier
+from cvx_jcrs.solvers.newton.centring import start_at
+from cvx_jcrs.solvers.newton.program import Members, Program
+from cvx_jcrs.support.arrays import Floats
+from cvx_jcrs.support.blas import one_blas_thread
+
+_EXACT_EVERY = 10
+# The first barrier is the gap, within these limits.
+_LEAST_MU, _MOST_MU = 2.0**-10, 2.0**-3
+# The barrier stays above this share of what a new column would gain. From far below, it restarts.
+_HOLD, _FAR_BELOW = 2e-3, 1e-2
+# An overload costs this many times the highest price at the start, and rises so while it pays.
+_ELASTIC = 100.0
+# The method gives up after so many steps that take no fifth off the gap or the barrier.
+_STALLED = 40
+# A barrier this low is rounding error, and steps at it count tenfold.
+_SPENT = 1e-14
+# With no tol to meet, the method is done when all of these are small.
+_GAP, _CHANGE, _BLUR, _GAIN = 1e-8, 1e-4, 1e-6, 1e-5
+
+
+class InteriorPoint:
+    """Goes on from ``columns``, on the rounded ``model``, to a gap of ``tol``, or else until done.
+
+    Attributes
+    ----------
+    done : whether single rates, and not just their total utility, have settled.
+    failed : whether it can get no further.
+    """
+
+    def __init__(
+        self, columns: Columns, model: Model, certifier: Certifier, tol: float | None
+    ) -> None:
+        self.columns, self._model, self._certifier, self._tol = columns, model, certifier, tol
+        columns.pool.complete()  # a row that nothing supplies would have no finite price
+        elastic = certifier.repair.floored or bool((model.region.fixed < 0).any())
+        self._program = Program(model, columns.pool, certifier.utility.upper > 0, elastic)
+        self.due, self.done, self.failed = 1, False, False
+        self._barrier: Barrier | None = None
+        # A power of two, so that the last bits of the gap do not reach the iterates.
+        self._first_mu = 2.0 ** round(math.log2(min(max(certifier.gap, _LEAST_MU), _MOST_MU)))
+        self._least_mu = self._ceiling = 0.0
+        self._steps, self._stalled, self._records = 0, 0, np.full(2, math.inf)
+
+    @property
+    def rates(self) -> Floats:
+        if self._barrier is None:
+            return self.columns.paths.flow_sums(self.columns.rates)
+        return self._barrier.values[: len(self.columns.fair_rates)]
+
+    def advance(self, most: int) -> int:
+        self.due, self._steps = 0, self._steps + 1
+        try:
+            with one_blas_thread(), np.errstate(all="ignore"):
+                self._barrier = self._barrier or self._started()
+                self._barrier.step(self._least_mu)
+        except FloatingPointError:
+            self._barrier, self.failed = None, True
+        return 1
+
+    def check(self, last: bool) -> tuple[float, float]:
+        barrier, columns, certifier = self._barrier, self.columns, self._certifier
+        if self.due or barrier is None:  # there is no new step, and the last one has been checked
+            if last:
+                certifier.offer_quote(certifier.quote(columns.prices))
+            return columns.residuals(columns.prices)
+        self.due, program, earlier = 1, self._program, columns.prices
+        settled, prices = barrier.settled()
+        still = self._tol is None and barrier.change < _CHANGE and barrier.blur < _BLUR
+        for amounts in (barrier.values[program.members], settled):
+            # Rounding error decides which of two such points is better, so take the later.
+            self._offer(amounts, max(2 * certifier.gap, _GAP / 2) if still else self._tol or -1.0)
+        columns.prices, central = np.zeros((2, len(earlier)))
+        columns.prices[program.rows], central[program.rows] = prices, barrier.prices
+        certifier.offer_direction(central, columns.paths)
+        residuals, tol = columns.residuals(earlier), _GAP if still else self._tol or 0.0
+        columns.pool.origins = len(columns.paths) + np.arange(len(columns.pool))
+        n_paths, exact = len(columns.paths), last or self._steps % _EXACT_EVERY == 0
+        columns.origins = np.arange(n_paths)
+        grew = columns.generate(self._tol or 0.0, exact, LONGEST_PATIENCE, None, central)
+        gain = relative_gain = 0.0
+        if grew or len(columns.paths) != n_paths:
+            origins = np.concatenate([columns.origins, columns.pool.origins])
+            members = Members(program, columns.paths, columns.pool)
+            gain, relative_gain = barrier.reseat(members, origins)
+        if still and relative_gain < _GAIN and certifier.within(tol):
+            self.done = True
+            preferred = max(2 * certifier.gap, _GAP / 2)
+            certifier.offer_quote(certifier.quote(columns.prices), preferred)
+        self._steer(barrier, gain, grew)
+        return residuals
+
+    def _steer(self, barrier: Barrier, gain: float, grew: bool) -> None:
+        """Hold the barrier, restart it, or give up."""
+        self._least_mu = _HOLD * gain
+        if barrier.mu < _FAR_BELOW * self._least_mu:
+            self._barrier, self._first_mu = None, min(self._least_mu, _MOST_MU)
+        elif barrier.overloaded and not grew:
+            self._barrier, self._first_mu = None, _LEAST_MU
+            self._ceiling *= _ELASTIC
+        spent = max(barrier.mu, barrier.blur) < _SPENT
+        now = np.array([self._certifier.gap, math.inf if spent else barrier.mu])
+        better = now < 0.8 * self._records
+        self._records[better] = now[better]
+        self._stalled = 0 if better.any() else self._stalled + (10 if spent else 1)
+        self.failed = self._stalled >= _STALLED
+
+    def _offer(self, amounts: Floats, preferred_within: float) -> None:
+        """Make these the columns' rates and shares, and offer them."""
+        columns, pool = self.columns, self.columns.pool
+        columns.rates, pool.shares = amounts[: len(columns.paths)], amounts[len(columns.paths) :]
+        point = columns.paths, columns.rates, pool.usage()
+        self._certifier.offer_rates(*point, preferred_within, pool.level)
+
+    def _started(self) -> Barrier:
+        """A barrier around the columns' point."""
+        members = Members(self._program, self.columns.paths, self.columns.pool)
+        start = start_at(self.columns, self._model, self._program, members)
+        self._ceiling = self._ceiling or _ELASTIC * start.ceiling
+        return Barrier(
+            self._program, members, start._replace(ceiling=self._ceiling), self._first_mu
+        )

@@ -1,0 +1,43 @@
+"""About how long each method's work takes on one core, as fitted to measurements."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from cvx_jcrs.core.model import Model
+from cvx_jcrs.solvers.columns import Columns
+from cvx_jcrs.solvers.newton.system import loose_rows
+from cvx_jcrs.support.memory import fits
+
+# A factor of more rows than this would keep Ctrl-C and the time limit waiting.
+_MOST_ROWS = 4_000
+_BYTES_PER_ENTRY = 60
+
+
+def first_order_seconds(columns: Columns, model: Model, iterations: int) -> float:
+    """A round of so many iterations, with its check."""
+    paths, pool = columns.paths, columns.pool
+    curved = np.count_nonzero((model.utility.log_weights == 0) & (model.utility.alphas[:, 0] != 0))
+    curved += len(model.charges.rows)
+    work = 3 * (len(paths) + len(paths.links) + pool.region.n_rows) + len(pool.rows) + 100 * curved
+    return _check_seconds(columns) + 1e-9 * iterations * work
+
+
+def newton_seconds(columns: Columns) -> float:
+    """One step, with its check, or ∞ if it is too large."""
+    paths, pool, (use, supply) = columns.paths, columns.pool, columns.use_and_supply()
+    rows = np.count_nonzero(~loose_rows(supply - use, use) | (columns.prices > 0))
+    entries = columns.entries + len(pool.rows)
+    if rows > _MOST_ROWS or not fits(16 * rows**2 + _BYTES_PER_ENTRY * entries):
+        return math.inf
+    members = len(paths) + len(pool)
+    work = 250 * (members + len(paths.counts)) + entries * (50 + 2 * entries / members)
+    return _check_seconds(columns) + 1e-3 + 1e-9 * (work + rows**2 * (8 + rows / 75))
+
+
+def _check_seconds(columns: Columns) -> float:
+    net, pool = columns.paths.topology, columns.pool
+    work = 2 * net.n_links * net.n_destinations + 60 * len(columns.paths) + 20 * len(pool.rows)
+    return 5e-4 * (1 + len(pool.region.channels)) + 1e-9 * work
