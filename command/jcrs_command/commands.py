@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import time
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -17,11 +16,13 @@ import cvx_jcrs as jcrs
 from cvx_jcrs.certificate.result import USER_LIMIT
 from cvx_jcrs.report import render
 from cvx_jcrs.simulation.trace import Trace, forgo_optimum
+from cvx_jcrs.solvers.settings import Settings
 from cvx_jcrs.support.files import write_atomically
 from jcrs_command import inputs, records, tables
 from jcrs_command.options import Simulate, Solve, Solving, Verify
 from jcrs_command.summary import Summary
 from jcrs_command.terminal import emit, follow_gap, noticing_ctrl_c, progress_bar
+from jcrs_oracles.runtime.clock import clock
 from jcrs_oracles.runtime.interrupts import holding_ctrl_c
 
 
@@ -44,8 +45,12 @@ class _Solved(NamedTuple):
     code: Exit
 
 
+def _goal(options: Solving) -> float:
+    return Settings.tol if options.tol is None else options.tol
+
+
 def _solve(problem: cp.Problem, options: Solving) -> _Solved:
-    start = time.perf_counter()
+    start = clock()
     with noticing_ctrl_c() as pressed, progress_bar("Solving") as bar, warnings.catch_warnings():
         # The status says the same.
         warnings.simplefilter("ignore", jcrs.JCRSWarning)
@@ -55,9 +60,9 @@ def _solve(problem: cp.Problem, options: Solving) -> _Solved:
             max_iter=options.max_iter,
             time_limit=options.time_limit,
             algorithm=options.algorithm,
-            progress=follow_gap(bar, options.tol),
+            progress=follow_gap(bar, _goal(options)),
         )
-        result, seconds = jcrs.result(problem), time.perf_counter() - start
+        result, seconds = jcrs.result(problem), clock() - start
         if isinstance(options, Solve) and not options.no_paths and result.rates is not None:
             # The first paths may need a compile. Ctrl-C then must not cut the output in two.
             with suppress(KeyboardInterrupt), holding_ctrl_c():
@@ -106,7 +111,7 @@ def verify(options: Verify) -> Exit:
         emit(chain(text.heading(), text.outcome(result, seconds), ["", str(check)]))
     if check.ok or code == Exit.USER_LIMIT:
         return code
-    unfinished = check.exact.status == USER_LIMIT and not check.exact.gap <= options.tol
+    unfinished = check.exact.status == USER_LIMIT and not check.exact.gap <= _goal(options)
     return Exit.USER_LIMIT if unfinished else Exit.NOT_VERIFIED
 
 

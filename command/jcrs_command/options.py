@@ -95,7 +95,14 @@ class Modeling:
 class Solving(Modeling):
     """When the solver stops."""
 
-    tol: Annotated[float, _option("T", "The certified gap at which to stop.", min=0)] = 1e-4
+    tol: Annotated[
+        float | None,
+        _option(
+            "T",
+            "The certified gap at which to stop. By default 1e-4, or less if that is cheap.",
+            min=0,
+        ),
+    ] = None
     max_iter: Annotated[int | None, _option("N", "Stop after N iterations.", min=0)] = None
     time_limit: Annotated[float | None, _option("SECONDS", "Stop after this long.", min=0)] = None
     algorithm: Annotated[

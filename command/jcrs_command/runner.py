@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import logging
 import os
 import sys
 import warnings
@@ -13,6 +14,7 @@ from cvx_jcrs.formats import FormatWarning
 from jcrs_command import commands
 from jcrs_command.commands import Exit
 from jcrs_command.terminal import tell
+from jcrs_oracles.runtime.compile import LOG
 
 _COMMANDS: dict[str, Callable[[Any], Exit]] = {
     "Solve": commands.solve,
@@ -21,10 +23,16 @@ _COMMANDS: dict[str, Callable[[Any], Exit]] = {
 }
 
 
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell("note", record.getMessage())
+
+
 def run(options: object) -> int:
     """Run the command that ``options`` belong to, and return its exit code."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    LOG.addHandler(notes := _Notes())
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FormatWarning)
@@ -39,6 +47,8 @@ def run(options: object) -> int:
         if os.environ.get("CVX_JCRS_TRACEBACK"):
             raise
         return _explain(error)
+    finally:
+        LOG.removeHandler(notes)
 
 
 def _explain(error: Exception) -> Exit:

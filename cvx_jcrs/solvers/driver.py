@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple, Protocol
@@ -18,6 +17,7 @@ from cvx_jcrs.core.scaling import Scaled
 from cvx_jcrs.solvers.printing import Printer
 from cvx_jcrs.solvers.settings import Iterate, Settings
 from cvx_jcrs.support.arrays import Floats
+from jcrs_oracles.runtime.clock import clock
 from jcrs_oracles.runtime.deadline import OutOfTime, time_limit
 from jcrs_oracles.runtime.interrupts import holding_ctrl_c
 
@@ -100,7 +100,7 @@ def run(
     ``prelude`` is a run on the same model that prepared this one. If the clock or Ctrl-C ends
     either, the better of their points and of their bounds is kept.
     """
-    deadline = time.perf_counter() + settings.time_limit
+    deadline = clock() + settings.time_limit
     printer = Printer(settings.verbose, model, name)
     scaled = Scaled.of(model)
     history: list[Progress] = []
@@ -109,7 +109,7 @@ def run(
     try:
         with holding_ctrl_c():  # there is no result without a certifier
             certifier = Certifier(scaled.model)
-        with time_limit(deadline + GRACE - time.perf_counter()):
+        with time_limit(deadline + GRACE - clock()):
             while not (_finished(certifier, method, settings.tol) or limit):
                 method = method or start(scaled, certifier)
                 while not (limit := limit_reached(settings, iteration, deadline)) and method.due:
@@ -168,7 +168,7 @@ def uninterrupted(inner: Run) -> Result:
 def limit_reached(settings: Settings, iteration: int, deadline: float) -> str:
     if iteration >= settings.max_iter:
         return "Stopped by max_iter"
-    return _TIMED_OUT if time.perf_counter() >= deadline else ""
+    return _TIMED_OUT if clock() >= deadline else ""
 
 
 def callback_stops(settings: Settings, iterate: Iterate) -> str:

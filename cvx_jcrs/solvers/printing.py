@@ -1,8 +1,7 @@
 """The live progress table of ``verbose=True``."""
 
-import time
-
 from cvx_jcrs.certificate.result import Progress
+from jcrs_oracles.runtime.clock import clock
 
 _SECONDS_BETWEEN_ROWS = 0.5
 _ROWS_ALWAYS_SHOWN = 20
@@ -13,7 +12,7 @@ class Printer:
 
     def __init__(self, enabled: bool, model: object, algorithm: str) -> None:
         self._enabled = enabled
-        self._start = self._last_time = time.perf_counter()
+        self._start = self._last_time = clock()
         self._rows = 0
         self._skipped: Progress | None = None
         self._print(f"cvx-jcrs, {algorithm}: {model}")
@@ -24,7 +23,7 @@ class Printer:
 
     def row(self, progress: Progress) -> None:
         self._skipped = progress
-        waited = time.perf_counter() - self._last_time
+        waited = clock() - self._last_time
         if self._rows < _ROWS_ALWAYS_SHOWN or waited >= _SECONDS_BETWEEN_ROWS:
             self._flush()
 
@@ -35,7 +34,7 @@ class Printer:
     def _flush(self) -> None:
         if (row := self._skipped) is None:
             return
-        self._skipped, self._rows, self._last_time = None, self._rows + 1, time.perf_counter()
+        self._skipped, self._rows, self._last_time = None, self._rows + 1, clock()
         self._print(
             f"{row.iteration:9d}  {row.primal_residual:15.2e}  {row.dual_residual:13.2e}  "
             f"{row.utility:14.7g}  {row.bound:14.7g}  {row.gap:8.2e}  "

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +13,7 @@ from cvx_jcrs.solvers.default import Default
 from cvx_jcrs.solvers.driver import Run, run, uninterrupted
 from cvx_jcrs.solvers.settings import Settings
 from cvx_jcrs.solvers.uzawa.method import UzawaMethod
+from jcrs_oracles.runtime.clock import clock
 
 _ROUGH = Settings(tol=0.03, max_iter=400)
 
@@ -35,10 +35,10 @@ def _run_uzawa(model: Model, settings: Settings, state: UzawaMethod | None) -> R
     model.require_papers('Algorithm 1 (algorithm="uzawa", rho, tau, beta or subproblems="osqp")')
     rho, rough = settings.rho, None
     if rho is None:
-        deadline = time.perf_counter() + settings.time_limit
+        deadline = clock() + settings.time_limit
         rough = solve(model, replace(_ROUGH, time_limit=settings.time_limit))
         rho = _balanced_rho(model, rough.result)
-        settings = replace(settings, time_limit=max(deadline - time.perf_counter(), 0.0))
+        settings = replace(settings, time_limit=max(deadline - clock(), 0.0))
     name = "uzawa-osqp" if settings.subproblems == "osqp" else "uzawa"
     return run(model, settings, name, lambda s, c: UzawaMethod(s, c, settings, rho, state), rough)
 

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import suppress
-from functools import partial
+import gc
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, partial
 from typing import Any
 
 import numba
 import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
 
+from jcrs_oracles.runtime.clock import paused
 from jcrs_oracles.runtime.interrupts import holding_ctrl_c
 
 Kernel = Callable[..., Any]
+# Unless the program sets up logging, its one message goes to standard error.
+LOG = logging.getLogger("cvx_jcrs")
 
 
 def compiled(function: Kernel, **options: Any) -> Kernel:
@@ -52,8 +58,32 @@ class _Cache(FunctionCache):
 
 def _compile(compile_for: Callable[[Any], Any], signature: Any) -> Any:
     """Let Ctrl-C in only between passes: LLVM's callbacks would swallow it, and lose the code."""
-    with holding_ctrl_c() as deliver, event.install_listener("numba:run_pass", _Before(deliver)):
+    with (
+        holding_ctrl_c() as deliver,
+        global_compiler_lock,
+        paused(),
+        _no_collection(),
+        event.install_listener("numba:run_pass", _Before(deliver)),
+        event.install_listener("numba:compile", _Before(_announce)),
+    ):
         return compile_for(signature)
+
+
+@cache
+def _announce() -> None:
+    LOG.warning("cvx-jcrs is compiling kernels for their first use, which takes some seconds.")
+
+
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """The compiler makes many objects and little garbage, which takes a tenth of its time to find."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 class _Before(event.Listener):
@@ -64,4 +94,4 @@ class _Before(event.Listener):
         self._action()
 
     def on_end(self, event: event.Event) -> None:
-        """Nothing is due after a pass."""
+        """Nothing is due afterwards."""

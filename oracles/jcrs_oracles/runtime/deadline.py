@@ -6,7 +6,8 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from time import perf_counter
+
+from jcrs_oracles.runtime.clock import clock
 
 _DEADLINE: ContextVar[float] = ContextVar("deadline", default=math.inf)
 
@@ -18,7 +19,7 @@ class OutOfTime(BaseException):
 @contextmanager
 def time_limit(seconds: float) -> Iterator[None]:
     """Set the deadline, for this context alone."""
-    token = _DEADLINE.set(perf_counter() + seconds)
+    token = _DEADLINE.set(clock() + seconds)
     try:
         yield
     finally:
@@ -27,7 +28,7 @@ def time_limit(seconds: float) -> Iterator[None]:
 
 def seconds_left() -> float:
     """Infinite without a deadline, and 0 after it."""
-    return max(_DEADLINE.get() - perf_counter(), 0.0)
+    return max(_DEADLINE.get() - clock(), 0.0)
 
 
 def check_time() -> None:
