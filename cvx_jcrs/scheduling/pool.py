@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import copy
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,8 @@ class _Member(NamedTuple):
 class SchedulePool:
     """K schedules, grouped by channel. A wireline region has none.
 
+    Their rates pass through ``rounding``.
+
     If u is the model's level, one more channel comes last. Its one schedule is the region's
     ``stretch``, so that its share is u.
 
@@ -43,8 +45,13 @@ class SchedulePool:
     compressed : the same as compressed rows: where each schedule begins, ``rows`` and ``rates``.
     """
 
-    def __init__(self, region: Region, stretching: bool = False) -> None:
-        self.region, self._stretching = region, stretching
+    def __init__(
+        self,
+        region: Region,
+        stretching: bool = False,
+        rounding: Callable[[Floats], Floats] = coarse,
+    ) -> None:
+        self.region, self._stretching, self._rounding = region, stretching, rounding
         self.stretched = np.array(
             [c.stretched for c in region.channels] + [True] * stretching, bool
         )
@@ -57,12 +64,6 @@ class SchedulePool:
 
     def __len__(self) -> int:
         return len(self.channels)
-
-    def copy(self) -> SchedulePool:
-        twin = copy.copy(self)
-        twin._members = self._members.copy()
-        twin._idle = self._idle.copy()
-        return twin
 
     @property
     def level(self) -> float | None:
@@ -170,7 +171,9 @@ class SchedulePool:
         rows, scale = self.region.channels[channel].rows, self.region.channels[channel].scale
         for answer in answers:
             active = answer.nonzero()[0]
-            self._members.append(_Member(answer, rows[active], coarse(scale * answer[active])))
+            self._members.append(
+                _Member(answer, rows[active], self._rounding(scale * answer[active]))
+            )
         self._extend(channel, len(answers), share)
 
     def _insert_stretch(self, level: float) -> None:

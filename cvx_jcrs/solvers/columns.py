@@ -103,10 +103,13 @@ class Columns:
         best = prices == self.paths.per_path(self.paths.flow_minima(prices))
         self.rates += best * self.paths.per_path(ratio(lost, self.paths.flow_sums(best * 1.0)))
 
-    def copy(self) -> Columns:
-        """Columns that another method can go on with. No array is ever changed in place."""
-        twin = copy.copy(self)
-        twin.pool = self.pool.copy()
+    def copy(self, rounded: bool) -> Columns:
+        """Columns that another method can go on with, on the data as given unless ``rounded``."""
+        twin, model = copy.copy(self), self._scaled.model
+        stretching, rounding = model.stretching is not None, coarse if rounded else np.copy
+        twin.pool = SchedulePool(model.region.rounded(rounding), stretching, rounding)
+        twin.pool.adopt(self.pool)
+        twin.pool.searches = self.pool.searches
         return twin
 
     @property

@@ -6,6 +6,7 @@ Costs are counted from sizes and never read off the clock, so the choice is the 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 from cvx_jcrs.certificate.certifier import Certifier
 from cvx_jcrs.core.scaling import Scaled
@@ -37,7 +38,7 @@ class Default:
         # which Newton's method is not tried again, and the limits of going on past tol.
         self._spent, self._rounds, self._retry = 0.0, list[tuple[float, float]](), 0.0
         self._allowance: tuple[float, int] | None = None
-        self._iterations = 0
+        self._iterations = self._failures = 0
 
     @property
     def _current(self) -> PathSplitting | InteriorPoint:
@@ -74,15 +75,14 @@ class Default:
         if self._newton:
             self._spent += newton_seconds(self.columns)
             if self._newton.failed:
-                self._newton, self._retry = None, 2 * self._spent
+                self._newton, self._failures = None, self._failures + 1
+                self._retry = 2 * self._spent * (self._failures > 1)
         else:
             self._spent += first_order_seconds(self.columns, self._first_order.model, count)
             self._rounds.append((self._spent, certifier.gap))
             ended = last or certifier.infeasible or certifier.unbounded
             if not ended and len(self.columns.paths) and self._newton_pays(within):
-                tol = None if self._settings.refine else self._settings.tol
-                model = self._first_order.model
-                self._newton = InteriorPoint(self.columns.copy(), model, certifier, tol)
+                self._newton = self._second_order()
         if within and self._allowance is None:
             searches = self.columns.pool.searches
             self._allowance = (
@@ -90,6 +90,17 @@ class Default:
                 searches + max(_CHEAP_SEARCHES, searches),
             )
         return residuals
+
+    def _second_order(self) -> InteriorPoint:
+        """Floors that leave next to no room can defeat rounded data, so a retry does without."""
+        certifier, settings, rounded = self._certifier, self._settings, not self._failures
+        model = (
+            self._first_order.model
+            if rounded
+            else replace(certifier.model, utility=certifier.utility)
+        )
+        tol = None if settings.refine else settings.tol
+        return InteriorPoint(self.columns.copy(rounded), model, certifier, tol)
 
     def _newton_pays(self, within: bool) -> bool:
         gap, settings = self._certifier.gap, self._settings

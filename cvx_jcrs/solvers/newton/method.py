@@ -21,11 +21,10 @@ _LEAST_MU, _MOST_MU = 2.0**-10, 2.0**-3
 # The barrier stays above this share of what a new column would gain. From far below, it restarts.
 _HOLD, _FAR_BELOW = 2e-3, 1e-2
 # An overload costs this many times the highest price at the start, and rises so while it pays.
-_ELASTIC = 100.0
-# The method gives up after so many steps that take no fifth off the gap or the barrier.
-_STALLED = 40
-# A barrier this low is rounding error, and steps at it count tenfold.
-_SPENT = 1e-14
+_ELASTIC, _MOST_RAISES = 100.0, 6
+# The method gives up after so many steps that take no fifth off the gap or the barrier. One that
+# finds no better column counts threefold, and tenfold once the barrier is mere rounding error.
+_STALLED, _SPENT = 100, 1e-14
 # With no tol to meet, the method is done when all of these are small.
 _GAP, _CHANGE, _BLUR, _GAIN = 1e-8, 1e-4, 1e-6, 1e-5
 
@@ -51,7 +50,8 @@ class InteriorPoint:
         # A power of two, so that the last bits of the gap do not reach the iterates.
         self._first_mu = 2.0 ** round(math.log2(min(max(certifier.gap, _LEAST_MU), _MOST_MU)))
         self._least_mu = self._ceiling = 0.0
-        self._steps, self._stalled, self._records = 0, 0, np.full(2, math.inf)
+        self._steps = self._stalled = self._raises = 0
+        self._records = np.full(2, math.inf)
 
     @property
     def rates(self) -> Floats:
@@ -105,16 +105,26 @@ class InteriorPoint:
         """Hold the barrier, restart it, or give up."""
         self._least_mu = _HOLD * gain
         if barrier.mu < _FAR_BELOW * self._least_mu:
-            self._barrier, self._first_mu = None, min(self._least_mu, _MOST_MU)
-        elif barrier.overloaded and not grew:
-            self._barrier, self._first_mu = None, _LEAST_MU
-            self._ceiling *= _ELASTIC
+            self._restart(barrier, min(self._least_mu, _MOST_MU))
+        elif barrier.overloaded and not grew and self._raises < _MOST_RAISES:
+            self._restart(barrier, _LEAST_MU)
+            self._raises, self._records[1] = self._raises + 1, math.inf
         spent = max(barrier.mu, barrier.blur) < _SPENT
         now = np.array([self._certifier.gap, math.inf if spent else barrier.mu])
         better = now < 0.8 * self._records
         self._records[better] = now[better]
-        self._stalled = 0 if better.any() else self._stalled + (10 if spent else 1)
+        self._stalled = (
+            0 if better.any() else self._stalled + (10 if spent else 1 if gain > 0 else 3)
+        )
         self.failed = self._stalled >= _STALLED
+
+    def _restart(self, barrier: Barrier, mu: float) -> None:
+        """Have the next step start a new barrier around this one's point."""
+        columns, amounts = self.columns, barrier.values[self._program.members]
+        columns.rates, columns.pool.shares = np.split(amounts, [len(columns.paths)])
+        columns.prices = np.zeros(len(columns.prices))
+        columns.prices[self._program.rows] = np.maximum(barrier.prices, 0.0)
+        self._barrier, self._first_mu = None, mu
 
     def _offer(self, amounts: Floats, preferred_within: float) -> None:
         """Make these the columns' rates and shares, and offer them."""
@@ -127,7 +137,6 @@ class InteriorPoint:
         """A barrier around the columns' point."""
         members = Members(self._program, self.columns.paths, self.columns.pool)
         start = start_at(self.columns, self._model, self._program, members)
-        self._ceiling = self._ceiling or _ELASTIC * start.ceiling
-        return Barrier(
-            self._program, members, start._replace(ceiling=self._ceiling), self._first_mu
-        )
+        self._ceiling = self._ceiling or start.ceiling
+        start = start._replace(ceiling=self._ceiling * _ELASTIC ** (1 + self._raises))
+        return Barrier(self._program, members, start, self._first_mu)
