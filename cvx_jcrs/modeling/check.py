@@ -17,11 +17,12 @@ from cvx_jcrs.modeling.extraction.extract import Extraction
 from cvx_jcrs.modeling.reading import internals
 from cvx_jcrs.modeling.reading.program import Program
 from cvx_jcrs.modeling.rewrites.base import Prices
-from cvx_jcrs.support.arrays import Floats, Ints, dot
+from cvx_jcrs.support.arrays import Bools, Floats, Ints, dot
 from cvx_jcrs.support.errors import NotJCRSError
 
 # Rounding error, as a share of the terms of a sum, and of the largest value that could reach it.
 _ROUNDING, _DUST = 1e-9, 1e-12
+_LAST_BITS = 1e-14
 _MISREAD = (
     ", so the problem was misread and gets no status. Please report it, and for now call "
     'problem.solve(method="jcrs_exact").'
@@ -86,7 +87,7 @@ def _check_objective(found: Extraction, answer: Answer, values: Floats) -> float
         with np.errstate(invalid="ignore"):
             parts = np.r_[block.values(points), block.values(0.0), block.slopes(points) * points]
         size += abs(parts[np.isfinite(parts)]).sum()
-    slack = _ROUNDING * (abs(worth) + size * outer.slope(answer.utility))
+    slack = _ROUNDING * (abs(worth) + size * outer.slope(answer.utility)) + _cancelled(found)
     if not low - slack <= worth <= high + slack:
         _fail(f"The objective is {worth:.9g} at the answer, not {low:.9g}")
     return worth if worth > low + slack else low  # an epigraph need not be tight
@@ -107,9 +108,8 @@ def _check_bound(found: Extraction, answer: Answer) -> None:
     # A column with no term goes to whichever end of its box gains.
     moved = np.flatnonzero(((gains > 0) | (p.lower != 0)) & ~p.curved)
     ends = np.where(gains[moved] > 0, p.upper[moved], p.lower[moved])
-    if (endless := np.flatnonzero(np.isinf(ends))).size:
-        noise = _noise(found.program, answer, prices, moved[endless])
-        ends[endless[abs(gains[moved[endless]]) <= noise]] = 0.0
+    if len(moved):
+        ends[abs(gains[moved]) <= _noise(found.program, answer, prices, moved, np.isinf(ends))] = 0
     parts.append(gains[moved] * ends)
     starved = False
     if (curved := np.flatnonzero(p.curved)).size:
@@ -124,16 +124,25 @@ def _check_bound(found: Extraction, answer: Answer) -> None:
     if not prices.worth:
         if not peak < -_DUST * size and not (starved and peak <= _DUST * size < math.inf):
             _fail("The prices found do not prove that the problem is infeasible")
-    elif not peak <= answer.bound + _ROUNDING * size < math.inf:
+    elif not peak <= answer.bound + _ROUNDING * size + _cancelled(found) < math.inf:
         _fail(f"The prices found prove a bound of {peak:.9g}, not {answer.bound:.9g}")
 
 
-def _noise(p: Program, answer: Answer, prices: Prices, columns: Ints) -> Floats:
-    """The rounding error in some gains. A multiplier may be a difference of larger prices."""
+def _cancelled(found: Extraction) -> float:
+    """The rounding error of the constant that rewrites add to the objective, and terms take off."""
+    return _LAST_BITS * abs(found.chain.survey.program.constant)
+
+
+def _noise(p: Program, answer: Answer, prices: Prices, columns: Ints, endless: Bools) -> Floats:
+    """The rounding error in some gains. A multiplier may be a difference of larger prices.
+
+    Where the column's end is finite, only the error of the gain's own sum is forgiven.
+    """
     sizes = abs(prices.duals) @ p.magnitudes + prices.worth * abs(p.slopes)
     sizes[: len(prices.pulls)] += abs(prices.pulls)
     used = abs(answer.point.values) if answer.point else np.ones(1)
-    return _ROUNDING * sizes[columns] + _DUST * (sizes * used).max() / (used.max() or 1.0)
+    most = _ROUNDING * sizes[columns] + _DUST * (sizes * used).max() / (used.max() or 1.0)
+    return np.where(endless, most, _LAST_BITS * sizes[columns])
 
 
 def _curved_peaks(

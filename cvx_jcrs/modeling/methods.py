@@ -77,7 +77,7 @@ def solve_exactly(problem: cp.Problem, **options: Any) -> float:
 
 def _solve(
     problem: cp.Problem, name: str, settings: Settings, method: Callable[[Model], Run]
-) -> Run:
+) -> None:
     start = time.perf_counter()
     found = Extraction(problem)
     extracted = time.perf_counter()
@@ -89,16 +89,29 @@ def _solve(
         "num_iters": run.result.iterations,
     }
     run = run._replace(result=write_back(problem, found, run, stats))
-    if run.result.status == INFEASIBLE and (summands := found.outer.mean_of) is not None:
-        # A flow that can get nothing makes Σ log x infeasible, but a geometric mean just zero.
-        naming = found.outer.hypograph and found.outer.hypograph.constraint
-        rules = [summands >= 0, *(c for c in problem.constraints if c is not naming)]
-        stand_in = cp.Problem(cp.Maximize(cp.sum(summands)), rules)
-        if (point := _solve(stand_in, name, settings, method)).result.rates is not None:
-            run = point._replace(result=write_any_point(problem, found, point.result, stats))
+    if run.result.status == INFEASIBLE:
+        run = _with_a_mean_of_zero(problem, found, method, stats) or run
     # A callback need not be picklable, and may hold on to anything.
     internals.attach_note(problem, LastSolve(run, replace(settings, callback=None, progress=None)))
-    return run
+
+
+def _with_a_mean_of_zero(
+    problem: cp.Problem, found: Extraction, method: Callable[[Model], Run], stats: dict[str, Any]
+) -> Run | None:
+    """Any feasible point, if the objective is a mean and the problem has one.
+
+    A flow that can get nothing makes Σ log x infeasible, but a geometric mean just zero.
+    """
+    if (summands := found.outer.mean_of) is None:
+        return None
+    naming = found.outer.hypograph and found.outer.hypograph.constraint
+    rules = [summands >= 0, *(c for c in problem.constraints if c is not naming)]
+    stand_in = cp.Problem(cp.Maximize(cp.sum(summands)), rules)
+    relaxed = Extraction(stand_in)
+    run = method(relaxed.model)
+    if (point := write_back(stand_in, relaxed, run, stats)).rates is None:
+        return None
+    return run._replace(result=write_any_point(problem, found, point, stats))
 
 
 def _value(problem: cp.Problem) -> float:

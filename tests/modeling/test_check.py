@@ -11,7 +11,9 @@ import pytest
 import cvx_jcrs as jcrs
 from cvx_jcrs.modeling.extraction.extract import Extraction
 from tests.cases import incidence, line, network, plain_optimum, random_network
+from tests.modeling.catalogue import Sample
 from tests.modeling.forms import FORMS
+from tests.modeling.idioms import square_matrix_of_flows
 
 
 def with_capacities(model, factor):
@@ -99,3 +101,40 @@ def test_names_and_the_result_travel_with_a_copy(duplicate, wireless):
         assert twin.solve(method="jcrs") == pytest.approx(problem.value, abs=1e-3)
         assert [path.nodes for path in jcrs.result(twin).paths(("a", "c"))] == [("a", "b", "c")]
     assert jcrs.result(problem).algorithm == "uzawa-osqp"
+
+
+def test_a_row_that_time_shares_supply_is_never_taken_for_a_node():
+    a, b, x = (cp.Variable(nonneg=True) for _ in range(3))
+    theta = cp.Variable(2, nonneg=True)
+    rules = [a + b == x, a <= theta[0], b - a <= 4 * theta[1], cp.sum(theta) == 1]
+    problem = cp.Problem(cp.Maximize(x), rules)
+    with pytest.raises(jcrs.NotJCRSError, match="is not a capacity"):
+        jcrs.extract(problem)
+    assert problem.solve(method="jcrs_exact") == pytest.approx(4)
+
+
+def test_a_stranded_flow_under_another_name_is_proved_infeasible():
+    net = network([(0, 1, 1)], [(0, 1), (1, 0)])
+    (x, r), z = net.variables(), cp.Variable(2)
+    rules = [net.conservation(x, r), net.capacity(r), z <= x / 8]
+    problem = cp.Problem(cp.Maximize(cp.sum(cp.log(z))), rules)
+    with pytest.warns(jcrs.JCRSWarning, match="no path"):
+        assert problem.solve(method="jcrs") == -np.inf
+
+
+def test_an_objective_that_is_infinite_everywhere_is_refused():
+    x, y = cp.Variable(), cp.Variable(name="y")
+    problem = cp.Problem(cp.Maximize(cp.log(x) + cp.log(y) + cp.log(-y)), [x + y <= 1])
+    with pytest.raises(jcrs.NotJCRSError, match="infinite where y is 0"):
+        problem.solve(method="jcrs")
+
+
+@pytest.mark.parametrize("seed", [1, 4, 10])
+def test_an_optimum_of_zero_passes_although_its_terms_are_rounded(seed):
+    net = Sample(seed)
+    r, extra = net.rates()[1], cp.Variable(net.L, nonneg=True)
+    rules = [net.A @ r == net.S * net.d, cp.sum(r, axis=1) <= 10 * net.c + extra]
+    bought = cp.Problem(cp.Minimize(net.c[::-1] @ extra), rules)
+    assert bought.solve(method="jcrs") == pytest.approx(0, abs=1e-12)
+    cut_off = cp.Problem(*square_matrix_of_flows(Sample(seed, rough=True)))
+    assert cut_off.solve(method="jcrs", tol=1e-9) == pytest.approx(plain_optimum(cut_off), abs=1e-6)

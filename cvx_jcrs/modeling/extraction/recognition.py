@@ -105,7 +105,13 @@ class Recognition:
         """The value of the terms on columns that stay at zero."""
         p = self.roles.program
         rest = np.flatnonzero(p.curved & ~p.marked(np.r_[self.rates.columns, costed[costed >= 0]]))
-        return sum(float(block.values(0.0).sum()) for block in p.terms_on(rest))
+        total = 0.0
+        for block in p.terms_on(rest):
+            if not np.isfinite(values := block.values(0.0)).all():
+                name = p.variables.name(rest[block.columns[~np.isfinite(values)][0]])
+                p.source.refuse(OBJECTIVE, f"is infinite where {name} is 0, yet that is no flow.")
+            total += float(values.sum())
+        return total
 
 
 def _attempts(roles: Roles) -> Iterator[Callable[[], Layout | None]]:

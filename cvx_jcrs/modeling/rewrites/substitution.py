@@ -88,10 +88,11 @@ class Alias(Substitute):
         own = self.before.marginals(partners, just_above(points), prices.weights)
         here = self._scales * points + self._offsets
         reach = 1e-12 * (abs(here) + abs(self._offsets))
-        left, right = (
-            self.before.marginals(columns, at, prices.weights)
-            for at in (here - reach, just_above(here + reach))
-        )
+        sides, ones = (here - reach, just_above(here + reach)), np.ones(len(prices.weights))
+        left, right = (self.before.marginals(columns, at, prices.weights) for at in sides)
+        if not prices.worth:  # a term of no weight still has a domain, whose edge bears any price
+            left[self.before.marginals(columns, sides[0], ones) == np.inf] = np.inf
+            right[self.before.marginals(columns, sides[1], ones) == -np.inf] = -np.inf
         share = np.minimum(np.maximum((-gains - own) / self._scales, right), left)
         prices.duals[rows] += share / a
         return prices

@@ -66,6 +66,7 @@ class Roles:
             self.injections = self.needed | self._unvalued_injections(zero)
         if zero.any():
             self._sort_zero_rows(zero, is_level, declared)
+        p.refuse(self.conservation & p.touching(survey.supplies), _NO_KIND)
         if declared and self.conservation.any():
             self.refuse_oddities()
             p.refuse(self.conservation, _NO_KIND)
