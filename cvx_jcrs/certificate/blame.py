@@ -14,9 +14,15 @@ from cvx_jcrs.support.arrays import Bools, Ints
 _MOST_NAMED = 5
 
 
+def as_stated(net: Topology) -> Topology:
+    """The graph that the user wrote. One that extraction has added links to carries it along."""
+    return getattr(net, "stated", None) or net
+
+
 def why_infeasible(scaled: Scaled, certifier: Certifier, links: Ints) -> tuple[str, Ints]:
     """The cause and the flows to blame. ``links`` are those that the proof prices."""
-    net, quote = scaled.original.topology, certifier.obstacle
+    model, quote = scaled.original, certifier.obstacle
+    net = as_stated(model.topology)
 
     def chosen(mask: Bools) -> Ints:
         return np.sort(scaled.order[mask])
@@ -36,7 +42,8 @@ def why_infeasible(scaled: Scaled, certifier: Certifier, links: Ints) -> tuple[s
     where = _limits(scaled, quote.prices > 0, links)
     if not len(floored):
         return f"even at the greatest level, no load is as low as {where}.", floored
-    needs = f"the floors of {_flows(net, floored)} need"
+    kind = "demands" if np.array_equal(model.lower[floored], model.upper[floored]) else "floors"
+    needs = f"the {kind} of {_flows(net, floored)} need"
     if owed > income * (1 + 1e-12):
         times = f"{owed / income:.10g} times" if income > 0 else "more than"
         return f"{needs} {times} {where}.", floored
@@ -48,7 +55,7 @@ def why_infeasible(scaled: Scaled, certifier: Certifier, links: Ints) -> tuple[s
 
 def why_unbounded(scaled: Scaled, flows: Ints, level: float) -> str:
     """``flows`` grow along the ray, and the level at that pace."""
-    named = _flows(scaled.original.topology, flows)
+    named = _flows(as_stated(scaled.original.topology), flows)
     if not len(flows):
         return "no flow has a demand that would limit the level."
     if not level:
@@ -60,13 +67,15 @@ def why_unbounded(scaled: Scaled, flows: Ints, level: float) -> str:
 
 def _limits(scaled: Scaled, priced: Bools, links: Ints) -> str:
     """What the priced rows allow, in words."""
-    net, region = scaled.original.topology, scaled.model.region
-    further = priced[net.n_links :]
-    parts = []
+    net, region = as_stated(scaled.original.topology), scaled.model.region
+    further, exits = priced[region.n_links :], (links >= net.n_links).any()
+    links, parts = links[links < net.n_links], []
     if len(links):
         sharing = (np.diff(region.shared.indptr)[further] > 1).any()
         named = _listed("link", links, net.link_ends if net.graph else None)
         parts.append(f"{named} can carry{' within the limits that they share' * int(sharing)}")
+    if exits:
+        parts.append("the destinations that they reach can take")
     if region.budgets is not None and np.diff(region.budgets.indptr)[further].any():
         parts.append("the budgets on their rates allow")
     return f"what {' and '.join(parts) or 'the limits allow'}"
@@ -77,8 +86,13 @@ def _flows(net: Topology, flows: Ints) -> str:
 
 
 def _listed(noun: str, indices: Ints, ends: Callable[[int], tuple[object, object]] | None) -> str:
-    names = ", ".join(
-        "{} ({!r} -> {!r})".format(i, *ends(i)) if ends else str(i) for i in indices[:_MOST_NAMED]
-    )
+    def name(index: int) -> str:
+        if ends is None:
+            return str(index)
+        start, end = ends(index)
+        unknown = noun == "flow" and start == end
+        return f"{index} (from {start!r})" if unknown else f"{index} ({start!r} -> {end!r})"
+
+    names = ", ".join(map(name, indices[:_MOST_NAMED]))
     more = f" and {len(indices) - _MOST_NAMED:,} more" if len(indices) > _MOST_NAMED else ""
     return f"{noun}{'s' * (len(indices) != 1)} {names}{more}"

@@ -31,9 +31,9 @@ _DASHED = (0, (3, 3))
 def network(result: Result, net: Network | None = None, ax: Axes | None = None) -> Axes:
     """Draw each link with its load as width and its price as colour, and return the axes.
 
-    Where the objective is the least utilization, the colour is each link's own. Each direction is a
-    line of its own, which keeps to the right. With no feasible point the widths are capacities, and
-    what makes a problem infeasible or unbounded is red.
+    For the least utilization, delay or cost, the colour is the link's utilization. Each direction
+    is a line of its own, which keeps to the right. With no feasible point the widths are
+    capacities, and what makes a problem infeasible or unbounded is red.
 
     Parameters
     ----------

@@ -44,7 +44,7 @@ def render(result: Result, net: Network | None = None) -> str:
     names = Names(result.model.topology, net)
     found = findings.Findings(result, names)
     title, highlights = found.highlights
-    ranked, flows = _ranked_links(result, highlights), _listed_flows(result)
+    ranked, flows = _ranked_links(found, highlights), _listed_flows(result)
     return _template().render(
         result=result,
         model=result.model,
@@ -62,7 +62,7 @@ def render(result: Result, net: Network | None = None) -> str:
         limits=_limits(found),
         picture=network_map(found, ranked) if names.topology.graph else None,
         chart=convergence(result),
-        timeline=result.schedule and time_chart(result.schedule),
+        timeline=found.wireless and result.schedule and time_chart(result.schedule),
     )
 
 
@@ -77,11 +77,12 @@ def _limits(found: findings.Findings) -> dict[str, Floats]:
     return {name: v for name, v in columns.items() if ((v > 0) & (v < np.inf)).any()}
 
 
-def _ranked_links(result: Result, highlights: Ints) -> Ints:
+def _ranked_links(found: findings.Findings, highlights: Ints) -> Ints:
     """The links to blame or to highlight first, and then the others from the busiest."""
-    first = np.concatenate([np.array(result.blamed_links, dtype=np.int64), highlights])
+    result = found.result
+    first = np.concatenate([np.array(found.blamed_links, dtype=np.int64), highlights])
     amounts = result.link_prices if result.loads is None else result.loads
-    order = np.argsort(-amounts, kind="stable")
+    order = np.argsort(-amounts[: found.names.topology.n_links], kind="stable")
     return np.concatenate([first, order[~np.isin(order, first)]])
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from cvx_jcrs.certificate.result import INFEASIBLE, Result
 from cvx_jcrs.core.model import Level
+from cvx_jcrs.modeling.extraction.channels import Budget
 from cvx_jcrs.support.arrays import Floats, Ints
 from cvx_jcrs.support.units import bits_per_second, percent, readable_number
 from cvx_jcrs.views.names import Names, plain, scheduled_rows
@@ -35,6 +36,7 @@ class Findings:
     level, height : its shared level, if it has one, and the value that was found for it.
     plain : whether it has utilities alone, as the paper's does.
     utilization : whether the level u is the greatest load over capacity or, ``on_air``, airtime.
+    wireless : whether it has schedules, other than those that share out a total of capacity.
     capacities : (L,) what loads are measured against; ∞ for a link with no limit.
     """
 
@@ -57,6 +59,7 @@ class Findings:
             # In load <= u, the level is a rate, unless the network's capacities are indeed 1.
             is_a_rate = (region.stretch[stretched] == 1).all() and not names.unit_capacities
             self.utilization = not is_a_rate and not region.fixed[stretched].any()
+        self.wireless = any(not isinstance(c.oracle, Budget) for c in region.channels)
         self._peaks = region.peaks(1.0 if self.utilization else result.level or 1.0)
         self.capacities = region.tightest(self._peaks)
 
@@ -71,6 +74,10 @@ class Findings:
     @property
     def fixed_demands(self) -> bool:
         return np.array_equal(self.result.model.lower, self.result.model.upper)
+
+    @property
+    def blamed_links(self) -> list[int]:
+        return self.names.stated(self.result.blamed_links)
 
     @property
     def blamed_title(self) -> str:
@@ -149,7 +156,9 @@ class Findings:
         if result.loads is None or result.rates is None:
             return np.zeros(region.n_links)
         use = region.use(result.loads, result.rates)
-        return region.link_maxima(np.divide(use, supply, out=0 * use, where=supply > 0))
+        fullness = region.link_maxima(np.divide(use, supply, out=0 * use, where=supply > 0))
+        fullness[self.names.topology.n_links :] = 0.0
+        return fullness
 
     @cached_property
     def only_the_level(self) -> bool:
@@ -185,4 +194,4 @@ class Findings:
             times = readable_number(float(f"{factor:.4g}"))
             more = f"by {percent(factor - 1)}" if factor < 3 else f"{times}-fold"
             return f"all demands can grow {more}"
-        return f"{'none: only ' * too_much}{percent(factor)} of every demand fits"
+        return f"{'none: only ' if too_much else ''}{percent(factor)} of every demand fits"

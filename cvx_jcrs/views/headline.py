@@ -22,7 +22,7 @@ def spread(rates: Floats, names: Names) -> str:
 def facts(found: Findings) -> dict[str, str]:
     """The headline figures, without those that the result does not have."""
     result, names = found.result, found.names
-    net, rates = result.model.topology, result.rates
+    net, rates = names.topology, result.rates
     sizes = [counted(net.n_nodes, "node")] * net.graph
     sizes += [counted(net.n_links, "link"), counted(net.n_flows, "flow")]
     if result.model.routes is not None:
@@ -39,9 +39,9 @@ def facts(found: Findings) -> dict[str, str]:
         rows |= consequences(found)
         rows["Total rate"] = names.rate(rates.sum())
         rows["Rates"] = spread(rates, names)
-    if result.schedule is not None:
+    if result.schedule is not None and found.wireless:
         rows["Schedule"] = counted(len(result.schedule.shares), "rate vector")
-    medium = "wireless" if result.model.region.wireless else "wired"
+    medium = "wireless" if found.wireless else "wired"
     rows["Model"] = f"{', '.join(sizes)}; {medium}"
     rows["Run"] = f"{counted(result.iterations, 'iteration')} of {result.algorithm}"
     return rows
@@ -77,7 +77,7 @@ def consequences(found: Findings) -> dict[str, str]:
     if found.growth:
         rows["Room to grow"] = found.growth
     if found.is_delay and result.rates is not None:
-        seconds, about = found.mean_delay, "at least " * result.model.region.wireless
+        seconds, about = found.mean_delay, "at least " * found.wireless
         if seconds is None:
             per_size = -result.utility / result.rates.sum()
             rows["Mean delay"] = f"{about}{per_size:.4g} × a packet's size"

@@ -71,4 +71,4 @@ class Lister(NamedTuple):
         if result.status == INFEASIBLE:
             flows["demand" if found.fixed_demands else "floor"] = self.rates(result.model.lower)
         links = {"Links in their way": self.names.link, "capacity": self.rates(found.capacities)}
-        return [self.listing(result.blamed_flows, flows), self.listing(result.blamed_links, links)]
+        return [self.listing(result.blamed_flows, flows), self.listing(found.blamed_links, links)]

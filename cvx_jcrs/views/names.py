@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cvx_jcrs.certificate.blame import as_stated
 from cvx_jcrs.core.region import Region
 from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.support.arrays import Ints
@@ -45,11 +46,12 @@ def scheduled_rows(region: Region) -> Ints:
 class Names:
     """The names in ``topology``, with the labels and the unit of ``net`` if there is one.
 
-    Where there is only a routing matrix, links and flows go by their indices.
+    Where there is only a routing matrix, links and flows go by their indices. The attribute
+    ``topology`` lacks any links that the model has beyond the user's, which are its last.
     """
 
     def __init__(self, topology: Topology, net: Network | None = None) -> None:
-        self.topology = topology
+        self.topology = topology = as_stated(topology)
         self._ids = _ids_in(net, topology) if net is not None and topology.graph else topology.nodes
         self.title = plain(net.name, 120) if net and net.name else None
         self.unit = plain(net.unit) if net and net.unit else None
@@ -80,11 +82,16 @@ class Names:
         net = self.topology
         if not net.graph:
             return f"flow {flow}"
-        return self.path([net.sources[flow], net.sinks[net.columns[flow]]])
+        source, sink = net.sources[flow], net.sinks[net.columns[flow]]
+        return f"from {self.node(source)}" if source == sink else self.path([source, sink])
+
+    def stated(self, links: Sequence[int]) -> list[int]:
+        """Those of the model's links that are the user's."""
+        return [link for link in links if link < self.topology.n_links]
 
     def route(self, links: Sequence[int]) -> str:
-        net = self.topology
-        if not net.graph:
+        net, links = self.topology, self.stated(links)
+        if not (net.graph and links):
             return ", ".join(map(self.link, links)) or "no link"
         return self.path([net.tails[links[0]], *net.heads.take(links)])
 

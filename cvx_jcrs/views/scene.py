@@ -35,22 +35,25 @@ class Scene:
     """
 
     def __init__(self, found: Findings) -> None:
-        result, names, capacities = found.result, found.names, found.capacities
-        net = result.model.topology
-        self.names = names
+        result, names, net = found.result, found.names, found.names.topology
+        self.names, drawn = names, slice(net.n_links)
+        capacities = found.capacities[drawn]
         self.points, self.given = positions(names)
         self.measure = "capacity" if result.loads is None else "load"
+        loads = result.loads
         # A link with no limit is as wide as the widest that has one.
         widest = capacities[capacities < np.inf].max(initial=0.0) or 1.0
-        self.amounts = np.minimum(capacities, widest) if result.loads is None else result.loads
+        self.amounts = np.minimum(capacities, widest) if loads is None else loads[drawn]
         self._unlimited = result.loads is None and bool((capacities == np.inf).any())
         self.widest = float(np.clip(60 / np.sqrt(net.n_links), 2.6, 5.5))
         self.radius = float(np.clip(18 / net.n_nodes**0.37, 0.8, 5.5))
         self.curves = self._curves()
         self.corner, self.size = self._frame()
-        self._by_use = found.utilization
+        # Where only costs count, a price is mostly just the link's cost, which the user knows.
+        priced = found.costed and not found.rewarded and found.level is None
+        self._by_use = found.utilization or (priced and bool(found.used.any()))
         self.shading = "utilization" if self._by_use else names.price
-        self.shades = found.used if self._by_use else result.link_prices
+        self.shades = (found.used if self._by_use else result.link_prices)[drawn]
         # A link with no capacity may have any price, however high.
         self.top_shade = float(self.shades[capacities > 0].max(initial=0.0))
         if result.status not in (OPTIMAL, USER_LIMIT) or found.satisfied:

@@ -1,5 +1,7 @@
 """Every view tells the truth about models beyond the paper's."""
 
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -8,7 +10,7 @@ from matplotlib.figure import Figure
 import cvx_jcrs as jcrs
 from cvx_jcrs import plots
 from cvx_jcrs.report import render
-from tests.cases import network
+from tests.cases import incidence, network
 from tests.report.markup import by_id, parse, rows, text
 
 pytestmark = pytest.mark.filterwarnings("ignore:(Unbounded|Infeasible):")
@@ -68,6 +70,47 @@ def unbounded():
     return net, cp.Maximize(cp.sum(x)), [rule, load[0] <= 4]
 
 
+def split():
+    """Demands of 30 and 10, each over link 0 or over links 1 and 2: the loads, and their shares."""
+    ratios = cp.Variable((2, 2), nonneg=True)
+    load = np.array([[1, 0], [0, 1], [0, 1]]) @ (np.array([30, 10]) @ ratios)
+    return load, cp.sum(ratios, axis=1)
+
+
+def split_ratios():
+    load, totals = split()
+    return None, cp.Minimize(cp.max(load / [20, 60, 90])), [totals == 1]
+
+
+def shares_served():
+    load, totals = split()
+    return None, cp.Maximize([30, 10] @ totals), [totals <= 1, load <= [20, 60, 90]]
+
+
+def capacity_to_share_out():
+    x, capacity = cp.Variable(3), cp.Variable(2, nonneg=True)
+    return None, cp.Maximize(cp.sum(cp.log(x))), [R @ x <= capacity, cp.sum(capacity) == 6]
+
+
+def least_cost(demand=3):
+    net, x, load, rule = routed()
+    return net, cp.Minimize(cp.sum(load)), [rule, x == [demand, 2], load <= net.capacities]
+
+
+def demands_that_do_not_fit():
+    return least_cost(5)
+
+
+def transshipment(supply=3):
+    net = network([("a", "b", 4), ("a", "c", 2), ("d", "c", 8)], [("a", "b")])
+    r = cp.Variable(3, bounds=[0, net.capacities])
+    return net, cp.Minimize(cp.sum(r)), [incidence(net) @ r == [supply, -2, 1 - supply, 1]]
+
+
+def too_much_to_ship():
+    return transshipment(5)
+
+
 def solved(model):
     net, *parts = model()
     problem = cp.Problem(*parts)
@@ -87,6 +130,12 @@ def solved(model):
         (utilization, ["Fullest link 75.0%", "grow by 33.3%"], ["Utility", "asks for"]),
         (least_rate, ["Least rate 4", "a -> b 4"], ["Utility", "Demand factor"]),
         (unbounded, ["Flows that nothing limits", "b -> a"], ["do not fit", "feasible point"]),
+        (split_ratios, ["Total rate 40", "link 1 30", "50.0%"], []),
+        (shares_served, ["Total rate 40", "least 10"], []),
+        (capacity_to_share_out, ["wired", "Total rate 5"], ["wireless", "rate vector"]),
+        (demands_that_do_not_fit, ["the demands of flow 0"], ["floor"]),
+        (transshipment, ["4 nodes, 3 links", "Fullest link 50.0%"], ["100.0%", "#"]),
+        (too_much_to_ship, ["4 nodes, 3 links", "link 1 (0 -> 2) can carry"], ["link 3", "#"]),
     ],
 )
 def test_the_summary_the_report_and_the_plots(model, said, unsaid):
@@ -103,6 +152,14 @@ def test_the_summary_the_report_and_the_plots(model, said, unsaid):
     else:
         ax = plots.network(result, net, Figure().subplots())
         assert np.isfinite(ax.collections[0].get_linewidths()).all()
+
+
+def test_demands_that_fit_only_in_part_are_told_so():
+    net, x, load, rule = routed()
+    problem = cp.Problem(cp.Maximize(cp.min(x / [8, 2])), [rule, load <= net.capacities])
+    problem.solve(method="jcrs", tol=1e-8)
+    result = jcrs.result(problem)
+    assert "only 50.0% of every demand" in repr(replace(result, bound=np.float64(result.bound)))
 
 
 def test_a_link_is_as_full_as_the_capacity_that_it_shares():
@@ -122,8 +179,9 @@ def test_a_schedule_of_shared_rows_names_their_links():
     assert {label.get_text() for label in ax.get_yticklabels()} == names
 
 
-def test_the_map_is_coloured_by_utilization():
-    result, net = solved(utilization)
+@pytest.mark.parametrize("model", [utilization, least_cost])
+def test_the_map_is_coloured_by_utilization(model):
+    result, net = solved(model)
     links = plots.network(result, net, Figure().subplots()).collections[0]
     assert links.get_array().tolist() == pytest.approx([0.75, 0.5, 0.375])
     assert "utilization 0 75.0%" in text(by_id(parse(render(result, net)), "network"))

@@ -15,6 +15,10 @@ from jcrs_oracles import Fading, Oracle, RateTable
 States = tuple[tuple[int, float], ...]
 
 
+class Budget(RateTable):
+    """A user's table that only shares one total of capacity out among links, as wires can."""
+
+
 class Table(NamedTuple):
     """A user's rate table. Its schedule k, ``rates[k]``, runs for ``θ[columns[k]] / totals[k]``.
 
@@ -58,7 +62,8 @@ def read_channels(
         rates = 0.0 - (entries[served].toarray() / scales[stated[served], None] * totals).T
         tables.append(Table(len(channels), columns, totals, rates, most))
         costly = bool(p.slopes[columns].any())
-        channels.append(Channel(stated[served], RateTable(rates), stretched=costly))
+        kind = Budget if (np.count_nonzero(rates, axis=1) <= 1).all() else RateTable
+        channels.append(Channel(stated[served], kind(rates), stretched=costly))
     return tuple(channels), tuple(draws), tuple(radios), tuple(tables)
 
 

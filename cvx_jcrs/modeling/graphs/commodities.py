@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from cvx_jcrs.modeling.reading.declared import Flows
+from cvx_jcrs.modeling.reading.factors import first_factors
 from cvx_jcrs.modeling.structure.balances import Balances
 from cvx_jcrs.modeling.structure.roles import Roles
 from cvx_jcrs.support.arrays import Bools, Floats, Ints
@@ -37,7 +38,8 @@ class Commodities:
         self.links = roles.links() | (roles.injections & ~injections)
         self._terms = -p.limits, p.matrix @ level.astype(float)
         self.sinks = np.full(graph.n_pieces, -1)
-        if not (graph.column_pieces[self.x] >= 0).any():
+        summed = self.x[graph.column_pieces[self.x] >= 0]
+        if (p.variables.added[summed] & (p.upper[summed] == 1)).all():
             self._undo_split_ratios()
 
     @property
@@ -105,10 +107,24 @@ class Commodities:
             return
         if not np.allclose(weights, factors[pieces], rtol=1e-12, atol=0):  # rows have units too
             factors[:] = 0.0
-            np.maximum.at(
-                factors, pieces, weights / heaviest[rows] * (len(graph.rows) > len(factors))
-            )
+            if len(graph.rows) > graph.n_pieces:
+                np.maximum.at(factors, pieces, weights / heaviest[rows])
+            else:
+                factors = self._demands_as_written()
         graph.rescale(np.where(factors > 0, factors, 1.0))
+
+    def _demands_as_written(self) -> Floats:
+        """For paths whose ratios sum to 1, the number by which each flow's are first multiplied."""
+        graph, p = self.graph, self.roles.program
+        if (abs((p.stated or p).limits[p.origins[graph.rows]]) != 1).any():
+            return np.zeros(graph.n_pieces)
+        columns, factors = first_factors(p)
+        counted = (graph.column_pieces[columns] >= 0) & (factors != 0) & (factors != 1)
+        pieces, factors = graph.column_pieces[columns][counted], factors[counted]
+        least, most = np.full(graph.n_pieces, np.inf), np.zeros(graph.n_pieces)
+        np.minimum.at(least, pieces, factors)
+        np.maximum.at(most, pieces, factors)
+        return most * (least >= most).all()
 
     def _ends(self) -> tuple[Ints, Ints]:
         """The vertices where flows start, and those where they end."""

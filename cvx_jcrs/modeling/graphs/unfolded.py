@@ -2,11 +2,25 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.modeling.graphs.commodities import Commodities
 from cvx_jcrs.modeling.graphs.layout import Equations, Layout
+from cvx_jcrs.support.arrays import Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Joined(Topology):
+    """Pieces that have been given one sink, and further links to reach it.
+
+    ``stated`` is the graph as the user's rows have it, for people to see. Its links are the first
+    here. In it, a flow with no one destination ends where it starts.
+    """
+
+    stated: Topology | None = None
 
 
 def as_routes(found: Commodities) -> Layout | None:
@@ -88,7 +102,9 @@ def as_union(found: Commodities) -> Layout:
         r, capacities = np.array([-1]), np.zeros(1)
 
     n_nodes = n_vertices + 1 + int(alone.sum())
-    topology = Topology(range(n_nodes), tails, heads, np.array([n_vertices]), starts, 0 * starts)
+    ends = tails, heads, np.array([n_vertices]), starts, 0 * starts
+    shown = _as_stated(found, arcs, np.where(sources < 0, starts, sources)) if len(arcs) else None
+    topology = Joined(range(n_nodes), *ends, stated=shown)
     stated = np.flatnonzero(carrying[graph.pieces[: len(graph.rows)]])
     grounds = nodes[graph.grounds[graph.pieces[stated]]]
     reached = np.isin(grounds, np.r_[heads[tails != n_vertices], starts])
@@ -98,3 +114,13 @@ def as_union(found: Commodities) -> Layout:
     return Layout(
         topology, flows, r[:, None], groups, equations, graph.units, capacities=capacities
     )
+
+
+def _as_stated(found: Commodities, arcs: Ints, starts: Ints) -> Topology:
+    """The pieces apart, with a node for each row and for each other end of a link or a flow."""
+    graph = found.graph
+    sinks = np.append(found.sinks[graph.pieces], -1)[np.minimum(starts, len(graph.pieces))]
+    ends = graph.leaves[arcs], graph.enters[arcs], np.where(sinks < 0, starts, sinks), starts
+    used = np.unique(np.concatenate([np.arange(len(graph.rows)), *ends]))
+    tails, heads, sinks, starts = (np.searchsorted(used, vertices) for vertices in ends)
+    return Topology(range(len(used)), tails, heads, sinks, starts, np.arange(len(starts)))
