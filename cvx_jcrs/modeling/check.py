@@ -56,7 +56,9 @@ def _check_point(found: Extraction, point: Point) -> None:
     if (rows := np.flatnonzero(~(excess <= _DUST * abs(p.limits)))).size:
         # A capacity answers for its own terms. A balance can be left with the rounding of others.
         part, balances = p.magnitudes[rows], p.equal[rows] | (p.limits[rows] < 0)
-        slack = _ROUNDING * (part @ abs(values) + abs(p.limits[rows]))
+        slack = _ROUNDING * (
+            part @ abs(values) + abs(p.limits[rows]) + _term_sizes(p, values)[rows]
+        )
         slack += np.where(balances, _ROUNDING, _DUST) * largest * part.max(axis=1).toarray().ravel()
         p.refuse(rows[~(excess[rows] <= slack)], f"is broken by the answer found{_MISREAD}")
     for upper, outside, ends in ((True, np.greater, p.upper), (False, np.less, p.lower)):
@@ -66,6 +68,18 @@ def _check_point(found: Extraction, point: Point) -> None:
             p.refuse_bound(columns, upper, "bounds {name} at {level}, unlike the answer" + _MISREAD)
     if found.declared and not found.declared.imbalance(values) <= _ROUNDING * largest:
         _fail("The answer found does not conserve data")
+
+
+def _term_sizes(p: Program, values: Floats) -> Floats:
+    """For each row, what its terms would change by if their columns doubled, to first order."""
+    sizes = np.zeros(len(p.sizes) + 1)
+    for block in p.terms if p.nonlinear.any() else ():
+        points = values[block.columns]
+        with np.errstate(invalid="ignore"):
+            np.add.at(
+                sizes, block.rows, np.nan_to_num(abs(block.slopes(points) * points), posinf=0)
+            )
+    return sizes[:-1]
 
 
 def _objective(found: Extraction, values: Floats) -> float:

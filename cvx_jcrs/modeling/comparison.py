@@ -22,11 +22,12 @@ def measure(found: Extraction, exact: Run) -> tuple[float, float, dict[str, floa
     values = np.concatenate([np.ravel(np.asarray(v.value), order="F") for v in p.variables.all])
     values = p.completed(values)
     rates = found.recognized.layout.flows.rates(found.chain.forward(values))
-    loss = exact.result.utility - _utility(found, values)
+    loss = found.chain.objective(exact.result.utility) - _utility(found, values)
     spending = found.model.utility.totals(np.maximum(rates, 0.0))[1]
     if exact.certifier and (found.model.costly or found.model.level):  # their part is as at x*
         spending += exact.certifier.spending * Scaled.of(found.model).utility_unit
         spending -= found.model.utility.totals(optimum)[1]
+    spending *= found.chain.slope(exact.result.utility)
     gap = loss / spending if spending > 0 else math.inf if loss > 0 else 0.0
     residuals = _residuals(found, values, float(optimum.max()) or 1.0)
     return relative(rates - optimum, optimum), gap, residuals

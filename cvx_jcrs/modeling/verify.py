@@ -100,10 +100,8 @@ def verify(
         rate_error, gap, residuals, exact = compare(problem, *options)
     else:
         run = solve_centrally(found.model, *options)
-        (rate_error, gap, residuals), exact = (
-            measure(found, run),
-            in_users_terms(run.result, found.outer),
-        )
+        rate_error, gap, residuals = measure(found, run)
+        exact = in_users_terms(run.result, found)
     if not residuals:
         agreed = exact.status in (INFEASIBLE, UNBOUNDED) and str(problem.status).startswith(
             exact.status

@@ -9,12 +9,11 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from cvx_jcrs.certificate.result import INFEASIBLE, OPTIMAL, Result
+from cvx_jcrs.certificate.result import INFEASIBLE, OPTIMAL, USER_LIMIT, Result
 from cvx_jcrs.modeling.check import check, check_unbounded
 from cvx_jcrs.modeling.extraction.answer import along_ray, answer_to
 from cvx_jcrs.modeling.extraction.extract import Extraction
 from cvx_jcrs.modeling.reading import internals
-from cvx_jcrs.modeling.reading.outer import Outer
 from cvx_jcrs.solvers.driver import Run
 
 
@@ -40,7 +39,7 @@ def write_back(problem: cp.Problem, found: Extraction, run: Run, stats: dict[str
             dual[found.declared.constraint.id] = factor * answer.conserving
     for here, radio in p.radios():
         radio.atom.supply = None if answer.point is None else answer.point.supply[here]
-    result = in_users_terms(run.result, found.outer)
+    result = in_users_terms(run.result, found)
     value = found.outer.sign * (result.utility if answer.point is None else utility)
     internals.store_solution(
         problem, result.status, value, primal, dual, stats | {"extra_stats": result}
@@ -67,16 +66,33 @@ def write_any_point(
     return result
 
 
-def in_users_terms(result: Result, outer: Outer) -> Result:
+def in_users_terms(result: Result, found: Extraction) -> Result:
     """The result, with the values and prices of the objective as the user wrote it."""
-    if outer.summands is None or result.status == INFEASIBLE:
+    outer, chain = found.outer, found.chain
+    if (outer.summands is None and chain.curve is None) or result.status == INFEASIBLE:
         return result
+    if result.rates is not None and chain.objective(result.utility) == -math.inf:
+        return _at_a_pole(result, chain.objective(result.bound))
+
+    def stated(value: float) -> float:
+        return outer(chain.objective(value))
+
     history = tuple(
-        row._replace(utility=outer(row.utility), bound=outer(row.bound)) for row in result.history
+        row._replace(utility=stated(row.utility), bound=stated(row.bound)) for row in result.history
     )
-    result = replace(result, bound=outer(result.bound), history=history)
+    told = replace(result, bound=stated(result.bound), history=history)
     if result.rates is None:
-        return result
-    slope = outer.slope(result.utility)
+        return told
+    slope = outer.slope(chain.objective(result.utility)) * chain.slope(result.bound)
     prices = {name: slope * getattr(result, name) for name in ("link_prices", "node_prices")}
-    return replace(result, utility=outer(result.utility), **prices)
+    return replace(told, utility=stated(result.utility), **prices)
+
+
+def _at_a_pole(result: Result, bound: float) -> Result:
+    """The result of a level at which the objective is infinite, as log t is at 0."""
+    status, message = INFEASIBLE, "Infeasible: even at the best level, the objective is infinite."
+    if bound > -math.inf:
+        status, message = USER_LIMIT, "Stopped before a level was found with a finite objective."
+    none: dict[str, Any] = dict.fromkeys(("rates", "routing", "route_rates", "level", "schedule"))
+    result = replace(result, utility=-math.inf, bound=bound, gap=math.inf, history=())
+    return replace(result, status=status, message=message, **none)

@@ -216,8 +216,33 @@ def levels_under_other_names(net):
         (cp.sqrt(cp.min(x / net.d)), []),
         (cp.min(cp.log(x)), []),
         (-cp.max(cp.multiply(net.d, cp.inv_pos(x))), []),
+        (t, [t + net.d <= cp.log(x)]),
+        (cp.min(cp.multiply(net.w, cp.sqrt(x))), []),
+        (-cp.square(t - 1), [t * net.d <= x]),
     )
     return cp.Maximize(objective), [*rules, load <= net.c, *more]
+
+
+@model
+def concurrent_flow_under_a_curve(net):
+    t = cp.Variable()
+    _, load, rules = net.routed(t * net.d)
+    return cp.Maximize(net.pick(cp.log, cp.log1p, cp.sqrt)(t)), [*rules, load <= net.c]
+
+
+@model
+def utilization_under_a_curve(net):
+    _, load, rules = net.routed(cp.Constant(net.d))
+    u = cp.Variable()
+    cost, more = net.pick(
+        (cp.square(u), [load <= u * net.c]),
+        (cp.square(u), [load <= net.c / 2 + u]),
+        (cp.inv_pos(1 - u), [load <= u * net.c]),
+        (cp.exp(cp.max(load / net.c)), []),
+        (cp.max(cp.inv_pos(net.c - load)), []),
+        (cp.max(cp.square(load / net.c)), []),
+    )
+    return cp.Minimize(cost), [*rules, *more]
 
 
 @model
@@ -235,5 +260,79 @@ def floors_in_terms_of_utility(net):
         (cp.sum(x), [cp.square(x) <= 4]),
         (cp.sum(z), [z <= cp.log(3 * x)]),
         (cp.sum(z), [z <= cp.sqrt(x), z <= 1]),
+        (cp.sum(cp.log(x)), [cp.inv_pos(x) <= 2 / net.d, cp.square(x - 1) <= 1]),
+        (cp.sum(cp.log(x)), [cp.inv_pos(net.c - load) <= 2]),
     )
     return cp.Maximize(objective), [*rules, load <= net.c, *more]
+
+
+@model
+def undirected_edges_with_a_cost(net):
+    r, named = cp.Variable((net.L, net.F)), cp.Variable(net.L)
+    load = cp.sum(cp.abs(r), axis=1)
+    cost, more = net.pick(
+        (cp.sum(cp.inv_pos(net.c - load)), []),
+        (cp.sum_squares(load), []),
+        (cp.sum(cp.maximum(load, 3 * load - net.c / 2)), []),
+        (cp.sum(cp.inv_pos(net.c - named)), [load <= named]),
+        (
+            cp.sum(load),
+            [cp.sum(cp.pos(r), axis=1) <= net.c, cp.sum(cp.neg(r), axis=1) <= net.c / 4],
+        ),
+    )
+    return cp.Minimize(cost), [net.A @ r == net.S * net.d, *more]
+
+
+@model
+def levels_on_paths(net):
+    P, K = net.paths()
+    y, x, t = cp.Variable(P.shape[1], nonneg=True), cp.Variable(net.F), cp.Variable()
+    served = K @ y / (4 * net.d)
+    objective, more = net.pick(
+        (cp.min(served) + 0.01 * cp.sum(K @ y), net.pick([], [served <= 1])),
+        (t + 0.01 * cp.sum(x), [x == K @ y, x >= t]),
+        (-cp.max(1 - served), []),
+        (-t, [K @ y >= (1 - t) * 4 * net.d, t >= 0]),
+        (t, [K @ y == (1 + t) * net.d]),
+        (cp.min(cp.minimum(served, 1)), []),
+    )
+    return cp.Maximize(objective), [P @ y <= net.c, *more]
+
+
+@model
+def growth_of_all_demands(net):
+    growth = cp.Variable()
+    _, load, rules = net.routed((1 + growth) * net.d)
+    return cp.Maximize(growth), [*rules, load <= net.c]
+
+
+@model
+def floors_on_paths(net):
+    P, K = net.paths()
+    y = cp.Variable(P.shape[1], nonneg=bool(net.rng.integers(2)))
+    return net.pick(
+        (cp.Maximize(cp.sum(cp.log(K @ y))), [P @ y <= net.c, y >= 0.05]),
+        (cp.Minimize(cp.max(P @ cp.multiply(net.d @ K, y) / net.c)), [K @ y == 1, y >= 0.05]),
+    )
+
+
+@model
+def a_share_and_its_complement(net):
+    R, a = net.paths(1)[0], cp.Variable(net.F)
+    load = R @ cp.multiply(net.d, a) + np.roll(R, 1, axis=0) @ cp.multiply(net.d, 1 - a)
+    cost, more = net.pick(
+        (cp.max(load / net.c), []),
+        ((1 / net.c) @ load, [load <= net.c]),
+    )
+    return cp.Minimize(cost), [a >= 0, a <= 1, *more]
+
+
+@model
+def capacity_to_be_bought(net):
+    _, load, rules = net.routed(cp.Constant(4 * net.d * (net.rng.random(net.F) < 0.8)))
+    extra, segments = cp.Variable(net.L, nonneg=True), cp.Variable((net.L, 3), nonneg=True)
+    cost, more = net.pick(
+        (net.rng.integers(3, size=net.L) @ extra, [load <= net.c / 2 + extra]),
+        (cp.sum(segments @ [1, 3, 10]), [cp.sum(segments, axis=1) == load, segments[:, :2] <= 1]),
+    )
+    return cp.Minimize(cost), [*rules, *more]

@@ -46,8 +46,8 @@ class Answer(NamedTuple):
 def answer_to(found: Extraction, run: Run) -> Answer:
     known, stated, result = found.recognized, found.program, run.result
     worth = float(result.bound > -np.inf)
-    point = None
-    if result.rates is not None and result.routing is not None:
+    point, utility = None, found.chain.objective(result.utility)
+    if result.rates is not None and result.routing is not None and utility > -np.inf:
         point = _point(
             found, run, Traffic(result.rates, result.routing, result.route_rates, result.level)
         )
@@ -68,7 +68,11 @@ def answer_to(found: Extraction, run: Run) -> Answer:
         else:
             pulls = np.r_[pulls, np.zeros(stated.variables.n_stated - len(pulls))]
             pulls[radio.column] += earned
-    prices = found.chain.prices(_prices(known, potentials, level_prices, row_prices, pulls, worth))
+    prices = _prices(known, potentials, level_prices, row_prices, pulls, result.bound)
+    prices, slope = found.chain.prices(prices), found.chain.slope(result.bound)
+    if slope != 1:
+        rest, row_prices = slope * rest, slope * row_prices
+        conserving = None if conserving is None else slope * conserving
     # The oracles' bounds are for the weights that they were given, which should be these duals.
     for (here, radio), states in zip(stated.radios(), known.capacity.radios, strict=True):
         for c, probability in states:
@@ -77,7 +81,7 @@ def answer_to(found: Extraction, run: Run) -> Answer:
             time = stated.upper[radio.column] if radio.column >= 0 else 1.0
             if (unproved > 1e-12 * given).any():
                 rest += time * float(dot(unproved, channels[c].oracle.peak_rates)) or 0.0
-    return Answer(point, prices, conserving, rest, result.utility, result.bound)
+    return Answer(point, prices, conserving, rest, utility, prices.bound)
 
 
 def along_ray(found: Extraction, run: Run, ray: Ray) -> list[Point]:
@@ -174,7 +178,7 @@ def _prices(
     level_prices: Floats,
     row_prices: Floats,
     pulls: Floats,
-    worth: float,
+    bound: float,
 ) -> Prices:
     """A multiplier for every row: prices where there are any, and stationarity for the rest."""
     roles, stated, rates, p = known.roles, known.capacity, known.rates, known.roles.program
@@ -188,7 +192,7 @@ def _prices(
     duals[rates.rows] = level_prices[rates.floored] / rates.scales
     bounds = np.flatnonzero((stated.columns >= 0) & ~p.curved[stated.columns])
     capacities = stated.columns[bounds], (row_prices / stated.scales)[bounds]
-    prices = Prices(duals[:-1], worth, pulls, capacities)
+    prices = Prices(duals[:-1], float(bound > -np.inf), pulls, capacities, bound)
     sums, level = np.flatnonzero(roles.simplex | roles.silencing), roles.level
     least = known.level_offset + (known.model.level.lower if known.model.level else 0.0)
     loose = roles.stretching and p.lower[level] < least

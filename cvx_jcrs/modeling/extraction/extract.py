@@ -6,13 +6,15 @@ from typing import Any
 
 import cvxpy as cp
 
-from cvx_jcrs.certificate.rays import unattained
+from cvx_jcrs.certificate.rays import free_ray, unattained
 from cvx_jcrs.core.model import Model
+from cvx_jcrs.core.scaling import Scaled
 from cvx_jcrs.modeling.extraction.recognition import Recognition
 from cvx_jcrs.modeling.reading.declared import Declared
 from cvx_jcrs.modeling.reading.linear import Variables
 from cvx_jcrs.modeling.reading.reader import read
 from cvx_jcrs.modeling.rewrites.chain import Chain
+from cvx_jcrs.routing.given import router_for
 from cvx_jcrs.support.errors import BadDataError, ModelTooLargeError, NotJCRSError
 from cvx_jcrs.support.memory import require_room_to_read
 
@@ -57,10 +59,16 @@ class Extraction:
                 self.recognized = Recognition(self.chain.survey, declared)
             except NotJCRSError:
                 raise first from None
-        if (endless := unattained(self.recognized.model)).size:
-            name = self.chain.survey.program.variables.name(
-                self.recognized.layout.flows.columns[endless[0]]
-            )
+        model, curve = self.recognized.model, self.chain.curve
+        endless = self.recognized.layout.flows.columns[unattained(model)].tolist()
+        if (
+            curve
+            and curve.bounded
+            and free_ray(scaled := Scaled.of(model).model, router_for(scaled))
+        ):
+            endless.append(curve.column)
+        if endless:
+            name = self.chain.survey.program.variables.name(endless[0])
             raise NotJCRSError(
                 f"Nothing limits {name}, and its utility rises for ever towards a bound that it "
                 "never reaches. Give it a ceiling, or its links a capacity."

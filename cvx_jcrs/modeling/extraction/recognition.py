@@ -11,8 +11,9 @@ import numpy as np
 from cvx_jcrs.core.model import Level, Model, Routes
 from cvx_jcrs.core.utility import Utility
 from cvx_jcrs.modeling.extraction.capacity import read_capacity
+from cvx_jcrs.modeling.extraction.free_rates import FreeRates
 from cvx_jcrs.modeling.extraction.links import over_links, over_routes
-from cvx_jcrs.modeling.extraction.rates import FreeRates, Rates
+from cvx_jcrs.modeling.extraction.rates import Rates
 from cvx_jcrs.modeling.graphs.commodities import Commodities
 from cvx_jcrs.modeling.graphs.folding import fold
 from cvx_jcrs.modeling.graphs.layout import Layout
@@ -57,7 +58,7 @@ class Recognition:
             limits = over_links(roles, layout)
         self.layout = layout
         self.capacity = capacity = read_capacity(roles, layout, limits, rates.upper)
-        self._region, self.level_offset = capacity.region, 0.0
+        self._region, self.level_offset = capacity.region, rates.level_offset
         level = self._level()
         constant = p.constant + rates.utility.constant + capacity.constant
         constant += self.level_offset * p.slopes[roles.level] + self._unused_terms(limits.columns)

@@ -88,6 +88,8 @@ class Commodities:
         columns = np.r_[self.x, np.full(len(constant), -1), np.full(len(following), level)]
         scales = np.r_[graph.units[self.x], 0 * constant, tied[following]]
         offsets = np.r_[0 * self.x, fixed[constant], 0 * following]
+        if not len(columns) and len(graph.rows):  # every demand is zero, but a model needs a flow
+            return Flows(np.array([-1]), np.zeros(1), np.zeros(1)), np.array([-1])
         if not len(columns):
             raise NotJCRSError(
                 "The problem has no flow: no rate is rewarded, fixed or has a floor."

@@ -38,6 +38,7 @@ def as_routes(found: Commodities) -> Layout | None:
     arcs = arcs[found.sinks[graph.column_pieces[arcs]] != -1]
     if (
         n_rows > graph.n_pieces
+        or ((sources < 0) & (flows.columns < 0)).any()
         or (found.sinks == -2).any()
         or not np.array_equal(np.sort(sources[summed]), carrying)
         or (graph.leaves[arcs] >= n_rows).any()

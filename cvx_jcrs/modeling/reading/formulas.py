@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -20,7 +21,7 @@ from cvx_jcrs.core.formula import (
     MULTIPLY,
     POWER,
 )
-from cvx_jcrs.modeling.reading import internals
+from cvx_jcrs.modeling.reading import extremes, internals
 from cvx_jcrs.modeling.reading.linear import Linearizer, Part, Variables, dense_value
 from cvx_jcrs.modeling.reading.parallel import ratios, unit_forms
 from cvx_jcrs.support.arrays import Bools, Floats
@@ -111,15 +112,27 @@ def formula_of(node: Node, count: int, n_columns: int) -> Formula:
 
 
 class FormulaReader:
-    """Builds the `Node` of some entries of an expression."""
+    """Builds the `Node` of some entries of an expression.
 
-    def __init__(self, variables: Variables) -> None:
-        self._variables = variables
+    If given, ``lift`` puts columns in place of each extreme inside it.
+    """
+
+    def __init__(
+        self, variables: Variables, lift: Callable[[Linearizer, Part], None] | None = None
+    ) -> None:
+        self._variables, self._lift = variables, lift
 
     def of_sum(self, part: Part) -> Node:
         """An expression: a line, plus multiples of atoms."""
         count, curved = len(part.entries), list[Part]()
-        reader = Linearizer(self._variables, count, curved.append)
+
+        def collect(inner: Part) -> None:
+            if self._lift and extremes.sign_of(inner.expression):
+                self._lift(reader, inner)
+            else:
+                curved.append(inner)
+
+        reader = Linearizer(self._variables, count, collect)
         reader.add(Part(part.expression, np.arange(count), part.entries, np.ones(count)))
         line = Line(reader.matrix(), reader.constants)
         nodes = [Node((line,))] if line.matrix.nnz or not curved else []

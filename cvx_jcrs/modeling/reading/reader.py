@@ -15,9 +15,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from cvx_jcrs.core.formula import LINE, LOG, POWER
-from cvx_jcrs.modeling.reading import internals
+from cvx_jcrs.modeling.reading import extremes, internals
 from cvx_jcrs.modeling.reading.box import declared_box
-from cvx_jcrs.modeling.reading.formulas import FormulaReader, Node, NoFormula, formula_of
+from cvx_jcrs.modeling.reading.formulas import Formula, FormulaReader, Node, NoFormula, formula_of
 from cvx_jcrs.modeling.reading.linear import (
     Linearizer,
     Part,
@@ -38,8 +38,6 @@ _ADVICE = (
     "load, and one maximum or minimum."
 )
 _NOT_FINITE = "has a weight or a constant that is NaN or infinite."
-# The sign that makes each of these a maximum.
-_EXTREMES = {"maximum": 1, "max": 1, "abs": 1, "norm_inf": 1, "norm1": 1, "minimum": -1, "min": -1}
 
 
 def read(
@@ -67,7 +65,8 @@ class _Reader:
     def __init__(
         self, objective: Any, outer: Outer, constraints: list[cp.Constraint], variables: Variables
     ) -> None:
-        self.variables, self._formulas = variables, FormulaReader(variables)
+        self.variables = variables
+        self._lifted: dict[int, Ints] = {}
         self._blocks: list[_Block] = []
         self._terms: list[Terms] = []
         self._domains: list[tuple[Ints, Floats, Floats]] = []
@@ -138,9 +137,9 @@ class _Reader:
         atom, kind = part.expression, internals.atom_kind(part.expression)
         if block.equal[part.rows].any():
             self._refuse(block, atom, part, "is not linear, as an equation must be.")
-        if kind in _EXTREMES and (kind == "abs" or not _bends_a_curve(atom)):
-            self._require_convex(block, atom, part, _EXTREMES[kind])
-            self._extreme(block, part, kind)
+        if extremes.sign_of(atom) and not extremes.bends_a_curve(atom):
+            self._require_convex(block, atom, part, extremes.sign_of(atom))
+            self._extreme(block.origins, block.rows, part)
         elif kind == "quad_over_lin" and atom.args[1].is_constant():
             squares = block.rows.summands(part)
             weights = squares.weights / dense_value(atom.args[1])
@@ -158,13 +157,13 @@ class _Reader:
                 logs = Part(mean[0], np.full(len(mean[1]), row), mean[1], weight * mean[2])
                 self._powers(block, atom, logs, 0.0)
         else:
-            self._add_terms(block, atom, part, self._formulas.of_atom, internals.curvature(atom))
+            self._add_terms(block, atom, part, FormulaReader.of_atom, internals.curvature(atom))
 
     def _powers(self, block: _Block, atom: Any, part: Part, exponent: float) -> None:
         """Read a power of some entries of an expression, or their logarithm at exponent 0."""
 
-        def node(part: Part) -> Node:
-            base = self._formulas.of_sum(part)
+        def node(formulas: FormulaReader, part: Part) -> Node:
+            base = formulas.of_sum(part)
             if exponent > 1 and exponent != 2:
                 base = base.greater(base.negated())
             return base.then(POWER, float(exponent < 1), exponent) if exponent else base.then(LOG)
@@ -173,13 +172,19 @@ class _Reader:
         self._add_terms(block, atom, part, node, shape * (atom.is_convex() or atom.is_concave()))
 
     def _add_terms(self, block: _Block, atom: Any, part: Part, build: Any, shape: int) -> None:
-        try:
+        def formula(formulas: FormulaReader) -> Formula:
             with np.errstate(invalid="ignore", divide="ignore"):
-                forms, steps, bounding = formula_of(
-                    build(part), len(part.rows), self.variables.size
-                )
-        except NoFormula as fault:
-            self._refuse(block, atom, part, f"{fault}.")
+                return formula_of(build(formulas, part), len(part.rows), self.variables.size)
+
+        try:
+            forms, steps, bounding = formula(FormulaReader(self.variables))
+        except NoFormula:
+            # It may be a function of one sum of extremes, as of an undirected edge's load is.
+            lift = partial(self._extreme, block.origins[part.rows])
+            try:
+                forms, steps, bounding = formula(FormulaReader(self.variables, lift))
+            except NoFormula as fault:
+                self._refuse(block, atom, part, f"{fault}.")
         if np.isnan(steps).any() or not np.isfinite(part.weights).all():
             self._source.refuse(block.origins[part.rows[0]], _NOT_FINITE, BadDataError)
         columns = self._name(forms, block.origins[part.rows])
@@ -212,31 +217,27 @@ class _Reader:
             rows.put(np.arange(len(new)), names, np.full(len(new), -1.0))
         return columns
 
-    def _extreme(self, block: _Block, part: Part, kind: str) -> None:
-        """Put a new column in place of each entry, with a row for each thing that it bounds."""
-        atom, sign = part.expression, _EXTREMES[kind]
+    def _extreme(self, origins: Ints, reader: Linearizer, part: Part) -> None:
+        """Put a column in place of each entry. A new one gets a row for each thing it bounds."""
+        atom, sign = part.expression, float(extremes.sign_of(part.expression))
         part = Part(atom, *(array[part.weights != 0] for array in part[1:]))
-        if kind == "norm1":
-            part = block.rows.summands(part)
-        entries, first, inverse = np.unique(part.entries, return_index=True, return_inverse=True)
-        columns = self.variables.add(len(entries), quote(atom))
-        block.rows.put(part.rows, columns[inverse], part.weights)
-        each = Part(part.expression, np.arange(len(entries)), entries, np.full(len(entries), sign))
-        if kind == "norm1":
-            members = [each]
-        elif internals.is_elementwise(atom):
-            members = [block.rows.argument(each, argument) for argument in atom.args]
-        else:
-            members = [block.rows.summands(each)]
-        if kind in ("abs", "norm1", "norm_inf"):
-            members.append(members[0]._replace(weights=-members[0].weights))
-            self._domains.append((columns, np.ones(len(columns)), np.zeros(len(columns))))
-        for member in members:
-            rows = self._block(block.origins[part.rows[first]][member.rows]).rows
-            own = np.arange(len(member.rows))
-            self._defined.append(columns[member.rows])
-            rows.put(own, columns[member.rows], np.full(len(own), -1.0 * sign))
-            rows.add(member._replace(rows=own, weights=member.weights * 1.0))
+        if internals.atom_kind(atom) == "norm1":
+            part = reader.summands(part)
+        known = self._lifted.setdefault(id(atom), np.full(part.expression.size, -1))
+        entries, first = np.unique(part.entries, return_index=True)
+        new = known[entries] < 0
+        entries, rows = entries[new], part.rows[first[new]]
+        if len(entries):
+            columns = known[entries] = self.variables.add(len(entries), quote(atom))
+            if extremes.is_absolute(atom):
+                self._domains.append((columns, np.ones(len(columns)), np.zeros(len(columns))))
+            each = Part(part.expression, np.arange(len(rows)), entries, np.full(len(rows), sign))
+            for member in extremes.members(reader, atom, each):
+                block, own = self._block(origins[rows][member.rows]), np.arange(len(member.rows))
+                self._defined.append(columns[member.rows])
+                block.rows.put(own, columns[member.rows], np.full(len(own), -sign))
+                block.rows.add(member._replace(rows=own))
+        reader.put(part.rows, known[part.entries], part.weights)
 
     def _block(self, origins: Ints, equal: bool = False) -> _Block:
         last = self._blocks[-1] if self._blocks else None
@@ -274,8 +275,3 @@ class _Reader:
         if (origin := block.origins[part.rows[0]]) == OBJECTIVE:
             raise NotJCRSError(f"The objective's term {quote(atom)} {fault} {_ADVICE}")
         self._source.refuse(origin, f"has the term {quote(atom)}, which {fault}")
-
-
-def _bends_a_curve(atom: Any) -> bool:
-    """Whether an elementwise extreme is over smooth functions, which a formula can take whole."""
-    return internals.is_elementwise(atom) and not all(a.is_pwl() for a in atom.args)

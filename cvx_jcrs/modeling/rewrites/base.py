@@ -29,12 +29,14 @@ class Prices(NamedTuple):
     worth : the objective's: 1, or 0 in a proof of infeasibility.
     pulls : what a unit of each of the user's columns gains from all that is not a row.
     capacities : for upper bounds that are a link's capacity, the columns and their prices.
+    bound : what they prove of the objective.
     """
 
     duals: Floats
     worth: float
     pulls: Floats
     capacities: tuple[Ints, Floats]
+    bound: float
 
     @property
     def weights(self) -> Floats:

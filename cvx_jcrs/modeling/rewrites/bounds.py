@@ -5,11 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from cvx_jcrs.modeling.reading.program import Program, just_above
 from cvx_jcrs.modeling.reading.terms import merged
-from cvx_jcrs.modeling.rewrites.base import Prices, Rewrite, emptied
+from cvx_jcrs.modeling.rewrites.base import Prices, Rewrite, emptied, picking, selected
 from cvx_jcrs.modeling.rewrites.redundancy import Drop
+from cvx_jcrs.modeling.structure.ranges import sums
 from cvx_jcrs.modeling.structure.survey import Survey
 from cvx_jcrs.support.arrays import Bools, Floats, Ints
 
@@ -33,7 +35,8 @@ class Tighten(Drop):
         singles = (p.sizes == 1) & ~p.scheduled & ~p.nonlinear & (p.named < 0)
         if not singles.any():
             return None
-        singles &= ~_among_capacities(survey) & ~_at_a_leaf(survey, singles)
+        leaves = _at_a_leaf(survey, singles) & (p.equal | (not bold))
+        singles &= ~_among_capacities(survey) & ~leaves
         return cls(p, singles) if singles.any() else None
 
     def prices(self, prices: Prices) -> Prices:
@@ -81,17 +84,39 @@ def _at_a_leaf(survey: Survey, singles: Bools) -> Bools:
         return floors
     plain = ~p.held & ~p.variables.kin(survey.rewarded) & ~p.variables.added
     others = p.count(p.spread(survey.balancing & ~singles))
-    partly = p.variables.kin(
-        ~p.held_by(singles & (p.equal | ~p.positive) & ((p.limits != 0) | p.equal))
-    )
+    stated = singles & (p.equal | ~p.positive) & ((p.limits != 0) | p.equal)
+    partly = p.variables.kin(~p.held_by(stated))
     limited = p.held_by(survey.limiting & ~singles)
     links = (others == 1) & (p.count(p.spread(floors)) == 1) & (limited | partly)
     backwards = plain & (p.lower == 0) & (survey.degrees <= 2)
     return (floors & p.touching(links & plain)) | (against & p.touching(backwards))
 
 
+class Imply(Rewrite):
+    """State the floor of a column that an equation makes a constant plus nonnegative ones."""
+
+    def __init__(self, p: Program, entries: Ints) -> None:
+        count, rows = len(p.sizes), p.rows[entries]
+        kept = np.r_[np.arange(count), rows]
+        floors = picking(p.columns[entries], p.variables.size, p.values[entries])
+        matrix, after = sp.vstack([p.matrix, floors], format="csr"), selected(p, kept)
+        self.before, self.rows = p, picking(kept, count)
+        self.after = replace(after, matrix=matrix, equal=np.r_[p.equal, np.zeros(len(rows), bool)])
+
+    @classmethod
+    def find(cls, survey: Survey, bold: bool) -> Rewrite | None:
+        """A flow's rate, once the floors of its paths have been taken out of them."""
+        p = survey.program
+        if not bold:
+            return None
+        entries = np.flatnonzero(p.spread(sums(p) & survey.balancing) & (p.values < 0))
+        columns, floors = p.columns[entries], p.limits[p.rows[entries]] / p.values[entries]
+        entries = entries[survey.rewarded[columns] & (floors > np.maximum(p.lower[columns], 0.0))]
+        return cls(p, entries) if len(entries) else None
+
+
 class Shift(Rewrite):
-    """Count some columns from one of their bounds. ``pinned`` ones then stay there."""
+    """Count some columns from another zero. ``pinned`` ones then stay there."""
 
     def __init__(self, p: Program, columns: Ints, ends: Floats, pinned: bool) -> None:
         self._offsets = offsets = np.zeros(p.variables.size)
@@ -131,6 +156,24 @@ class Shift(Rewrite):
         floored = (p.lower > 0) & (p.lower <= p.upper) & ~survey.rewarded & ~survey.supplies
         columns = np.flatnonzero(floored & ~p.held & (survey.degrees > 0))
         return cls(p, columns, p.lower[columns], pinned=False) if bold and len(columns) else None
+
+    @classmethod
+    def find_constants(cls, survey: Survey, bold: bool) -> Rewrite | None:
+        """Constants that the level can absorb, as in ``x >= (1 + t)·d``, or a rate as its floor."""
+        p = survey.program
+        rates = survey.rewarded & (survey.degrees == 1) & (p.lower > 0) & bold
+        absorbing = (survey.levels | rates) & ~p.held
+        if not absorbing.any():
+            return None
+        entries = np.flatnonzero(absorbing[p.columns] & p.spread(survey.balancing))
+        rows, columns = p.rows[entries], p.columns[entries]
+        ends = p.limits[rows] / p.values[entries]
+        columns, first, owners = np.unique(columns, return_index=True, return_inverse=True)
+        fit = np.isclose(ends, ends[first][owners], rtol=1e-14, atol=0) & survey.mixed[rows]
+        fit &= np.bincount(rows)[rows] == 1
+        chosen = (np.bincount(owners, ~fit, len(columns)) == 0) & (ends[first] != 0)
+        chosen &= survey.levels[columns] | ((ends[first] > 0) & (ends[first] <= p.lower[columns]))
+        return cls(p, columns[chosen], ends[first][chosen], pinned=False) if chosen.any() else None
 
     def forward(self, values: Floats) -> Floats:
         return values - self._offsets

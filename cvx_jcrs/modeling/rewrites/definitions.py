@@ -26,11 +26,8 @@ def find_definitions(survey: Survey, bold: bool) -> Rewrite | None:
     costs = curved & _has_a_cost(p, entries)
     aliases = curved & pairs & ~p.nonlinear[rows] & (~costs | p.variables.added[columns])
     costs &= ~aliases
-    idle = (
-        _idle(p)[columns]
-        & ((pairs & p.equal[rows]) | (survey.entries[columns] == 1))
-        & ~p.variables.added[columns]
-    )
+    idle = (_idle(p) & ~p.variables.added)[columns]
+    idle &= (pairs & p.equal[rows]) | (survey.entries[columns] == 1)
     wanted = ~costs & ~idle & (survey.rewarded | (p.lower > 0) | _follows_a_level(survey))[columns]
 
     # A free column cannot be a link's rate, and the columns that were added are none.
@@ -39,7 +36,10 @@ def find_definitions(survey: Survey, bold: bool) -> Rewrite | None:
     needed = crowded(survey, entries) | p.nonlinear[rows] | beside_name
     needed |= ~wanted & ((p.lower[columns] == -np.inf) | added[columns])
     fit = ~curved | costs | aliases
-    fit &= curved | pairs | ~(added[columns] & p.equal[rows])  # a rate that was given a name
+    # What a rewrite has named is not to be undone: a sum, or the complement of a share.
+    made = np.arange(p.variables.size) >= (p.stated or p).variables.size
+    undoing = np.where(pairs, (p.one_signed & p.touching(made & ~p.curved))[rows], made[columns])
+    fit &= curved | ~(undoing & p.equal[rows])
     chosen = fit & np.where(wanted, needed, needed | bold)
     if not bold:
         whole = ~p.variables.kin((survey.entries > 0) & ~p.marked(columns[fit]))
@@ -86,7 +86,8 @@ def _idle(p: Program) -> Bools:
 def _by_inequalities(survey: Survey, usable: Bools) -> Ints:
     """The nonzeros of epigraphs and hypographs: columns that only one row stops."""
     p = survey.program
-    usable = usable & ~p.held_by(p.equal)
+    usable = usable & ~p.held_by(p.equal & (p.named < 0))
+    costed = p.held_by(p.named >= 0)  # part of a load that has a cost, and so best kept small
     stopping = ~p.scheduled & (survey.mixed | p.nonlinear | p.touching(p.variables.added))
     rising = p.slopes >= 0
     if (curved := np.flatnonzero(usable & p.curved)).size:
@@ -94,14 +95,15 @@ def _by_inequalities(survey: Survey, usable: Bools) -> Ints:
         rising[curved] = p.slopes[curved] + p.marginals(curved, np.full(len(curved), 1e100)) >= 0
         usable[curved] &= ~elsewhere[curved]
     found = []
-    for sign, willing in ((-1.0, ~survey.rewarded), (1.0, rising)):
-        stops = sign * p.values > 0
+    for sign, willing in ((-1.0, ~survey.rewarded), (1.0, rising & ~costed)):
+        stops = (sign * p.values > 0) & p.spread(~p.equal)
         single = usable & willing & (p.count(stops) == 1)
         entries = np.flatnonzero(stops & p.spread(stopping) & single[p.columns])
         entries = entries[bound_implied(p, entries, sign)]
         if sign < 0:  # the survey has not looked at what a cost does below zero
             entries = entries[~p.curved[p.columns[entries]] | _has_a_cost(p, entries)]
         found.append(entries[~(p.curved[p.columns[entries]] & p.nonlinear[p.rows[entries]])])
+        usable &= ~(p.marked(p.columns[found[-1]]) & p.variables.added)  # an atom's own row is best
     return np.unique(np.concatenate(found))
 
 

@@ -86,7 +86,9 @@ class Name(Rewrite):
             return None
         inside = ~survey.levels[p.columns]
         limits = (survey.balancing & ~p.equal & ~p.nonlinear) | _totals_of_paths(survey, valued)
-        rows = np.flatnonzero(limits & p.any(inside) & ~p.touching(p.held))
+        # One column under the level is a rate already.
+        spelled = p.reduce(np.add, inside, 0) > p.touching(survey.levels)
+        rows = np.flatnonzero(limits & spelled & ~p.touching(p.held))
         if not len(rows):
             return None
         trial = Survey(cls(p, rows, rows, inside).after)
@@ -108,7 +110,7 @@ class Reprice(Rewrite):
     @classmethod
     def find(cls, survey: Survey, bold: bool) -> Rewrite | None:
         p = survey.program
-        if not (_valued(survey).any() and (p.variables.added & (survey.degrees == 1)).any()):
+        if not (_valued(survey).any() and (p.variables.added & (survey.degrees > 0)).any()):
             return None
         base, changed = _potentials(survey)
         return cls(p, base) if changed.any() and p.equal[changed].all() else None
@@ -141,10 +143,10 @@ def _potentials(survey: Survey) -> tuple[Floats, Bools]:
     """
     p = survey.program
     base, changed = np.zeros(len(p.sizes)), np.zeros(len(p.sizes), dtype=bool)
+    # A named rate's bounds, and its floor under the level, are not nodes.
+    others = p.reduce(np.add, ~(p.variables.added | survey.levels)[p.columns], 0)
     try:
-        graph = Balances(
-            p, survey.balancing & ((p.sizes > 1) | ~p.touching(p.variables.added)), survey.levels
-        )
+        graph = Balances(p, survey.balancing & ((others > 0) | (p.sizes > 2)), survey.levels)
     except NotJCRSError:
         return base, changed
     arcs = np.flatnonzero(graph.column_pieces >= 0)
@@ -154,17 +156,15 @@ def _potentials(survey: Survey) -> tuple[Floats, Bools]:
         return group_sums(pieces, weights.astype(float), graph.n_pieces)
 
     named = p.variables.added[arcs]
-    graph.reverse(
-        per_piece(named & (graph.leaves[arcs] >= count))
-        < per_piece(named & (graph.enters[arcs] >= count))
+    leaving, entering = (
+        per_piece(named & (e[arcs] >= count)) for e in (graph.leaves, graph.enters)
     )
+    graph.reverse(leaving < entering)
     tails, heads, gains = graph.leaves[arcs], graph.enters[arcs], p.slopes[arcs] / graph.units[arcs]
     returns, valued = named & (tails >= count), _valued(survey)[arcs]
     wanted = (per_piece(returns) > 0) & (per_piece(valued) > 0) & (per_piece(heads >= count) > 0)
-    wanted &= (
-        per_piece((valued | survey.rewarded[arcs]) & ~returns & ((tails >= count) | p.curved[arcs]))
-        == 0
-    )
+    flows = survey.rewarded[arcs] & ~returns & ((tails >= count) | p.curved[arcs])
+    wanted &= per_piece(flows) == 0
     sizes = per_piece(abs(gains))
     potentials = np.where(np.arange(len(graph.pieces)) < count, -2 * sizes[graph.pieces], 0.0)
     for _ in range(np.bincount(graph.pieces).max(initial=0) + 1):

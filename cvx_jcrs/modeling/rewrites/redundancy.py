@@ -62,6 +62,32 @@ class Drop(Rewrite):
         return cls(p, dropped) if dropped.any() else None
 
 
+class Relieve(Drop):
+    """Drop the rows of columns that can grow for free until those rows hold."""
+
+    def __init__(self, p: Program, columns: Bools) -> None:
+        super().__init__(p, p.touching(columns))
+        self._entries = np.flatnonzero(columns[p.columns])
+
+    @classmethod
+    def find(cls, survey: Survey, bold: bool) -> Rewrite | None:
+        p = survey.program
+        free = (p.slopes == 0) & (p.upper == np.inf) & (p.lower > -np.inf) & ~p.curved & ~p.held
+        if not (free.any() and (survey.overused | p.held).any()):
+            return None
+        crowded = ~p.equal & ~p.scheduled & p.touching(survey.overused | p.held)
+        free &= (p.count(p.spread(crowded) & (p.values < 0)) == survey.entries) & (
+            survey.entries > 0
+        )
+        return cls(p, free) if free.any() else None
+
+    def values(self, values: Floats) -> Floats:
+        p, entries = self.before, self._entries
+        needed = values[p.columns[entries]] + p.room(values)[p.rows[entries]] / p.values[entries]
+        np.maximum.at(values, p.columns[entries], needed)
+        return values
+
+
 def _in_a_dependency(matrix: sp.csr_array, limits: Floats) -> Bools:
     """The equations that the others imply."""
     lengths = np.sqrt((matrix**2).sum(axis=1))

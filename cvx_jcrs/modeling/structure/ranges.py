@@ -16,7 +16,7 @@ def always_within(p: Program, rows: Ints, without: Ints, sign: float, levels: Fl
 
     A row's use is its matrix part less its terms. It leaves out the column ``without``.
     """
-    lower, upper = _implied_box(p)
+    lower, upper = implied_box(p)
     part = p.matrix[rows].tocoo()
     kept = part.col != without[part.row]
     at, columns, values = part.row[kept], part.col[kept], sign * part.data[kept]
@@ -34,13 +34,16 @@ def always_within(p: Program, rows: Ints, without: Ints, sign: float, levels: Fl
         return (most <= levels + slack) | (levels == np.inf)
 
 
-def _implied_box(p: Program) -> tuple[Floats, Floats]:
-    """The box, where a column that names a sum of nonnegative ones is nonnegative too."""
-    lower = p.lower.copy()
+def sums(p: Program) -> Bools:
+    """The equations that make their one negative entry a sum of nonnegative things."""
     negative = p.values < 0
     naming = p.equal & (p.limits <= 0) & (p.reduce(np.add, negative, 0) == 1)
-    naming &= ~p.any(~negative & (p.lower[p.columns] < 0))
-    names = p.columns[negative & p.spread(naming)]
+    return naming & ~p.any(~negative & (p.lower[p.columns] < 0))
+
+
+def implied_box(p: Program) -> tuple[Floats, Floats]:
+    """The box, where a column that names a sum of nonnegative ones is nonnegative too."""
+    lower, names = p.lower.copy(), p.columns[(p.values < 0) & p.spread(sums(p))]
     lower[names] = np.maximum(lower[names], 0.0)
     return lower, p.upper
 

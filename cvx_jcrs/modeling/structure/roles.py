@@ -7,6 +7,7 @@ from typing import NoReturn
 import numpy as np
 
 from cvx_jcrs.modeling.reading.declared import Declared
+from cvx_jcrs.modeling.reading.terms import OBJECTIVE
 from cvx_jcrs.modeling.structure.survey import Survey
 from cvx_jcrs.support.arrays import Bools, Ints
 from cvx_jcrs.support.errors import NotJCRSError
@@ -51,7 +52,8 @@ class Roles:
             self.needed[p.named[p.named >= 0]] = False
         self.injections = self.needed
         unlimited = self.needed.any() and np.isinf(p.upper[self.needed]).all() and self.level < 0
-        if unlimited and not (declared or survey.entries[self.needed].any()) and len(p.sizes):
+        loose = not (declared or survey.entries[self.needed].any() or survey.balancing.any())
+        if unlimited and loose and len(p.sizes):
             raise NotJCRSError(
                 "The problem has no flow conservation: no constraint has the rates that it "
                 "rewards. Add net.conservation(x, r), or your own B @ x + A @ r == 0."
@@ -105,9 +107,8 @@ class Roles:
         p, survey = self.program, self.survey
         if not rising.any():
             return np.zeros(len(p.sizes), dtype=bool)
-        pairs = (
-            survey.mixed & (p.sizes == 2) & (p.limits == 0) & p.touching(rising) & survey.balancing
-        )
+        pairs = survey.mixed & survey.balancing & (p.sizes == 2) & (p.limits == 0)
+        pairs &= p.touching(rising)
         pairs &= p.equal | p.any(rising[p.columns] & (p.values > 0))
         # The row of a node with one link looks the same, and that link is in one more.
         members = p.held_by(pairs)
@@ -173,18 +174,17 @@ class Roles:
         if (curved := np.flatnonzero(p.curved & (under > 1))).size:
             _refuse_level(p.variables.name(curved[0]))
         flows = self.injections | survey.rewarded
-        coupling = (
-            self.conservation
-            & (p.sizes > 1)
-            & ~p.touching(~flows)
-            & ~p.touching(survey.limited & (survey.degrees < 2))
-        )
-        coupling &= ~(p.one_signed & (p.limits == 0))
+        rates = ~p.touching(~flows) & ~p.touching(survey.limited & (survey.degrees < 2))
+        coupling = self.conservation & (p.sizes > 1) & rates & ~(p.one_signed & (p.limits == 0))
+        carrying = (survey.limited | (p.upper < np.inf)) & (survey.degrees > 0) & ~p.held
+        fixed = p.held_by(self.conservation & p.equal & (p.limits != 0))
+        if (paid := np.flatnonzero(carrying & survey.rewarded & p.variables.kin(fixed))).size:
+            name = p.variables.name(paid[0])
+            fault = f"rewards {name}, which carries a fixed demand: its cost must not be negative."
+            p.source.refuse(OBJECTIVE, fault)
         p.refuse(coupling, "couples the rates of several flows other than by a budget or a level.")
-        floored = (
-            (p.lower > 0) & (p.lower < p.upper) & survey.limited & ~p.variables.kin(survey.rewarded)
-        )
-        p.refuse_bound(np.flatnonzero(floored & (survey.degrees > 0) & ~p.held), False, _FLOOR)
+        floored = (p.lower > 0) & (p.lower < p.upper) & survey.limited & carrying
+        p.refuse_bound(np.flatnonzero(floored & ~p.variables.kin(survey.rewarded)), False, _FLOOR)
 
     def links(self) -> Bools:
         """The columns that can only be rates on links or on routes."""
@@ -204,6 +204,6 @@ class Roles:
 
 def _refuse_level(name: str) -> NoReturn:
     raise NotJCRSError(
-        f"Several flows or links share {name}, so the objective must have a plain multiple of it: "
-        "to be great under rates, or small over loads."
+        f"Several flows or links share {name}, so the objective must have a plain multiple of it, "
+        "or be one monotone function of it: to be great under rates, or small over loads."
     )
