@@ -56,9 +56,8 @@ def _check_point(found: Extraction, point: Point) -> None:
     if (rows := np.flatnonzero(~(excess <= _DUST * abs(p.limits)))).size:
         # A capacity answers for its own terms. A balance can be left with the rounding of others.
         part, balances = p.magnitudes[rows], p.equal[rows] | (p.limits[rows] < 0)
-        slack = _ROUNDING * (
-            part @ abs(values) + abs(p.limits[rows]) + _term_sizes(p, values)[rows]
-        )
+        sizes = part @ abs(values) + abs(p.limits[rows]) + _term_sizes(p, values)[rows]
+        slack = _ROUNDING * sizes
         slack += np.where(balances, _ROUNDING, _DUST) * largest * part.max(axis=1).toarray().ravel()
         p.refuse(rows[~(excess[rows] <= slack)], f"is broken by the answer found{_MISREAD}")
     for upper, outside, ends in ((True, np.greater, p.upper), (False, np.less, p.lower)):
@@ -76,9 +75,8 @@ def _term_sizes(p: Program, values: Floats) -> Floats:
     for block in p.terms if p.nonlinear.any() else ():
         points = values[block.columns]
         with np.errstate(invalid="ignore"):
-            np.add.at(
-                sizes, block.rows, np.nan_to_num(abs(block.slopes(points) * points), posinf=0)
-            )
+            changes = abs(block.slopes(points) * points)
+        np.add.at(sizes, block.rows, np.nan_to_num(changes, posinf=0.0))
     return sizes[:-1]
 
 

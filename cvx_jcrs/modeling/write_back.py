@@ -72,7 +72,8 @@ def in_users_terms(result: Result, found: Extraction) -> Result:
     if (outer.summands is None and chain.curve is None) or result.status == INFEASIBLE:
         return result
     if result.rates is not None and chain.objective(result.utility) == -math.inf:
-        return _at_a_pole(result, chain.objective(result.bound))
+        bound = chain.objective(result.bound)
+        return _at_a_pole(result, outer(bound) if bound > -math.inf else bound)
 
     def stated(value: float) -> float:
         return outer(chain.objective(value))

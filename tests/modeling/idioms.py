@@ -260,6 +260,7 @@ def floors_in_terms_of_utility(net):
         (cp.sum(x), [cp.square(x) <= 4]),
         (cp.sum(z), [z <= cp.log(3 * x)]),
         (cp.sum(z), [z <= cp.sqrt(x), z <= 1]),
+        (net.w @ z + 0.1 * cp.sum(x), [z <= 2 * cp.log1p(x), z <= 2 * net.d]),
         (cp.sum(cp.log(x)), [cp.inv_pos(x) <= 2 / net.d, cp.square(x - 1) <= 1]),
         (cp.sum(cp.log(x)), [cp.inv_pos(net.c - load) <= 2]),
     )
@@ -336,3 +337,10 @@ def capacity_to_be_bought(net):
         (cp.sum(segments @ [1, 3, 10]), [cp.sum(segments, axis=1) == load, segments[:, :2] <= 1]),
     )
     return cp.Minimize(cost), [*rules, *more]
+
+
+@model
+def growth_on_top_of_a_base(net):
+    t = cp.Variable(nonneg=True)
+    _, load, rules = net.routed(net.d / 2 + t * net.w)
+    return cp.Maximize(t), [*rules, load <= net.c]

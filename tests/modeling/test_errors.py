@@ -18,7 +18,7 @@ FOREIGN_CONSTRAINTS = {
     "fixed load": lambda x, r: cp.sum(r[0]) == 0.1,
     "equal link rates": lambda x, r: r[0, 0] == r[1, 0],
     "norm": lambda x, r: cp.norm(x) <= 1,
-    "square": lambda x, r: cp.square(x[0]) <= 1,
+    "squares": lambda x, r: cp.square(x[0]) + cp.square(x[1]) <= 1,
     "cone": lambda x, r: cp.SOC(x[0], x[1:]),
 }
 # `Network.conservation` keeps to one graph, on which these cannot be said.

@@ -6,11 +6,9 @@ import cvxpy as cp
 import pytest
 
 import cvx_jcrs as jcrs
+from cvx_jcrs.modeling.extraction.extract import Extraction
 from tests.modeling.catalogue import MODELS, Sample
 from tests.modeling.mutation import judge, mutant
-
-# Models that need the way out of a refusal, in some of their spellings.
-BEYOND = {"levels_under_other_names", "floors_in_terms_of_utility", "maximum_flow_with_no_rate"}
 
 
 @pytest.mark.parametrize("first", range(1, 4))
@@ -23,5 +21,5 @@ def test_mutants_agree_with_cvxpy_or_are_refused(first):
 def test_a_model_as_written_is_solved(name):
     for seed, method in enumerate(["jcrs_exact", "jcrs", "jcrs", "jcrs"]):
         problem = cp.Problem(*MODELS[name](Sample(seed)))
-        assert jcrs.is_jcrs(problem) or name in BEYOND
+        assert jcrs.is_jcrs(problem) and len(Extraction(problem).chain.steps) < 12
         assert judge(problem, method) in ("optimal", "infeasible", "refused")

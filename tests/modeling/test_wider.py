@@ -69,6 +69,8 @@ def radio_models(net, schedulable):
         "budget": (fair, [elastic, cp.sum(x) + cp.sum(load[:3]) <= 0.5, *schedulable(load, 1)]),
         "named load": (fair, [elastic, named == load, *schedulable(named, 1)]),
         "sums of links": (fair, [elastic, *schedulable(load + 0.5 * load[::-1], 1)]),
+        "background": (fair, [elastic, *schedulable(load + net.capacities / 50, 1)]),
+        "airtime squared": (cp.Minimize(cp.square(t)), [fixed, *schedulable(load, t)]),
     }
 
 
@@ -209,3 +211,18 @@ def test_the_papers_methods_say_what_is_beyond_them(name):
         problem.solve(method="jcrs", algorithm="uzawa")
     with pytest.raises(jcrs.NotJCRSError, match="paper's model"):
         jcrs.simulate(problem, slots=3)
+
+
+def test_a_negative_cost_is_refused_as_such():
+    net = Sample(1)
+    r = cp.Variable(net.L, bounds=[0, 9])
+    problem = cp.Problem(cp.Minimize((net.c - 4) @ r), [net.A @ r == net.S[:, 0]])
+    with pytest.raises(jcrs.NotJCRSError, match="cost must not be negative"):
+        jcrs.extract(problem)
+
+
+def test_a_reward_that_no_row_mentions_is_unbounded_beside_fixed_demands():
+    net = Sample(1)
+    r, y = cp.Variable(net.L, bounds=[0, 9]), cp.Variable(nonneg=True)
+    with pytest.warns(jcrs.JCRSWarning, match="Unbounded"):
+        assert cp.Problem(cp.Maximize(y), [net.A @ r == net.S[:, 0]]).solve(method="jcrs") == np.inf

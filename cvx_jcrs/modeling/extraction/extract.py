@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import cvxpy as cp
 
 from cvx_jcrs.certificate.rays import free_ray, unattained
@@ -32,24 +30,30 @@ class Extraction:
         if not isinstance(problem, cp.Problem):
             raise TypeError(f"Expected a cvxpy.Problem, not {type(problem).__name__}.")
         try:
-            self._extract(problem.objective, problem)
+            self._extract(problem)
         except BadDataError:
             raise
         except NotJCRSError as error:
             raise NotJCRSError(f"{error} {_way_out(problem)}") from None
         self.model: Model = self.recognized.model
 
-    def _extract(self, objective: Any, problem: cp.Problem) -> None:
+    def _read(self, problem: cp.Problem, as_rows: bool = False) -> None:
+        """``as_rows`` takes `Network.conservation` for a constraint like any other."""
         variables = Variables(problem.variables())
         if any(variable.is_complex() for variable in variables.all):
             raise NotJCRSError("The problem has a complex variable, but rates are real.")
         require_room_to_read(variables.size)
         constraints = list(dict.fromkeys(problem.constraints))
-        self.declared = declared = Declared.find(constraints, variables)
+        self.declared = declared = None if as_rows else Declared.find(constraints, variables)
         rows = [c for c in constraints if not declared or c is not declared.constraint]
-        self.program, self.outer = read(
-            objective, rows, variables, declared.held if declared else ()
-        )
+        held = declared.held if declared else ()
+        self.program, self.outer = read(problem.objective, rows, variables, held)
+
+    def _extract(self, problem: cp.Problem) -> None:
+        self._read(problem)
+        if self.declared and (self.program.limits[self.program.scheduled] < 0).any():
+            self._read(problem, as_rows=True)  # a background load is a flow that the network lacks
+        declared = self.declared
         try:
             self.chain = Chain(self.program, bold=False)
             self.recognized = Recognition(self.chain.survey, declared)
@@ -61,12 +65,9 @@ class Extraction:
                 raise first from None
         model, curve = self.recognized.model, self.chain.curve
         endless = self.recognized.layout.flows.columns[unattained(model)].tolist()
-        if (
-            curve
-            and curve.bounded
-            and free_ray(scaled := Scaled.of(model).model, router_for(scaled))
-        ):
-            endless.append(curve.column)
+        if curve and curve.bounded:
+            scaled = Scaled.of(model).model
+            endless += [curve.column] if free_ray(scaled, router_for(scaled)) else []
         if endless:
             name = self.chain.survey.program.variables.name(endless[0])
             raise NotJCRSError(

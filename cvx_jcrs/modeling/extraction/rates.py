@@ -38,12 +38,7 @@ class Rates:
             utility = Utility(table, utility.constant)
         zeros = -offsets[self.tied] / scales[self.tied]
         self.level_offset = float(zeros[0]) + 0.0 if len(zeros) else 0.0
-        alike = np.allclose(zeros, self.level_offset, rtol=1e-14, atol=0) if len(zeros) else True
-        if (
-            (scales[self.tied] < 0).any()
-            or not alike
-            or (self.level_offset and roles.demands.any())
-        ):
+        if (scales[self.tied] < 0).any() or (self.level_offset and roles.demands.any()):
             name = p.variables.name(roles.level)
             raise NotJCRSError(f"The rates that follow {name} must be positive multiples of it.")
         self.free: Bools = lower < 0

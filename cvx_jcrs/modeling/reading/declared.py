@@ -34,6 +34,15 @@ class Flows(NamedTuple):
     def select(self, chosen: Ints) -> Flows:
         return Flows(self.columns[chosen], self.scales[chosen], self.offsets[chosen])
 
+    @property
+    def vanish_together(self) -> bool:
+        """Whether the flows that share a column are all zero at one value of it."""
+        columns, scales, offsets = self.select(np.flatnonzero(self.columns >= 0))
+        if not offsets.any():
+            return True
+        _, first, owners = np.unique(columns, return_index=True, return_inverse=True)
+        return np.allclose(offsets / scales, (offsets / scales)[first][owners], rtol=1e-14, atol=0)
+
     def rates(self, values: Floats) -> Floats:
         return self.scales * values[self.columns] + self.offsets
 
@@ -50,13 +59,16 @@ class Declared:
 
     @classmethod
     def find(cls, constraints: list[cp.Constraint], variables: Variables) -> Declared | None:
-        """The problem's one such constraint, if r is just columns and each rate has at most one."""
+        """The problem's one such constraint, if r is just columns and each rate has at most one.
+
+        Any other is read as ordinary rows.
+        """
         helpers = [constraint for constraint in constraints if internals.note_on(constraint)]
         if len(helpers) != 1:
             return None
         stated: Conservation = internals.note_on(helpers[0])
         flows, r = _flows_of(stated.x, variables), _columns_of(stated.r, variables)
-        if flows is None or r is None:
+        if flows is None or r is None or not flows.vanish_together:
             return None
         used = np.zeros(variables.size + 1, dtype=bool)
         used[r] = True

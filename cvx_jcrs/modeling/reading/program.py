@@ -284,6 +284,7 @@ class Program:
         for _ in range(len(self.variables.starts) - len(self.variables.all) - 1):
             moves = np.full(len(values), np.inf)  # in the direction that uses up room
             np.minimum.at(moves, columns, self.room(values)[first:])
+            moves[~np.isfinite(moves)] = 0.0  # a term of a column that a later pass will fill in
             if not abs(moves[columns]).max() > 1e-14 * abs(values).max():
                 break
             values[columns] += a * moves[columns]

@@ -53,7 +53,7 @@ class Prices(NamedTuple):
 
 
 class Rewrite:
-    """``after`` has the optimum of ``before``. `values` and `prices` carry a solution back.
+    """``after`` has the optima of ``before``. `values` and `prices` carry a solution back.
 
     By default, the rows of ``after`` are the combinations ``rows`` of those of ``before``, and
     ``base`` times these has been taken from the objective.

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from cvx_jcrs.modeling.reading.program import Program, just_above
 from cvx_jcrs.modeling.reading.terms import merged
-from cvx_jcrs.modeling.rewrites.base import Prices, Rewrite, emptied, picking, selected
+from cvx_jcrs.modeling.rewrites.base import Prices, Rewrite, emptied, picking, selected, widened
 from cvx_jcrs.modeling.rewrites.redundancy import Drop
 from cvx_jcrs.modeling.structure.ranges import sums
 from cvx_jcrs.modeling.structure.survey import Survey
@@ -180,6 +180,27 @@ class Shift(Rewrite):
 
     def values(self, values: Floats) -> Floats:
         return values + self._offsets
+
+    def prices(self, prices: Prices) -> Prices:
+        return prices
+
+
+class Background(Rewrite):
+    """Put the constant parts of scheduled loads on a column that is fixed, and so is a flow."""
+
+    def __init__(self, p: Program, loads: Floats) -> None:
+        self.before, self._rate = p, loads.max()
+        after, flow = widened(p, sp.csr_array(loads[:, None] / self._rate), "the background load")
+        after.lower[flow] = after.upper[flow] = self._rate
+        self.after = replace(after, limits=p.limits + loads)
+
+    @classmethod
+    def find(cls, survey: Survey, bold: bool) -> Rewrite | None:
+        loads = np.maximum(-survey.program.limits, 0.0) * survey.program.scheduled
+        return cls(survey.program, loads) if 0 < loads.max(initial=0.0) < np.inf else None
+
+    def forward(self, values: Floats) -> Floats:
+        return np.append(values, self._rate)
 
     def prices(self, prices: Prices) -> Prices:
         return prices

@@ -6,13 +6,14 @@ from collections.abc import Callable
 
 from cvx_jcrs.modeling.reading.program import Program
 from cvx_jcrs.modeling.rewrites.base import Prices, Rewrite
-from cvx_jcrs.modeling.rewrites.bounds import Imply, Shift, Tighten
+from cvx_jcrs.modeling.rewrites.bounds import Background, Imply, Shift, Tighten
 from cvx_jcrs.modeling.rewrites.curves import Factor, Straighten
 from cvx_jcrs.modeling.rewrites.definitions import find_definitions
 from cvx_jcrs.modeling.rewrites.intervals import Interval
 from cvx_jcrs.modeling.rewrites.naming import Name, Reprice
 from cvx_jcrs.modeling.rewrites.pieces import Pieces
 from cvx_jcrs.modeling.rewrites.redundancy import Drop, Relieve
+from cvx_jcrs.modeling.rewrites.saturation import Saturate
 from cvx_jcrs.modeling.rewrites.shares import Complement, Segments
 from cvx_jcrs.modeling.rewrites.signs import Flip, Split
 from cvx_jcrs.modeling.structure.survey import Survey
@@ -22,6 +23,7 @@ from cvx_jcrs.support.arrays import Floats
 _RULES: tuple[Callable[[Survey, bool], Rewrite | None], ...] = (
     Drop.find_slack,
     Interval.find,
+    Saturate.find,
     Factor.find,
     Straighten.find,
     Shift.find_pinned,
@@ -40,6 +42,7 @@ _RULES: tuple[Callable[[Survey, bool], Rewrite | None], ...] = (
     Name.find_rewarded,
     Split.find,
     Shift.find_floors,
+    Background.find,
 )
 # Far more than any real model needs. Every rewrite is exact, so stopping early is safe.
 _MOST_REWRITES = 100

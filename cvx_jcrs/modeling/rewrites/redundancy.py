@@ -76,9 +76,8 @@ class Relieve(Drop):
         if not (free.any() and (survey.overused | p.held).any()):
             return None
         crowded = ~p.equal & ~p.scheduled & p.touching(survey.overused | p.held)
-        free &= (p.count(p.spread(crowded) & (p.values < 0)) == survey.entries) & (
-            survey.entries > 0
-        )
+        relieved = p.count(p.spread(crowded) & (p.values < 0))
+        free &= (relieved == survey.entries) & (relieved > 0)
         return cls(p, free) if free.any() else None
 
     def values(self, values: Floats) -> Floats:

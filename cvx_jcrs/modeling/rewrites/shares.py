@@ -49,9 +49,8 @@ class Complement(Rewrite):
             return None
         # A row with no constant and no supply is conservation, however it is written.
         loads = ~p.touching(survey.levels) & ((p.limits != 0) | p.touching(survey.supplies))
-        shares &= ~p.held_by(p.equal | p.scheduled) & (
-            p.count(p.spread(loads) & (p.values < 0)) > 0
-        )
+        shares &= p.count(p.spread(loads) & (p.values < 0)) > 0
+        shares &= ~p.held_by(p.equal | p.scheduled)
         return cls(p, np.flatnonzero(shares)) if shares.any() else None
 
     def forward(self, values: Floats) -> Floats:
@@ -84,9 +83,8 @@ class Segments(Rewrite):
         bent = np.flatnonzero((ranks > 0) & (self._starts < np.inf))
         steps = (costs - np.roll(costs, 1))[bent]
         hinges = Terms.hinges(self._sums[bent], steps, -self._starts[bent])
-        self.after = replace(
-            after, terms=merged([*p.terms, hinges.moved(hinges.columns, -1.0, 0.0)])
-        )
+        costs_beyond = hinges.moved(hinges.columns, -1.0, 0.0)
+        self.after = replace(after, terms=merged([*p.terms, costs_beyond]))
 
     @classmethod
     def find(cls, survey: Survey, bold: bool) -> Rewrite | None:

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from cvx_jcrs.modeling.reading.program import Program, just_above
-from cvx_jcrs.modeling.structure.balances import components
+from cvx_jcrs.modeling.structure.balances import Balances, components
 from cvx_jcrs.support.arrays import Bools, Ints
+from cvx_jcrs.support.errors import NotJCRSError
 
 
 class Survey:
@@ -124,7 +125,7 @@ class Survey:
                 (p.sizes[rows] == 2) & ~p.equal[rows] & (p.values[entries] > 0)
             )
             apart = len(rows) == 2 and (alone or floors) and not self._joined(rows, column)
-            levels[column] = floors == 2 or apart
+            levels[column] = floors == 2 or apart or (alone and self._enters_twice(entries))
         return levels
 
     @cached_property
@@ -138,3 +139,13 @@ class Survey:
         count = len(p.sizes)
         labels = components(count + p.variables.size, p.rows[kept], count + p.columns[kept])
         return len(set(labels[rows].tolist())) == 1
+
+    def _enters_twice(self, entries: Ints) -> bool:
+        """Whether a column's two nonzeros both bring data in, as no one flow's rate would."""
+        p = self.program
+        try:
+            graph = Balances(p, self.balancing, p.marked(p.columns[entries]))
+        except NotJCRSError:
+            return False
+        scales = graph.scales[np.searchsorted(graph.rows, p.rows[entries])]
+        return bool(np.prod(p.values[entries] / scales) > 0)
