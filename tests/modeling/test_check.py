@@ -138,3 +138,11 @@ def test_an_optimum_of_zero_passes_although_its_terms_are_rounded(seed):
     assert bought.solve(method="jcrs") == pytest.approx(0, abs=1e-12)
     cut_off = cp.Problem(*square_matrix_of_flows(Sample(seed, rough=True)))
     assert cut_off.solve(method="jcrs", tol=1e-9) == pytest.approx(plain_optimum(cut_off), abs=1e-6)
+
+
+def test_a_row_that_holds_a_sum_at_its_pole_is_proved_infeasible():
+    r = cp.Variable(4, nonneg=True)
+    sent = r[0] + r[1]
+    rules = [sent == r[2] + r[3], sent == 0, sent <= 3, r <= 1]
+    with pytest.warns(jcrs.JCRSWarning, match="Infeasible"):
+        assert cp.Problem(cp.Maximize(cp.log(sent)), rules).solve(method="jcrs") == -np.inf

@@ -37,9 +37,10 @@ def test_a_level_of_zero_is_infeasible_under_a_logarithm_but_not_under_a_root():
 
 
 def test_a_level_that_nothing_limits_is_unbounded_or_has_no_optimum():
-    x, t = cp.Variable(3), cp.Variable(name="t")
-    with pytest.warns(jcrs.JCRSWarning, match="Unbounded"):
-        assert cp.Problem(cp.Maximize(cp.log(t)), [x >= t]).solve(method="jcrs") == np.inf
+    x, t, r = cp.Variable(3), cp.Variable(name="t"), cp.Variable(3, nonneg=True)
+    for rules in ([x >= t], [r <= t, cp.sum(r) <= 1]):
+        with pytest.warns(jcrs.JCRSWarning, match="Unbounded"):
+            assert cp.Problem(cp.Maximize(cp.log(t)), rules).solve(method="jcrs") == np.inf
     with pytest.raises(jcrs.NotJCRSError, match="Nothing limits t"):
         jcrs.extract(cp.Problem(cp.Minimize(cp.inv_pos(t)), [x >= t]))
 

@@ -87,7 +87,7 @@ def answer_to(found: Extraction, run: Run) -> Answer:
 def along_ray(found: Extraction, run: Run, ray: Ray) -> list[Point]:
     """Three points on a ray. At the last two, its origin has long been lost to rounding."""
     size, points = max(ray.origin.rates.max(), ray.origin.routing.max(), 1.0), []
-    for far in (0.0, 1e25 * size, 1e50 * size):
+    for far in (size, 1e25 * size, 1e50 * size):  # at the origin, a level may be at a pole
         pairs: list[tuple[Any, Any]] = list(zip(ray.origin, ray.direction, strict=True))
         points.append(
             _point(found, run, Traffic._make(a if a is None else a + far * b for a, b in pairs))

@@ -93,6 +93,8 @@ class Alias(Substitute):
         if not prices.worth:  # a term of no weight still has a domain, whose edge bears any price
             left[self.before.marginals(columns, sides[0], ones) == np.inf] = np.inf
             right[self.before.marginals(columns, sides[1], ones) == -np.inf] = -np.inf
+            # A ceiling at that edge needs no price in a box, but does once it is a row again.
+            right[(left == np.inf) & (after.upper[partners] == after.lower[partners])] = 1.0
         share = np.minimum(np.maximum((-gains - own) / self._scales, right), left)
         prices.duals[rows] += share / a
         return prices
