@@ -11,8 +11,9 @@ import numpy as np
 from cvx_jcrs.core.model import Level, Model, Routes
 from cvx_jcrs.core.utility import Utility
 from cvx_jcrs.modeling.extraction.capacity import read_capacity
+from cvx_jcrs.modeling.extraction.free_rates import FreeRates
 from cvx_jcrs.modeling.extraction.links import over_links, over_routes
-from cvx_jcrs.modeling.extraction.rates import FreeRates, Rates
+from cvx_jcrs.modeling.extraction.rates import Rates
 from cvx_jcrs.modeling.graphs.commodities import Commodities
 from cvx_jcrs.modeling.graphs.folding import fold
 from cvx_jcrs.modeling.graphs.layout import Layout
@@ -57,7 +58,7 @@ class Recognition:
             limits = over_links(roles, layout)
         self.layout = layout
         self.capacity = capacity = read_capacity(roles, layout, limits, rates.upper)
-        self._region, self.level_offset = capacity.region, 0.0
+        self._region, self.level_offset = capacity.region, rates.level_offset
         level = self._level()
         constant = p.constant + rates.utility.constant + capacity.constant
         constant += self.level_offset * p.slopes[roles.level] + self._unused_terms(limits.columns)
@@ -105,7 +106,13 @@ class Recognition:
         """The value of the terms on columns that stay at zero."""
         p = self.roles.program
         rest = np.flatnonzero(p.curved & ~p.marked(np.r_[self.rates.columns, costed[costed >= 0]]))
-        return sum(float(block.values(0.0).sum()) for block in p.terms_on(rest))
+        total = 0.0
+        for block in p.terms_on(rest):
+            if not np.isfinite(values := block.values(0.0)).all():
+                name = p.variables.name(rest[block.columns[~np.isfinite(values)][0]])
+                p.source.refuse(OBJECTIVE, f"is infinite where {name} is 0, yet that is no flow.")
+            total += float(values.sum())
+        return total
 
 
 def _attempts(roles: Roles) -> Iterator[Callable[[], Layout | None]]:

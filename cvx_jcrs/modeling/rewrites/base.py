@@ -29,12 +29,14 @@ class Prices(NamedTuple):
     worth : the objective's: 1, or 0 in a proof of infeasibility.
     pulls : what a unit of each of the user's columns gains from all that is not a row.
     capacities : for upper bounds that are a link's capacity, the columns and their prices.
+    bound : what they prove of the objective.
     """
 
     duals: Floats
     worth: float
     pulls: Floats
     capacities: tuple[Ints, Floats]
+    bound: float
 
     @property
     def weights(self) -> Floats:
@@ -51,7 +53,7 @@ class Prices(NamedTuple):
 
 
 class Rewrite:
-    """``after`` has the optimum of ``before``. `values` and `prices` carry a solution back.
+    """``after`` has the optima of ``before``. `values` and `prices` carry a solution back.
 
     By default, the rows of ``after`` are the combinations ``rows`` of those of ``before``, and
     ``base`` times these has been taken from the objective.

@@ -88,10 +88,13 @@ class Alias(Substitute):
         own = self.before.marginals(partners, just_above(points), prices.weights)
         here = self._scales * points + self._offsets
         reach = 1e-12 * (abs(here) + abs(self._offsets))
-        left, right = (
-            self.before.marginals(columns, at, prices.weights)
-            for at in (here - reach, just_above(here + reach))
-        )
+        sides, ones = (here - reach, just_above(here + reach)), np.ones(len(prices.weights))
+        left, right = (self.before.marginals(columns, at, prices.weights) for at in sides)
+        if not prices.worth:  # a term of no weight still has a domain, whose edge bears any price
+            left[self.before.marginals(columns, sides[0], ones) == np.inf] = np.inf
+            right[self.before.marginals(columns, sides[1], ones) == -np.inf] = -np.inf
+            # A ceiling at that edge needs no price in a box, but does once it is a row again.
+            right[(left == np.inf) & (after.upper[partners] == after.lower[partners])] = 1.0
         share = np.minimum(np.maximum((-gains - own) / self._scales, right), left)
         prices.duals[rows] += share / a
         return prices
