@@ -12,7 +12,6 @@ import numpy as np
 from cvx_jcrs.certificate.level_prices import LevelPricer
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.utility import Utility
-from cvx_jcrs.core.utility_kernels import surplus
 from cvx_jcrs.support.arrays import Floats, dot
 
 _SEARCH_STEPS = 8
@@ -97,7 +96,7 @@ class Lagrangian:
         if model.costs:
             rows, curves = model.costs.rows, model.costs.curves
             sold = np.minimum(curves.upper / 2, 1.0)
-            total += surplus(curves.table, -prices[rows], 1.0, sold)[0] + curves.constant
+            total += curves.surplus(-prices[rows], 1.0, sold)[0] + curves.constant
             size = float(dot(prices[rows] + abs(curves.linear), sold)) + abs(curves.constant)
             prices = prices.copy()
             prices[rows] = 0.0
@@ -110,7 +109,7 @@ class Lagrangian:
             unpaid = growing - model.level.weight
         if model.level and abs(unpaid) > _PAID * model.level.weight:
             total += unpaid * (model.level.upper if unpaid > 0 else model.level.lower)
-        gained, spent = surplus(self._utility.table, costs, 1.0, np.ones(len(costs)))
+        gained, spent = self._utility.surplus(costs, 1.0, np.ones(len(costs)))
         total += standing + gained
         if not total < math.inf:
             return Proof(quote, level_prices, math.inf)
@@ -168,7 +167,7 @@ def _search(utility: Utility, costs: Floats, support: float, least: float) -> tu
     def log_demand(scale: float) -> float:
         """log(what flows spend / support): the bound falls with the scale while this is > 0."""
         nonlocal best
-        total, spent = surplus(utility.table, costs, scale, rates)
+        total, spent = utility.surplus(costs, scale, rates)
         best = min(best, (total + scale * support + utility.constant, scale))
         return math.log(min(max(spent / support, 1e-9), 1e9)) if support > 0 else 20.0
 

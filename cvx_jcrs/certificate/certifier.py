@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -41,16 +40,16 @@ class Certifier:
         self.stranded = np.isinf(self.router.cheapest(np.ones(net.n_links)).costs)
         self.stranded |= region.allowances(region.peaks(1.0), net.n_flows) == 0
         self.ray = free_ray(model, self.router)
-        self.utility = utility = model.utility
-        if self.stranded.any() or self.ray:
-            self.utility = utility = replace(utility, table=utility.table.copy())
-            utility.upper[self.stranded] = utility.lower[self.stranded]
+        utility = model.utility
+        if self.stranded.any():
+            utility = utility.capped(np.where(self.stranded, utility.lower, utility.upper))
         self.repair = Repair(model, utility)
         self.floors = self.repair.floors
         if self.ray:
             endless = np.isinf(utility.upper)
-            utility.upper[endless] = 2 * self.floors[endless] + 1
+            utility = utility.capped(np.where(endless, 2 * self.floors + 1, utility.upper))
             self.repair = Repair(model, utility)
+        self.utility = utility
         self.lagrangian = Lagrangian(model, utility, lambda prices: self.cheapest(prices)[1])
         self.point: Point | None = None
         self.proof = Proof(self.lagrangian.base, np.zeros(net.n_flows), math.inf)

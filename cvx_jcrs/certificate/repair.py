@@ -53,7 +53,7 @@ class Repair:
     def __init__(self, model: Model, utility: Utility) -> None:
         self._model, self._utility = model, utility
         self.floors = utility.lower
-        self._peaks = ceilings = utility.up_to_peak().upper
+        self._peaks = ceilings = utility.peaks
         if model.level and model.demands is not None:
             self.floors = np.maximum(utility.lower, model.level.lower * model.demands)
             ceilings = np.where(model.demands > 0, utility.upper, self._peaks)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,8 +11,10 @@ from numpy.typing import ArrayLike
 
 from cvx_jcrs.core import formula
 from cvx_jcrs.core import utility_kernels as kernels
+from cvx_jcrs.core.closed_forms import Form, form_of
 from cvx_jcrs.core.utility_kernels import CAPPED, LINEAR, LOWER, QUADRATIC, TERMS, UPPER
-from cvx_jcrs.support.arrays import Bools, Floats, Ints
+from cvx_jcrs.support.arrays import Bools, Floats, Ints, dot
+from cvx_jcrs.support.compiled import in_parts
 
 # A rate at which a formula shows how it ends.
 _FAR = 1e100
@@ -23,7 +26,7 @@ class Utility:
 
     ``table`` is laid out as `utility_kernels` describes. Its box is the part of the user's box
     that is inside the utility's domain. Any concave function of a rate fits, so the negative of a
-    cost does too.
+    cost does too. It is fastest stored column by column, and must not change once it is in use.
     """
 
     table: Floats
@@ -45,8 +48,8 @@ class Utility:
         term_flows, terms = term_flows[order], terms[order]
         counts = np.bincount(term_flows, minlength=len(lower))
         rank = np.arange(len(order)) - (np.cumsum(counts) - counts)[term_flows]
-        table = np.zeros((len(lower), TERMS + 3 * max(1, counts.max(initial=0))))
-        table[:, :TERMS] = np.column_stack([lower, upper, linear, quadratic])
+        table = np.zeros((len(lower), TERMS + 3 * max(1, counts.max(initial=0))), order="F")
+        table.T[:TERMS] = lower, upper, linear, quadratic
         for offset in range(3):
             table[term_flows, TERMS + 3 * rank + offset] = terms[:, offset]
         utility = cls(table, constant)
@@ -54,8 +57,8 @@ class Utility:
         table[:, LOWER] = np.maximum(lower, edge) + 0.0  # adding 0.0 clears a negative zero
         if (rows := np.flatnonzero(utility.stepped)).size:
             firsts = TERMS + 3 * (utility.alphas[rows] < CAPPED).argmax(axis=1)
-            box = table[rows, : UPPER + 1]
-            formula.fit_to_domain(table, rows, firsts, box)
+            box = np.ascontiguousarray(table[rows, : UPPER + 1])
+            formula.fit_to_domain(np.ascontiguousarray(table), rows, firsts, box)
             edges = np.where(box[:, LOWER] > utility.lower[rows], box[:, LOWER], 0.0)
             ends = utility.alphas[rows] == formula.END
             utility.shifts[rows] = np.where(ends, edges[:, None], utility.shifts[rows])
@@ -64,9 +67,32 @@ class Utility:
 
     def up_to_peak(self, flows: Bools | bool = True) -> Utility:
         """The same, with these flows' boxes cut off where the utility stops rising."""
-        table, peak = self.table.copy(), self.best_rates(prices=0.0, stiffness=0.0, guess=0.0)
-        table[:, UPPER] = np.where(flows & (self.lower <= self.upper), peak, self.upper)
+        return self.capped(np.where(flows, self.peaks, self.upper))
+
+    def capped(self, upper: Floats) -> Utility:
+        """The same, with other ceilings."""
+        table = self.table.copy(order="F")
+        table[:, UPPER] = upper
         return replace(self, table=table)
+
+    @cached_property
+    def peaks(self) -> Floats:
+        """Where in its box each utility stops rising."""
+        peaks = self.best_rates(prices=0.0, stiffness=0.0, guess=0.0)
+        return np.where(self.lower <= self.upper, peaks, self.upper)
+
+    @cached_property
+    def form(self) -> Form:
+        return form_of(self.table)
+
+    def part(self, flows: slice) -> Form:
+        """The `form` of a range of flows."""
+        return type(self.form)(self.form.table[flows])
+
+    @cached_property
+    def rows(self) -> Floats:
+        """The table as kernels take it."""
+        return np.ascontiguousarray(self.form.table)
 
     @property
     def lower(self) -> Floats:
@@ -136,46 +162,55 @@ class Utility:
         plain = self._at_a_pole(self.alphas > 0)
         return plain | (self.derivatives(self.lower)[0] == np.inf) if self.stepped.any() else plain
 
-    @cached_property
-    def log_weights(self) -> Floats:
-        """w for each flow whose utility is just w·log(x), and 0 for any other."""
-        plain = (
-            (self.alphas[:, 0] == 1) & (self.shifts[:, 0] == 0) & ~self.alphas[:, 1:].any(axis=1)
-        )
-        return self.weights[:, 0] * (plain & (self.linear == 0) & (self.quadratic == 0))
-
     def __call__(self, rates: ArrayLike) -> float:
         return self.totals(rates)[0]
 
     def values(self, rates: ArrayLike) -> Floats:
         """Each U_f at the given rates, without the constant."""
-        values = np.empty(len(self.table))
-        kernels.all_values(self.table, self._per_flow(rates), values)
-        return values
+        return self.form.values(self._per_flow(rates))
 
     def totals(self, rates: ArrayLike) -> tuple[float, float]:
         """The utility, and the gap's divisor Σ x_f U′_f(x_f)."""
-        utility, spending = kernels.totals(self.table, self._per_flow(rates))
+        x = self._per_flow(rates)
+        utility, spending = map(
+            sum, zip(*in_parts(lambda f: self.part(f).totals(x[f]), len(x)), strict=True)
+        )
         return utility + self.constant, spending
 
     def derivatives(self, rates: ArrayLike) -> tuple[Floats, Floats]:
         """U′_f and −U″_f at the given rates."""
-        slopes, curvatures = np.empty((2, len(self.table)))
-        kernels.all_derivatives(self.table, self._per_flow(rates), slopes, curvatures)
-        return slopes, curvatures
+        return self.form.derivatives(self._per_flow(rates))
 
     def best_rates(self, prices: ArrayLike, stiffness: ArrayLike, guess: ArrayLike = 1.0) -> Floats:
         """For each flow, the x in its box that maximizes ``U_f(x) − price·x − stiffness·x²/2``."""
-        rates = self._per_flow(guess)
-        kernels.best_rates(self.table, self._per_flow(prices), self._per_flow(stiffness), rates)
+        prices, rates = self._per_flow(prices), self._per_flow(guess).copy()
+        if not np.any(stiffness):
+            return self.form.demands(prices, rates)
+        kernels.best_rates(self.rows, prices, self._per_flow(stiffness), rates)
         return rates
 
+    def surplus(self, costs: Floats, scale: float, guess: Floats) -> tuple[float, float]:
+        """Σ_f max of ``U_f(x) − scale·c_f·x`` without the constant, and Σ c_f·x_f there.
+
+        A search for the maximizers starts from ``guess``, and may leave a better one there.
+        """
+
+        def of(flows: slice) -> tuple[float, float]:
+            total, rates = self.part(flows).surplus(scale * costs[flows], guess[flows])
+            if rates.max(initial=0.0) == math.inf:
+                guess[flows] = 1.0
+                return math.inf, math.inf
+            return total, float(dot(costs[flows], rates))
+
+        totals, spent = zip(*in_parts(of, len(costs)), strict=True)
+        return (math.inf, math.inf) if math.inf in spent else (sum(totals), sum(spent))
+
     def select(self, flows: Ints) -> Utility:
-        return replace(self, table=self.table[flows])
+        return replace(self, table=self.table.T.take(flows, axis=1).T)
 
     def rescaled(self, rate_unit: float | Floats, utility_unit: float) -> Utility:
         """The same function in the given units. Each rate may have a unit of its own."""
-        table, units = self.table.copy(), np.reshape(rate_unit, (-1, 1))
+        table, units = self.table.copy(order="F"), np.reshape(rate_unit, (-1, 1))
         table[:, [LOWER, UPPER]] /= units
         table[:, LINEAR] *= rate_unit / utility_unit
         table[:, QUADRATIC] *= rate_unit**2 / utility_unit
@@ -195,6 +230,10 @@ class Utility:
         return np.asarray((terms & (self.lower[:, None] + self.shifts <= 0)).any(axis=1))
 
     def _per_flow(self, values: ArrayLike) -> Floats:
+        """As kernels take it. It may be the caller's own array, so only read it."""
+        values = np.asarray(values, dtype=float)
+        if values.shape == (len(self.table),) and values.flags.carray:
+            return values
         array = np.empty(len(self.table))
         array[:] = values
         return array

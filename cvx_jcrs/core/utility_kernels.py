@@ -203,17 +203,3 @@ def totals(table: Floats, rates: Floats) -> tuple[float, float]:
             size = max(abs(slope), 1e-6 * sliver)
             spending += (x - edge) * (size if size < math.inf else 0.0)
     return utility, spending
-
-
-@lean_kernel
-def surplus(table: Floats, costs: Floats, scale: float, rates: Floats) -> tuple[float, float]:
-    """Σ_f max of ``U_f(x) − scale·c_f·x``, and Σ c_f·x_f there. Leaves the maximizers in rates."""
-    total = spent = 0.0
-    for f in range(len(costs)):
-        x = best_rate(table, f, scale * costs[f], 0.0, rates[f])
-        if x == math.inf:
-            return math.inf, math.inf
-        rates[f] = x
-        total += value(table, f, x) - scale * costs[f] * x
-        spent += costs[f] * x
-    return total, spent

@@ -3,22 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
-from llvmlite import ir
-from numba import config, types
-from numba.extending import intrinsic
 
 from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.routing.paths import PathSet
 from cvx_jcrs.support.arrays import Bools, Floats, Ints
-from cvx_jcrs.support.compiled import Kernel, kernel, run_all, split
-
-# Destinations relaxed together. Sixteen doubles fill two AVX-512 registers, or four of AVX2.
-_LANES = 16
-# Below this many link variables, handing work to a second thread costs more than it saves.
-_THREADED_FROM = 40_000
+from cvx_jcrs.support.compiled import in_parts, lean_kernel, part_count, run_all, split
+from cvx_jcrs.support.lanes import LANES, anywhere, load, repeated, store, where
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,22 +42,33 @@ class Router:
         self._cells = topology.columns * np.int64(topology.n_nodes) + topology.sources
         allowed = topology.allowed
         self._allowed = np.empty((0, 0), bool) if allowed is None else allowed[self._links]
-        threaded = topology.n_links * topology.n_destinations >= _THREADED_FROM
-        self._cuts = _LANES * split(-(-topology.n_destinations // _LANES), 16 if threaded else 1)
+        parts = part_count(topology.n_links * topology.n_destinations // 3)
+        cuts = np.minimum(
+            LANES * split(-(-topology.n_destinations // LANES), parts), topology.n_destinations
+        )
+        self._parts = list(pairwise(cuts.tolist()))
 
     def trees(self, link_prices: Floats) -> Trees:
-        shape = self.topology.n_destinations, self.topology.n_nodes
-        trees = Trees(np.empty(shape), np.empty(shape, dtype=np.int32))
-        graph = self._starts, self._tails, self._links, link_prices[self._links], self._allowed
-        shared = *graph, self.topology.sinks, trees.costs, trees.first_links
-        cuts = zip(self._cuts[:-1], self._cuts[1:], strict=True)
-        run_all(_relax, [(first, last, *shared) for first, last in cuts])
-        return trees
+        net, prices = self.topology, link_prices[self._links]
+        costs = np.empty((net.n_destinations, net.n_nodes))
+        first_links = np.empty(costs.shape, dtype=np.int32)
+        graph = self._starts, self._tails, self._links, prices, self._allowed, net.sinks
+
+        def search(first: int, last: int) -> None:
+            work, queue = (
+                np.zeros((net.n_nodes + 1, 2 * LANES)),
+                np.zeros((2, net.n_nodes + 1), int),
+            )
+            _relax(first, last, graph, work, queue, costs, first_links)
+
+        run_all(search, self._parts)
+        return Trees(costs, first_links)
 
     def cheapest(self, link_prices: Floats, tolled: bool = True) -> Cheapest:
         """``tolled`` counts the routes' own tolls, which only given routes have."""
-        trees = self.trees(link_prices)
-        return Cheapest(trees.costs.take(self._cells), trees.first_links)
+        trees, costs = self.trees(link_prices), np.empty(len(self._cells))
+        in_parts(lambda f: trees.costs.take(self._cells[f], out=costs[f], mode="clip"), len(costs))
+        return Cheapest(costs, trees.first_links)
 
     def regrown(
         self, paths: PathSet, keep: Bools, cheapest: Cheapest, wanted: Bools
@@ -73,100 +77,55 @@ class Router:
         return paths.regrown(keep, cheapest.choices, wanted)
 
 
-def _relax_lanes(
-    typing: Any, source: Any, row: Any, price: Any, costs: Any, links: Any, tail: Any, link: Any
-) -> Any:
-    """Where ``source[row] + price < costs[tail]``, take that cost and ``link``. Was there any?
-
-    Written as vector instructions, since the compiler cannot prove that the rows do not overlap.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = ir.VectorType(ir.DoubleType(), _LANES)
-        zeros = ir.Constant(ir.VectorType(ir.IntType(32), _LANES), None)
-
-        def pointer(array: int, index: int) -> Any:
-            data = context.make_array(signature.args[array])(context, builder, values[array]).data
-            return builder.gep(builder.bitcast(data, vector.as_pointer()), [values[index]])
-
-        def repeated(scalar: Any) -> Any:
-            one = builder.insert_element(ir.Constant(vector, None), scalar, ir.IntType(32)(0))
-            return builder.shuffle_vector(one, one, zeros)
-
-        offer = builder.fadd(builder.load(pointer(0, 1), align=8), repeated(values[2]))
-        better = builder.fcmp_ordered("<", offer, builder.load(pointer(3, 5), align=8))
-        for target, new in ((pointer(3, 5), offer), (pointer(4, 5), repeated(values[6]))):
-            builder.store(builder.select(better, new, builder.load(target, align=8)), target, 8)
-        bits = ir.IntType(_LANES)
-        return builder.icmp_unsigned("!=", builder.bitcast(better, bits), bits(0))
-
-    index, number = types.int64, types.float64
-    return types.boolean(source, index, number, costs, links, index, number), generate
-
-
-def _relax_plainly(
-    source: Floats, row: int, price: float, costs: Floats, links: Floats, tail: int, link: float
-) -> bool:
-    """The same without the compiler."""
-    offer = source.reshape(-1, _LANES)[row] + price
-    better = offer < costs[tail]
-    costs[tail, better], links[tail, better] = offer[better], link
-    return bool(better.any())
-
-
-_INTERPRETED = config.DISABLE_JIT  # type: ignore[attr-defined]
-_relax_link: Kernel = _relax_plainly if _INTERPRETED else intrinsic(_relax_lanes)
-
-
-@kernel
+@lean_kernel
 def _relax(
     first: int,
     last: int,
-    starts: Ints,
-    tails: Ints,
-    links: Ints,
-    prices: Floats,
-    allowed: Bools,
-    sinks: Ints,
+    graph: tuple[Ints, Ints, Ints, Floats, Bools, Ints],
+    work: Floats,
+    queue: Ints,
     costs: Floats,
     first_links: Ints,
 ) -> None:
-    """Bellman–Ford with a queue, for `_LANES` destinations at a time in vector registers."""
+    """Bellman–Ford with a queue, for `LANES` destinations at a time.
+
+    ``work`` has each node's costs and then its links, and a last row for scratch. ``queue`` has a
+    ring of nodes, and a row of zeros in which to mark those that are in it.
+    """
+    starts, tails, links, prices, allowed, sinks = graph
     n = len(starts) - 1
-    cost = np.empty((n, _LANES))
-    link = np.empty((n, _LANES))
-    here = np.empty(_LANES)
-    queue = np.empty(n + 1, np.int64)
-    queued = np.empty(n, np.int64)
-    for base in range(first, last, _LANES):
-        lanes = min(_LANES, len(sinks) - base)
+    for base in range(first, last, LANES):
+        lanes = LANES if base + LANES < len(sinks) else len(sinks) - base
         for node in range(n):
-            queued[node] = 0
-            for k in range(_LANES):
-                cost[node, k], link[node, k] = np.inf, -1.0
+            store(work, node, 0, repeated(np.inf))
+            store(work, node, LANES, repeated(-1.0))
         front = back = 0
         for k in range(lanes):
             node = sinks[base + k]
-            cost[node, k] = 0.0
-            if not queued[node]:
-                queued[node], queue[back] = 1, node
+            work[node, k] = 0.0
+            if not queue[1, node]:
+                queue[1, node], queue[0, back] = 1, node
                 back += 1
         while front != back:
-            node = queue[front]
-            front = front + 1 if front < n else 0
-            queued[node] = 0
-            for j in range(starts[node], starts[node + 1]):
-                tail = tails[j]
+            node = queue[0, front]
+            front, queue[1, node] = front + 1 if front < n else 0, 0
+            here = load(work, node, 0)
+            for j in range(np.uint64(starts[node]), np.uint64(starts[node + 1])):
+                tail, offer = np.uint64(tails[j]), here + prices[j]
                 if len(allowed):
                     for k in range(lanes):
-                        here[k] = cost[node, k] if allowed[j, base + k] else np.inf
-                    better = _relax_link(here, 0, prices[j], cost, link, tail, float(links[j]))
-                else:
-                    better = _relax_link(cost, node, prices[j], cost, link, tail, float(links[j]))
-                if better and not queued[tail]:
-                    queued[tail], queue[back] = 1, tail
-                    back = back + 1 if back < n else 0
+                        work[n, k] = 0.0 if allowed[j, base + k] else np.inf
+                    offer = offer + load(work, n, 0)
+                known = load(work, tail, 0)
+                better = known > offer
+                store(work, tail, 0, where(better, offer, known))
+                store(work, tail, LANES, where(better, float(links[j]), load(work, tail, LANES)))
+                # The tail is written in any case, and counts if it is new: no branch to miss.
+                new = anywhere(better) & (queue[1, tail] == 0)
+                queue[0, back] = tail
+                queue[1, tail] |= new
+                back = back + new if back + new <= n else 0
         for k in range(lanes):
             for node in range(n):
-                costs[base + k, node] = cost[node, k]
-                first_links[base + k, node] = link[node, k]
+                costs[base + k, node] = work[node, k]
+                first_links[base + k, node] = work[node, LANES + k]

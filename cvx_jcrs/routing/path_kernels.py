@@ -1,154 +1,159 @@
-"""Compiled passes over the trees of a `PathSet`."""
+"""Compiled passes over the trees of a `PathSet`, for destinations first..last.
+
+An array with a value for each path holds just those destinations' paths: in order, or else where
+``places`` says. Empty ``weights`` stand for all ones. Indices are unsigned where speed matters, as
+a signed one is tested for counting from the end.
+"""
 
 import numpy as np
 
 from cvx_jcrs.support.arrays import Bools, Floats, Ints
-from cvx_jcrs.support.compiled import kernel, lean_kernel
+from cvx_jcrs.support.compiled import lean_kernel
 
-# hop_starts, parents, links, flow_starts, path_starts, first_hops
-PathArrays = tuple[Ints, Ints, Ints, Ints, Ints, Ints]
-# Wherever hops have weights, an empty array of them stands for all ones.
-
-
-@lean_kernel
-def largest_tree(hop_starts: Ints) -> int:
-    most = 0
-    for d in range(len(hop_starts) - 1):
-        most = max(most, hop_starts[d + 1] - hop_starts[d])
-    return most
+# Where each destination's hops begin, their parents and links, where its paths begin, first_hops.
+Forest = tuple[Ints, Ints, Ints, Ints, Ints]
+# The rows of `regrow`'s scratch: five for a tree's hops, and three for its depths and nodes.
+_PARENT, _LINK, _DEPTH, _LIVE, _NUMBER, _TALLY, _CHEAPEST, _TRAIL, SCRATCH_ROWS = range(9)
 
 
 @lean_kernel
-def sum_down(
-    parents: Ints, links: Ints, weights: Floats, link_values: Floats, totals: Floats
-) -> None:
-    """In one tree: each hop's total of the link values from there to the destination."""
-    totals[0] = 0.0
-    if len(weights):
-        for hop in range(np.uint64(1), np.uint64(len(links))):
-            totals[hop] = totals[parents[hop]] + weights[hop] * link_values[links[hop]]
-        return
-    for hop in range(np.uint64(1), np.uint64(len(links))):
-        totals[hop] = totals[parents[hop]] + link_values[links[hop]]
-
-
-@lean_kernel
-def push_up(parents: Ints, links: Ints, weights: Floats, carried: Floats, loads: Floats) -> None:
-    """In one tree: send what starts at each hop to the destination. Leaves ``carried`` zero."""
-    for k in range(len(weights) - 1, 0, -1):
-        hop = np.uint64(k)
-        rate, carried[hop] = carried[hop], 0.0
-        carried[parents[hop]] += rate
-        loads[links[hop]] += rate * weights[hop]
-    for k in range(0 if len(weights) else len(links) - 1, 0, -1):
-        hop = np.uint64(k)
-        rate, carried[hop] = carried[hop], 0.0
-        carried[parents[hop]] += rate
-        loads[links[hop]] += rate
-    carried[0] = 0.0
-
-
-@kernel
 def fold_along(
-    paths: PathArrays, weights: Floats, link_values: Floats, greatest: bool, result: Floats
+    forest: Forest,
+    first: int,
+    last: int,
+    weights: Floats,
+    places: Ints,
+    link_values: Floats,
+    greatest: bool,
+    totals: Floats,
+    result: Floats,
 ) -> None:
-    hop_starts, parents, links, flow_starts, path_starts, first_hops = paths
-    totals = np.zeros(largest_tree(hop_starts))
-    for d in range(len(hop_starts) - 1):
-        start, stop = hop_starts[d], hop_starts[d + 1]
-        if greatest:
-            for hop in range(np.uint64(start + 1), np.uint64(stop)):
-                value = link_values[links[hop]] * (weights[hop] if len(weights) else 1.0)
-                totals[hop - np.uint64(start)] = max(totals[parents[hop]], value)
-        else:
-            sum_down(
-                parents[start:stop], links[start:stop], weights[start:stop], link_values, totals
-            )
-        for path in range(path_starts[flow_starts[d]], path_starts[flow_starts[d + 1]]):
-            result[path] = totals[first_hops[path]]
+    """Each path's sum, or ``greatest``, of its links' values. ``totals`` is scratch for a tree."""
+    hop_starts, parents, links, path_starts, first_hops = forest
+    begin, totals[0] = np.uint64(path_starts[first]), 0.0
+    for d in range(first, last):
+        root = np.uint64(hop_starts[d])
+        for hop in range(root + np.uint64(1), np.uint64(hop_starts[d + 1])):
+            rest, value = totals[parents[hop]], link_values[links[hop]]
+            if len(weights):
+                value *= weights[hop]
+            totals[hop - root] = (value if value > rest else rest) if greatest else rest + value
+        for p in range(np.uint64(path_starts[d]), np.uint64(path_starts[d + 1])):
+            result[places[p] if len(places) else p - begin] = totals[first_hops[p]]
 
 
-@kernel
-def add_loads(paths: PathArrays, weights: Floats, rates: Floats, loads: Floats) -> None:
-    """Add to ``loads``, which has one row in all or one per destination."""
-    hop_starts, parents, links, flow_starts, path_starts, first_hops = paths
-    carried = np.zeros(largest_tree(hop_starts))
-    for d in range(len(hop_starts) - 1):
-        start, stop = hop_starts[d], hop_starts[d + 1]
-        for path in range(path_starts[flow_starts[d]], path_starts[flow_starts[d + 1]]):
-            carried[first_hops[path]] += rates[path]
-        row = loads[min(d, len(loads) - 1)]
-        push_up(parents[start:stop], links[start:stop], weights[start:stop], carried, row)
+@lean_kernel
+def add_loads(
+    forest: Forest,
+    first: int,
+    last: int,
+    weights: Floats,
+    places: Ints,
+    rates: Floats,
+    carried: Floats,
+    loads: Floats,
+) -> None:
+    """Add to ``loads``, which has one row in all or one per destination.
+
+    ``carried`` is scratch for a tree. Past its first entry, it must be zero, and is left so.
+    """
+    hop_starts, parents, links, path_starts, first_hops = forest
+    begin = np.uint64(path_starts[first])
+    for d in range(first, last):
+        for p in range(np.uint64(path_starts[d]), np.uint64(path_starts[d + 1])):
+            carried[first_hops[p]] += rates[places[p] if len(places) else p - begin]
+        root, row = hop_starts[d], np.uint64(d - first if len(loads) > 1 else 0)
+        for k in range(hop_starts[d + 1] - 1, root, -1):
+            hop, own = np.uint64(k), np.uint64(k - root)
+            parent, link, rate = parents[hop], links[hop], carried[own]
+            carried[own] = 0.0
+            carried[parent] += rate
+            loads[row, link] += rate * weights[hop] if len(weights) else rate
 
 
-@kernel
+@lean_kernel
+def fold_flows(owners: Ints, values: Floats, least: bool, result: Floats) -> None:
+    """Add each path's value to its owner's result, or lower that to it."""
+    for p in range(len(owners)):
+        flow, value = np.uint64(owners[p]), values[p]
+        rest = result[flow]
+        result[flow] = (value if value < rest else rest) if least else rest + value
+
+
+@lean_kernel
 def regrow(
-    old: PathArrays,
+    forest: Forest,
+    first: int,
+    last: int,
+    flows: tuple[Ints, Ints, Ints, Bools],
     keep: Bools,
-    first_links: Ints,
-    wanted: Bools,
-    ends: tuple[Ints, Ints, Ints, Ints],
-    new: PathArrays,
-    origins: Ints,
+    graph: tuple[Ints, Ints, Ints, Ints],
+    work: Ints,
+    grown: tuple[Ints, Ints, Ints, Ints, Ints],
 ) -> None:
-    old_starts, old_parents, old_links, flow_starts, old_path_starts, old_first_hops = old
-    hop_starts, parents, links, _, path_starts, first_hops = new
-    tails, heads, sources, sinks = ends
-    n_nodes = first_links.shape[1]
-    renumbered = np.empty(largest_tree(old_starts), np.int64)
-    # The hops that leave each node form a linked list, ended by 0.
-    latest, earlier = np.empty(n_nodes, np.int64), np.empty(len(renumbered) + n_nodes, np.int64)
-    cheapest_hop, trail = np.empty(n_nodes, np.int64), np.empty(n_nodes, np.int64)
-    n_paths = 0
-    for d in range(len(sinks)):
-        source_at, at = old_starts[d], hop_starts[d]
-        size = old_starts[d + 1] - source_at
-        for node in range(n_nodes):
-            latest[node], cheapest_hop[node] = 0, -1
-        cheapest_hop[sinks[d]] = 0
+    """Write the trees that have the kept paths, and each wanted flow's cheapest.
 
-        for hop in range(size):
-            renumbered[hop] = 0
-        for path in range(old_path_starts[flow_starts[d]], old_path_starts[flow_starts[d + 1]]):
-            renumbered[old_first_hops[path]] |= keep[path]
-        for hop in range(size - 1, 0, -1):
-            renumbered[old_parents[source_at + hop]] |= renumbered[hop]
-        renumbered[0] = parents[at] = links[at] = 0
-        n_hops = 1
+    ``keep`` is for all paths. The new starts count from those of destination ``first``. Hops are
+    put in order of depth, so that in a pass none has to wait for the one before it.
+    """
+    old_starts, old_parents, old_links, _, old_first_hops = forest
+    flow_starts, old_path_starts, sources, wanted = flows
+    tails, heads, sinks, first_links = graph
+    hop_ends, hops, path_ends, first_hops, origins = grown
+    n_paths = root = 0
+    for d in range(first, last):
+        for node in range(first_links.shape[1]):
+            work[_CHEAPEST, node] = 0  # the hop that begins its cheapest path, once there is one
+        size, begin = old_starts[d + 1] - old_starts[d], n_paths
         for hop in range(1, size):
-            if renumbered[hop]:
-                link = old_links[source_at + hop]
-                parents[at + n_hops] = renumbered[old_parents[source_at + hop]]
-                links[at + n_hops] = link
-                earlier[n_hops], latest[tails[link]] = latest[tails[link]], n_hops
-                renumbered[hop] = n_hops
-                n_hops += 1
+            parent, link = old_parents[old_starts[d] + hop], old_links[old_starts[d] + hop]
+            work[_PARENT, hop], work[_LINK, hop] = parent, link
+            work[_DEPTH, hop], work[_LIVE, hop] = work[_DEPTH, parent] + 1, 0
+            match = (first_links[d, tails[link]] == link) & (work[_CHEAPEST, heads[link]] == parent)
+            work[_CHEAPEST, tails[link]] |= hop * (match & (work[_CHEAPEST, tails[link]] == 0))
 
         for f in range(flow_starts[d], flow_starts[d + 1]):
-            node, depth = sources[f], 0
+            node, length = sources[f], 0
             add = wanted[f] and (first_links[d, node] >= 0 or node == sinks[d])
-            while add and cheapest_hop[node] < 0:
-                trail[depth] = node
-                node, depth = heads[first_links[d, node]], depth + 1
-            for k in range(depth - 1, -1, -1):
-                node = trail[k]
-                link = first_links[d, node]
-                parent, hop = cheapest_hop[heads[link]], latest[node]
-                while hop and (parents[at + hop] != parent or links[at + hop] != link):
-                    hop = earlier[hop]
-                if not hop:
-                    hop, n_hops = n_hops, n_hops + 1
-                    parents[at + hop], links[at + hop] = parent, link
-                    earlier[hop], latest[node] = latest[node], hop
-                cheapest_hop[node] = hop
-            for path in range(old_path_starts[f], old_path_starts[f + 1]):
-                if keep[path]:
-                    hop = renumbered[old_first_hops[path]]
-                    add = add and hop != cheapest_hop[sources[f]]
-                    first_hops[n_paths], origins[n_paths] = hop, path
-                    n_paths += 1
-            if add:
-                first_hops[n_paths], origins[n_paths] = cheapest_hop[sources[f]], -1
-                n_paths += 1
-            path_starts[f + 1] = n_paths
-        hop_starts[d + 1] = at + n_hops
+            while add and work[_CHEAPEST, node] == 0 and node != sinks[d]:
+                work[_TRAIL, length] = node
+                node, length = heads[first_links[d, node]], length + 1
+            best = np.int64(work[_CHEAPEST, node])
+            for k in range(length - 1, -1, -1):
+                node = work[_TRAIL, k]
+                work[_PARENT, size], work[_LINK, size] = best, first_links[d, node]
+                work[_DEPTH, size], work[_LIVE, size] = work[_DEPTH, best] + 1, 0
+                work[_CHEAPEST, node] = best = size
+                size += 1
+            # Every path is written, and the next overwrites it unless it counts: no branch to miss.
+            for p in range(old_path_starts[f], old_path_starts[f + 1]):
+                first_hops[n_paths], origins[n_paths] = old_first_hops[p], p
+                add &= not (keep[p] & (old_first_hops[p] == best))
+                n_paths += keep[p]
+            first_hops[n_paths], origins[n_paths] = best, -1
+            n_paths += add
+            path_ends[f - flow_starts[first]] = n_paths
+
+        for p in range(begin, n_paths):
+            work[_LIVE, first_hops[p]] = 1
+        deepest = 0
+        for hop in range(size - 1, 0, -1):
+            depth, live = work[_DEPTH, hop], work[_LIVE, hop]
+            work[_LIVE, work[_PARENT, hop]] |= live
+            work[_TALLY, depth] += live
+            deepest = depth if depth > deepest else deepest
+        n_hops = 1
+        for depth in range(1, deepest + 1):
+            work[_TALLY, depth], n_hops = n_hops, n_hops + work[_TALLY, depth]
+        for hop in range(1, size):
+            depth, live = work[_DEPTH, hop], work[_LIVE, hop]
+            work[_NUMBER, hop] = number = work[_TALLY, depth] * live
+            work[_TALLY, depth] += live
+            hops[0, root + number] = work[_NUMBER, work[_PARENT, hop]]
+            hops[1, root + number] = work[_LINK, hop]
+        for depth in range(deepest + 1):
+            work[_TALLY, depth] = 0
+        for p in range(begin, n_paths):
+            first_hops[p] = work[_NUMBER, first_hops[p]]
+        hops[0, root] = hops[1, root] = 0  # where the dead hops went
+        hop_ends[d - first] = root = root + n_hops

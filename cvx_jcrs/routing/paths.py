@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from functools import cached_property, reduce
+from itertools import accumulate, pairwise, starmap
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,7 +15,11 @@ from numpy.typing import NDArray
 from cvx_jcrs.core.region import Region
 from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.routing import path_kernels as kernels
-from cvx_jcrs.support.arrays import Bools, Floats, Ints, group_sums
+from cvx_jcrs.routing.block import Block, total_use
+from cvx_jcrs.support.arrays import Bools, Floats, Ints
+from cvx_jcrs.support.compiled import in_parts, part_count, run_all
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +65,43 @@ class PathSet:
         return len(self.first_hops)
 
     @cached_property
-    def arrays(self) -> kernels.PathArrays:
-        trees = self.hop_starts, self.parents, self.links
-        return *trees, self.flow_starts, self.path_starts, self.first_hops
+    def blocks(self) -> list[Block]:
+        """Ranges of destinations with about equal work. How many depends on the size alone."""
+        ends = self.path_starts[self.flow_starts]
+        forest = self.hop_starts, self.parents, self.links, ends, self.first_hops
+        work, cuts = self.hop_starts + np.maximum(ends, self.flow_starts), [0, len(ends) - 1]
+        if (parts := part_count(work[-1])) > 1:
+            cuts = np.unique(work.searchsorted(np.arange(parts + 1) * work[-1] // parts)).tolist()
+
+        def block(first: int, last: int) -> Block:
+            flows, span = (slice(int(a[first]), int(a[last])) for a in (self.flow_starts, ends))
+            starts = self.path_starts[flows.start : flows.stop + 1].astype(np.int64) - span.start
+            owners = np.bincount(starts[1:], minlength=starts[-1] + 1)[:-1].cumsum()
+            hops = self.hop_starts[first : last + 1]
+            largest = int((hops[1:] - hops[:-1]).max(initial=1))
+            trees = forest, first, last, self.weights, self.topology.n_links
+            return Block(*trees, flows, span, starts, starts[1:] - starts[:-1], owners, largest)
+
+        return run_all(block, list(pairwise(cuts)))
+
+    def each(self, function: Callable[[Block], T]) -> list[T]:
+        """A function of every block, with threads to share the work."""
+        return run_all(function, [(block,) for block in self.blocks])
+
+    def by_path(self, function: Callable[[Block], Floats]) -> Floats:
+        """A value per path, from a function that gives those of one block."""
+        return self._joined(function, "span", len(self))
+
+    def by_flow(self, function: Callable[[Block], Floats]) -> Floats:
+        """A value per flow, from a function that gives those of one block."""
+        return self._joined(function, "flows", self.topology.n_flows)
+
+    def _joined(self, function: Callable[[Block], Floats], part: str, size: int) -> Floats:
+        if len(self.blocks) == 1:
+            return function(self.blocks[0])
+        joined = np.empty(size)
+        self.each(lambda block: np.copyto(joined[getattr(block, part)], function(block)))
+        return joined
 
     @cached_property
     def counts(self) -> Ints:
@@ -75,62 +115,81 @@ class PathSet:
 
     def per_path(self, values: Floats) -> Floats:
         """A value per flow, repeated for each of its paths."""
-        return values.take(self.flows)
+        return self.by_path(lambda block: block.per_path(values[block.flows]))
 
     def flow_sums(self, values: Floats) -> Floats:
         """For each flow, the sum of a value over its paths."""
-        return group_sums(self.flows, values, self.topology.n_flows)
+        values = np.ascontiguousarray(values, dtype=float)
+        return self.by_flow(lambda block: block.flow_sums(values[block.span]))
 
     def flow_minima(self, values: Floats) -> Floats:
         """For each flow, the least of a value over its paths: ∞ where it has none."""
-        minima = np.full(self.topology.n_flows, np.inf)
-        np.minimum.at(minima, self.flows, values)
-        return minima
+        return self.by_flow(lambda block: block.flow_minima(values[block.span]))
 
     def sums_along(self, link_values: Floats) -> Floats:
         """For each path, the sum over its links of a value for each unit of load."""
-        return self._along(link_values, self.weights, greatest=False)
+        return self.by_path(lambda block: block.sums_along(link_values))
 
     def bottlenecks(self, capacities: Floats) -> Floats:
         """For each path, the greatest rate that these link capacities leave it alone."""
         with np.errstate(divide="ignore"):
-            return 1 / self._along(1 / capacities, self.weights, greatest=True)
+            narrowness = 1 / capacities
+            return self.by_path(lambda block: 1 / block.maxima_along(narrowness, weighted=True))
 
     def use(self, region: Region, path_rates: Floats) -> Floats:
         """(R,): what the paths use of each row."""
-        rates = None if region.budgets is None else self.flow_sums(path_rates)
-        return region.use(self.loads(path_rates), rates)
+        return self.use_by(region, lambda block: path_rates[block.span])
+
+    def use_by(self, region: Region, rates_of: Callable[[Block], Floats]) -> Floats:
+        """`use`, from a function that gives the rates of one block."""
+        return total_use(region, self.each(lambda block: block.use(region, rates_of(block))))
 
     def prices(self, region: Region, row_prices: Floats, tolls: Floats | None = None) -> Floats:
         """For each path, what the rows charge for a unit of its rate.
 
         Given the links' ``tolls``, it pays those too, and its own.
         """
-        link_prices = region.link_prices(row_prices)
-        prices = self.sums_along(link_prices if tolls is None else link_prices + tolls)
-        if tolls is not None and len(self.tolls):
-            prices += self.tolls
-        if region.budgets is not None:
-            prices += self.per_path(region.flow_prices(row_prices, self.topology.n_flows))
+        return self.by_path(self.pricer(region, row_prices, tolls))
+
+    def pricer(
+        self, region: Region, row_prices: Floats, tolls: Floats | None = None
+    ) -> Callable[[Block], Floats]:
+        """The function that gives one block's `prices`."""
+        link_prices, n_flows = region.link_prices(row_prices), self.topology.n_flows
+        if tolls is not None:
+            link_prices += tolls
+        charges = None if region.budgets is None else region.flow_prices(row_prices, n_flows)
+
+        def prices(block: Block) -> Floats:
+            prices = block.sums_along(link_prices)
+            if tolls is not None and len(self.tolls):
+                prices += self.tolls[block.span]
+            return prices if charges is None else prices + block.per_path(charges[block.flows])
+
         return prices
 
     def maxima(self, region: Region, row_values: Floats) -> Floats:
         """For each path, the greatest of a nonnegative value over the rows that it uses."""
-        maxima = self._along(region.link_maxima(row_values), self.weights[:0], greatest=True)
+        return self.by_path(self.maximizer(region, row_values))
+
+    def maximizer(self, region: Region, row_values: Floats) -> Callable[[Block], Floats]:
+        """The function that gives one block's `maxima`."""
+        link_values = region.link_maxima(row_values)
         if region.budgets is None:
-            return maxima
-        return np.maximum(maxima, self.per_path(region.flow_maxima(row_values, len(self.counts))))
+            return lambda block: block.maxima_along(link_values)
+        own = region.flow_maxima(row_values, self.topology.n_flows)
+        return lambda b: np.maximum(b.maxima_along(link_values), b.per_path(own[b.flows]))
 
     def loads(self, path_rates: Floats) -> Floats:
         """(L,): the sum of the rates of the paths through each link."""
-        loads = np.zeros((1, self.topology.n_links))
-        kernels.add_loads(self.arrays, self.weights, path_rates, loads)
-        return loads[0]
+        return reduce(np.add, self.each(lambda block: block.loads(path_rates[block.span])))
 
     def routing(self, path_rates: Floats) -> Floats:
         """(D, L): the same, destination by destination."""
         loads = np.zeros((self.topology.n_destinations, self.topology.n_links))
-        kernels.add_loads(self.arrays, self.weights, path_rates, loads)
+        self.each(
+            lambda block: block.add_loads(path_rates[block.span], loads[block.first : block.last])
+        )
         return loads
 
     def links_of(self, path: int) -> list[int]:
@@ -164,24 +223,48 @@ class PathSet:
         set, which is −1 for a new one.
         """
         net = self.topology
-        most_hops = len(self.links) + first_links.size
-        most_paths = len(self) + net.n_flows
-        hop_starts, path_starts = self.hop_starts * 0, self.path_starts * 0
-        parents, links = np.empty((2, most_hops), dtype=np.uint32)
-        hops, origins = np.empty(most_paths, np.uint32), np.empty(most_paths, np.int64)
-        grown = hop_starts, parents, links, self.flow_starts, path_starts, hops
-        ends = net.tails, net.heads, net.sources, net.sinks
-        kernels.regrow(self.arrays, keep, first_links, wanted, ends, grown, origins)
-        n_hops, n_paths = hop_starts[-1], path_starts[-1]
-        tree = hop_starts, parents[:n_hops], links[:n_hops]
-        return PathSet(net, *tree, self.flow_starts, path_starts, hops[:n_paths]), origins[:n_paths]
+        flows = self.flow_starts, self.path_starts, net.sources, wanted
+        graph = net.tails, net.heads, net.sinks, first_links
 
-    def _along(self, link_values: Floats, weights: Floats, greatest: bool) -> Floats:
-        result = np.empty(len(self))
-        kernels.fold_along(self.arrays, weights, link_values, greatest, result)
-        return result
+        def grow(block: Block) -> tuple[Ints, ...]:
+            n_trees, n_flows = block.last - block.first, len(block.counts)
+            n_hops = self.hop_starts[block.last] - self.hop_starts[block.first]
+            hops = np.empty((2, n_hops + n_trees * net.n_nodes), np.uint32)
+            room = len(block.owners) + n_flows + 1
+            paths = np.empty(n_flows, np.uint32), np.empty(room, np.uint32), np.empty(room, int)
+            grown = np.empty(n_trees, int), hops, *paths
+            work = np.zeros((kernels.SCRATCH_ROWS, block.largest + net.n_nodes), np.uint32)
+            kernels.regrow(*block[:3], flows, keep, graph, work, grown)
+            return grown
+
+        parts = self.each(grow)
+        hop_cuts, path_cuts = (
+            list(accumulate((int(part[k][-1:].sum()) for part in parts), initial=0)) for k in (0, 2)
+        )
+        hop_starts, path_starts = np.zeros_like(self.hop_starts), np.zeros_like(self.path_starts)
+        hops = np.empty((2, hop_cuts[-1]), np.uint32)
+        first_hops, origins = np.empty(path_cuts[-1], np.uint32), np.empty(path_cuts[-1], int)
+
+        def join(block: Block, part: tuple[Ints, ...], own: slice, span: slice) -> None:
+            hop_starts[1:][block.first : block.last] = part[0] + own.start
+            hops[:, own] = part[1][:, : own.stop - own.start]
+            path_starts[1:][block.flows] = part[2] + span.start
+            first_hops[span], origins[span] = (a[: span.stop - span.start] for a in part[3:])
+
+        ranges = (starmap(slice, pairwise(cuts)) for cuts in (hop_cuts, path_cuts))
+        run_all(join, list(zip(self.blocks, parts, *ranges, strict=True)))
+        trees = hop_starts, hops[0], hops[1]
+        return PathSet(net, *trees, self.flow_starts, path_starts, first_hops), origins
 
 
 def inherited(values: NDArray[Any], origins: Ints) -> NDArray[Any]:
     """A value per path, carried over to a regrown set. New paths get 0."""
-    return np.concatenate([values, np.zeros(1, values.dtype)]).take(origins)
+    result = np.zeros(len(origins), values.dtype)
+
+    def carry(part: slice) -> None:
+        values.take(origins[part], mode="clip", out=result[part])
+        result[part][np.flatnonzero(origins[part] < 0)] = 0
+
+    if len(values):
+        in_parts(carry, len(origins))
+    return result

@@ -54,7 +54,7 @@ def first_guess(certifier: Certifier, pool: SchedulePool, active: Bools, listed:
     if model.level and model.demands is not None:
         demands = coarse(model.demands)
         fullest = ratio(paths.use(region, paths.per_path(demands)), peaks).max(initial=0.0)
-        rewarded = certifier.utility.up_to_peak().upper > certifier.utility.lower
+        rewarded = certifier.utility.peaks > certifier.utility.lower
         held = demands * min(1 / (fullest or 1.0), model.level.upper or 1.0)
         extra = np.maximum(held, extra * (rewarded | (demands == 0)))
     if (model.costly or stretching) and (ceilings > floors).any():

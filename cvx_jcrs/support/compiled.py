@@ -1,10 +1,14 @@
 """How kernels are compiled, and how their work is shared among cores."""
 
+import math
 import os
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextvars import copy_context
 from functools import cache
-from typing import Any
+from itertools import pairwise
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
@@ -13,6 +17,9 @@ from cvx_jcrs.support.arrays import Ints
 from jcrs_oracles.runtime.compile import Kernel, compiled
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Work is cut in two from four times this many numbers.
+_LEAST_PART = 8_000
+T = TypeVar("T")
 
 
 def kernel(function: Kernel) -> Kernel:
@@ -43,40 +50,63 @@ def split(count: int, parts: int) -> Ints:
     return np.linspace(0, count, max(1, min(parts, count)) + 1).astype(np.int64)
 
 
-def run_all(function: Kernel, jobs: Sequence[tuple[Any, ...]]) -> None:
-    """Call ``function(*job)`` for every job, on up to ``NUMBA_NUM_THREADS`` threads.
+def part_count(work: int) -> int:
+    """Into how many parts to cut work on this many numbers, to share it and to keep it in cache.
+
+    Parts grow in number as they do in size, and a power of two suits most counts of cores.
+    """
+    return 1 << int(math.log2(max(work / _LEAST_PART, 1)) / 2)
+
+
+def thread_count() -> int:
+    return numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+
+
+def in_parts(function: Callable[[slice], T], count: int) -> list[T]:
+    """`run_all` on slices that cover ``range(count)``."""
+    if (parts := part_count(count // 4)) == 1:
+        return [function(slice(0, count))]
+    return run_all(function, [(slice(*ends),) for ends in pairwise(split(count, parts).tolist())])
+
+
+def run_all(function: Callable[..., T], jobs: Sequence[tuple[Any, ...]]) -> list[T]:
+    """``function(*job)`` for every job, on up to ``NUMBA_NUM_THREADS`` threads.
 
     Callers cut jobs by the size of the problem alone and give each its own output, so the answer
     is the same at any thread count. Plain threads, unlike numba's ``parallel=True``, add no compile
-    time and survive a fork.
+    time and survive a fork. Kernels release the GIL, and so does NumPy on all but small arrays.
     """
-    threads = min(len(jobs), numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    if len(jobs) <= 1 or thread_count() == 1:
+        return [function(*job) for job in jobs]
+    waiting, results, helpers = deque(range(len(jobs))), {}, []
 
-    def work(first: int) -> None:
-        for job in jobs[first::threads]:
-            function(*job)
-
-    if threads == 0:
-        return
-    pending = []
-    try:
-        for first in range(1, threads):
+    def work(take: Callable[[], int]) -> None:
+        while True:
             try:
-                pending.append(_workers(os.getpid()).submit(work, first))
+                index = take()
+            except IndexError:
+                return
+            results[index] = function(*jobs[index])
+
+    try:
+        for _ in range(min(len(jobs), thread_count()) - 1):
+            try:
+                helpers.append(_workers(os.getpid()).submit(copy_context().run, work, waiting.pop))
             except RuntimeError as error:
                 # Python closes every pool when the main thread ends, though others may go on.
                 if "shutdown" not in str(error):
                     raise
-                work(first)
-        work(0)
+        work(waiting.popleft)
     finally:
-        if pending:
-            wait(pending)
-    for future in pending:
-        future.result()
+        waiting.clear()
+        if helpers := [helper for helper in helpers if not helper.cancel()]:
+            wait(helpers)
+    for helper in helpers:
+        helper.result()
+    return [results[index] for index in range(len(jobs))]
 
 
 @cache
 def _workers(process: int) -> ThreadPoolExecutor:
     """One pool per process: a forked child cannot use its parent's threads."""
-    return ThreadPoolExecutor(thread_name_prefix=f"jcrs-{process}")
+    return ThreadPoolExecutor(max(thread_count(), 32), thread_name_prefix=f"jcrs-{process}")

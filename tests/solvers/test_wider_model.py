@@ -15,9 +15,9 @@ from cvx_jcrs.core.model import Costs, Level, Model, Routes
 from cvx_jcrs.core.region import Channel, Region
 from cvx_jcrs.core.scaling import Scaled
 from cvx_jcrs.solvers.columns import Columns
-from cvx_jcrs.solvers.halpern import round as rounds
 from cvx_jcrs.solvers.settings import Settings
 from cvx_jcrs.solvers.solve import solve
+from cvx_jcrs.support import compiled
 from jcrs_oracles import RateTable
 from tests.solvers.proofs import audit_run
 from tests.solvers.wider import (
@@ -204,7 +204,7 @@ def test_units_do_not_matter(seed):
 
 
 def test_the_thread_count_changes_no_bit(monkeypatch):
-    monkeypatch.setattr(rounds, "_WORK_PER_GROUP", 4)
+    monkeypatch.setattr(compiled, "_LEAST_PART", 1)
     links = [pair for k in range(6) for pair in ((k, (k + 1) % 6), ((k + 1) % 6, k))]
     net, rng = (
         graph_topology(6, links, list(itertools.permutations(range(6), 2))),

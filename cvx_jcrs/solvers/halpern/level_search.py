@@ -20,33 +20,32 @@ _ENOUGH = 1e-2
 _MOST_TRIALS = 60
 
 
-def search_state(model: Model, rates: Floats) -> Floats:
-    """The state for a round that starts at these rates. Without a t, there is nothing to search."""
+def search_state(model: Model, rates: Floats) -> tuple[Floats, int]:
+    """The state for a round that starts at these rates, and the stages that open an iteration.
+
+    Without a t, there is nothing to search.
+    """
     state, level, demands = np.zeros(_TRIALS + 1), model.level, model.demands
     if level and demands is not None and (held := demands > 0).any():
         most = min(level.upper, (model.utility.upper[held] / demands[held]).min())
         reached = rates[held] / demands[held]
         # At exactly 0, no path is in use to say what a flow would claim.
         least = min(max(level.lower, 1e-13 * (reached.max() or 1.0)), most)
-        state[: _MOST + 1] = min(max(reached.min(), least), most), level.weight, least, most
-    return state
-
-
-@lean_kernel
-def begin_search(state: Floats) -> int:
-    """The stages of an iteration's first pass."""
-    state[_BEFORE], state[_LOW], state[_HIGH], state[_TRIALS] = state[_TRIAL], -1.0, math.inf, 0.0
-    return PRICE | SPLIT if state[_LEAST] < state[_MOST] else PRICE | SPLIT | SEND
+        t = min(max(reached.min(), least), most)
+        state[:_TRIALS] = t, level.weight, least, most, t, -1.0, math.inf
+    return state, PRICE | SPLIT if state[_LEAST] < state[_MOST] else PRICE | SPLIT | SEND
 
 
 @lean_kernel
 def searching(state: Floats, claims: Floats, stages: int) -> int:
-    """The stages of the next pass, if any. ``claims`` has each group's claim and its slope in t."""
-    if stages & SEND:
-        return 0
+    """The stages of the iteration's next pass, if any. ``claims`` has each block's."""
     t, excess, slope = state[_TRIAL], state[_WEIGHT], 0.0
-    for group in range(len(claims)):
-        excess, slope = excess - claims[group, 0], slope + claims[group, 1]
+    if stages & SEND:
+        state[_BEFORE], state[_LOW], state[_HIGH], state[_TRIALS] = t, -1.0, math.inf, 0.0
+        return 0
+    for block in range(len(claims)):
+        for lane in range(claims.shape[2]):
+            excess, slope = excess - claims[block, 0, lane], slope + claims[block, 1, lane]
     state[_LOW if excess > 0.0 else _HIGH] = t
     state[_TRIALS] += 1.0
     low, high = state[_LOW], state[_HIGH]

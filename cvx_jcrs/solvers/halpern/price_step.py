@@ -3,7 +3,7 @@
 import numpy as np
 
 from cvx_jcrs.core.utility_kernels import best_rate
-from cvx_jcrs.solvers.halpern.blocks import ANCHOR, ITERATE, OUTPUT, STEP, advance, log_rate
+from cvx_jcrs.solvers.halpern.storage import ANCHOR, ITERATE, OUTPUT, STEP, advance, log_rate
 from cvx_jcrs.support.arrays import Bools, Entries, Floats, Ints
 from cvx_jcrs.support.compiled import lean_kernel
 
@@ -69,15 +69,13 @@ def measure_use(
 ) -> None:
     """What the reflected rates use of each row.
 
-    ``loads`` has one row per group of destinations, and the columns of ``budgets`` are paths.
+    ``loads`` is (blocks, 1, L), and the columns of ``budgets`` are the paths' slots.
     """
-    for link in range(loads.shape[1]):
-        use[link] = loads[0, link]
-    for group in range(1, len(loads)):
-        for link in range(loads.shape[1]):
-            use[link] += loads[group, link]
-    for row in range(loads.shape[1], len(use)):
+    for row in range(len(use)):
         use[row] = 0.0
+    for block in range(len(loads)):
+        for link in range(loads.shape[2]):
+            use[link] += loads[block, 0, link]
     rows, links, weights = shared
     for k in range(len(rows)):
         use[rows[k]] += weights[k] * use[links[k]]

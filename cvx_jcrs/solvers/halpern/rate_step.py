@@ -1,144 +1,131 @@
 """The first half of an iteration, compiled: congestion control and routing."""
 
-import numpy as np
-
-from cvx_jcrs.core.utility_kernels import (
-    LINEAR,
-    LOWER,
-    QUADRATIC,
-    TERMS,
-    UPPER,
-    best_rate,
-    derivatives,
-)
-from cvx_jcrs.routing.path_kernels import PathArrays, push_up, sum_down
-from cvx_jcrs.solvers.halpern.blocks import ITERATE, OUTPUT, STEP, advance, log_rate
+from cvx_jcrs.core.utility_kernels import best_rate, derivatives
+from cvx_jcrs.solvers.halpern.storage import ANCHOR, ITERATE, OUTPUT, STEP
 from cvx_jcrs.support.arrays import Floats, Ints
-from cvx_jcrs.support.compiled import inline_kernel, lean_kernel
+from cvx_jcrs.support.compiled import lean_kernel
+from cvx_jcrs.support.lanes import (
+    LANES,
+    anywhere,
+    larger,
+    load,
+    repeated,
+    smaller,
+    sqrt,
+    store,
+    where,
+)
 
 # The stages of a pass: price the paths, split each flow among them, and send the rates. Pricing
 # goes only with splitting.
 PRICE, SPLIT, SEND = 1, 2, 4
-# For each flow: its weight if its utility is a plain logarithm, its rate and marginal utility, and
-# sums over the paths that it uses.
-LOG_WEIGHT, RATE, MARGINAL, BASE, WIDTH, USED = range(6)
+# For each seat: its flow's marginal utility and its demand. Then its box and the weight of its
+# logarithm or line or, for any other utility, its row of the table counted from 1 and its rate.
+MARGINAL, DEMAND, LOWER, UPPER, WEIGHT = range(5)
+ROW, RATE = LOWER, UPPER
 # Stands in for the sum of the steps of no paths, so that μ is then U′(0), or huge below a floor.
 _NO_WIDTH = 1e-100
-
-
-@lean_kernel
-def _settle(table: Floats, demands: Floats, t: float, flows: Floats, low: int, high: int) -> None:
-    """For flows low..high, the marginal utility μ at which each wants ``base + width·μ``."""
-    for f in range(low, high):
-        base, width = flows[f, BASE], flows[f, WIDTH]
-        if flows[f, LOG_WEIGHT] > 0.0:
-            rate = log_rate(flows[f, LOG_WEIGHT], base, width)
-            rate = min(max(rate, table[f, LOWER]), table[f, UPPER])
-        elif table[f, TERMS + 1] == 0.0 and table[f, QUADRATIC] == 0.0:
-            rate = min(max(base + width * table[f, LINEAR], table[f, LOWER]), table[f, UPPER])
-        else:
-            rate = best_rate(table, np.int64(f), -base / width, 1.0 / width, flows[f, RATE])
-        flows[f, RATE], flows[f, MARGINAL] = rate, (rate - base) / width
-    if len(demands):
-        for f in range(low, high):
-            rate = flows[f, RATE] = max(flows[f, RATE], t * demands[f])
-            flows[f, MARGINAL] = (rate - flows[f, BASE]) / flows[f, WIDTH]
-
-
-@inline_kernel
-def _tally(flows: Floats, flow: int, base: float, step: float) -> None:
-    """Add a path to its flow's sums, if the last μ would use it."""
-    used = np.float64(base + step * flows[flow, MARGINAL] > 0.0)
-    flows[flow, BASE] += used * base
-    flows[flow, WIDTH] += used * step
-    flows[flow, USED] += used
 
 
 @lean_kernel
 def step_rates(
     first: int,
     last: int,
-    paths: PathArrays,
-    weights: Floats,
-    owners: Ints,
-    table: Floats,
-    demands: Floats,
+    starts: Ints,
     flows: Floats,
+    logs: bool,
+    table: Floats | None,
     rates: Floats,
-    link_prices: Floats,
-    surcharges: Floats,
+    buffer: Floats,
+    shift: int,
     t: float,
     stages: int,
     pull: float,
-    scratch: Floats,
-    loads: Floats,
+    recorded: bool,
     claims: Floats,
 ) -> None:
-    """Some ``stages`` for destinations first..last. To send is to write the reflected loads.
+    """Split and send, as ``stages`` say, for the `Bundles` first..last.
+
+    ``buffer`` has each slot's price, ``shift`` places earlier, and to send is to put its reflected
+    rate there. The output is written only if it is to be ``recorded``.
 
     Path p gets ``max(0, base_p + step_p·μ)``, where μ is its flow's marginal utility. The paths in
-    use rarely change, so flat passes solve for μ on those that the last μ selects. They have no
-    short inner loops, whose mispredicted ends would cost more than the arithmetic.
+    use rarely change, so μ is solved for on those that the last μ selects. If that guess was wrong,
+    paths are dropped until those left are all in use (Michelot).
 
     A flow that the level t holds up claims what μ has beyond its own marginal utility. A pass that
-    does not send leaves the demands' total claim, and its slope in t, in ``claims``. ``demands``
-    and the paths' own ``surcharges`` may be empty.
+    does not send leaves the demands' claims, and their slopes in t, in the two rows of ``claims``.
+    Until then those rows are scratch.
     """
-    hop_starts, parents, links, flow_starts, path_starts, first_hops = paths
-    costs, carried = scratch[0], scratch[1]
-    claim = slope = 0.0
-    for link in range(len(loads) if stages & SEND else 0):
-        loads[link] = 0.0
-    for d in range(first, last):
-        start, stop = hop_starts[d], hop_starts[d + 1]
-        tree = parents[start:stop], links[start:stop], weights[start:stop]
-        low, high = np.uint64(flow_starts[d]), np.uint64(flow_starts[d + 1])
-        begin, end = np.uint64(path_starts[low]), np.uint64(path_starts[high])
-        if stages & SPLIT:
-            for f in range(low, high):
-                flows[f, BASE], flows[f, WIDTH], flows[f, USED] = 0.0, _NO_WIDTH, 0.0
-            if stages & PRICE:
-                sum_down(*tree, link_prices, costs)
-            if stages & PRICE and not len(surcharges):  # the common case, in one pass
-                for p in range(begin, end):
-                    step = rates[STEP, p]
-                    rates[OUTPUT, p] = base = rates[ITERATE, p] - step * costs[first_hops[p]]
-                    _tally(flows, np.uint64(owners[p]), base, step)
+    claim = slope = zero = repeated(0.0)
+    for bundle in range(first, last):
+        seat, begin, end = LANES * bundle, starts[bundle], starts[bundle + 1]
+        marginal = load(flows, MARGINAL, seat)
+        least = t * load(flows, DEMAND, seat) if t > 0.0 else zero
+        base = width = count = rate = zero
+        attempt = 0
+        while stages & SPLIT:
+            bases, steps, used = zero, repeated(_NO_WIDTH), zero
+            for slot in range(begin, end, LANES):
+                step = load(rates, STEP, slot)
+                own = load(rates, ITERATE, slot) - step * load(buffer, 0, slot - shift)
+                taken = own + step * marginal > 0.0
+                bases = where(taken, bases + own, bases)
+                steps = where(taken, steps + step, steps)
+                used = where(taken, used + 1.0, used)
+            # Only the first correction can add paths.
+            wrong = (count - used) * used if attempt else repeated(1.0)
+            going = (wrong * wrong if attempt == 1 else wrong) > 0.0
+            if not anywhere(going):
+                break
+            base, width = where(going, bases, base), where(going, steps, width)
+            count, attempt = where(going, used, count), attempt + 1
+            if table is None:
+                pushed = width * load(flows, WEIGHT, seat)
+                if logs:  # the root of x = base + pushed / x, with no cancellation
+                    root = larger(base, zero - base) + sqrt(base * base + 4.0 * pushed)
+                    rate = pushed / (0.5 * root + 1e-300) + larger(base, zero)
+                else:
+                    rate = base + pushed
+                rate = smaller(larger(rate, load(flows, LOWER, seat)), load(flows, UPPER, seat))
             else:
-                for p in range(begin, end):
-                    if stages & PRICE:
-                        cost = costs[first_hops[p]] + surcharges[p]
-                        rates[OUTPUT, p] = rates[ITERATE, p] - rates[STEP, p] * cost
-                    _tally(flows, np.uint64(owners[p]), rates[OUTPUT, p], rates[STEP, p])
-            _settle(table, demands, t, flows, low, high)
-            for p in range(begin, end):
-                flow = np.uint64(owners[p])
-                flows[flow, USED] -= rates[OUTPUT, p] + rates[STEP, p] * flows[flow, MARGINAL] > 0.0
-            for f in range(low, high):
-                if flows[f, USED] == 0.0:
-                    continue
-                # The guess was wrong. Drop paths until those left are all in use (Michelot).
-                before, following = np.inf, f + np.uint64(1)
-                while True:
-                    base, width, count, marginal = 0.0, _NO_WIDTH, 0.0, flows[f, MARGINAL]
-                    for p in range(path_starts[f], path_starts[following]):
-                        used = np.float64(rates[OUTPUT, p] + rates[STEP, p] * marginal > 0.0)
-                        base += used * rates[OUTPUT, p]
-                        width += used * rates[STEP, p]
-                        count += used
-                    if count >= before or count == 0.0:
-                        break
-                    flows[f, BASE], flows[f, WIDTH], before = base, width, count
-                    _settle(table, demands, t, flows, f, following)
+                store(claims, 0, 0, (zero - base) / width)
+                store(claims, 1, 0, where(going, 1.0 / width, zero))
+                for k in range(LANES):
+                    row, guess = int(flows[ROW, seat + k]) - 1, flows[RATE, seat + k]
+                    if row >= 0 and claims[1, k] > 0.0:
+                        found = best_rate(table, row, claims[0, k], claims[1, k], guess)
+                        flows[RATE, seat + k] = found
+                rate = load(flows, RATE, seat)
+            marginal = (larger(rate, least) - base) / width
+        store(flows, MARGINAL, seat, marginal)
+
         if stages & SEND:
-            for p in range(begin, end):
-                rate = rates[OUTPUT, p] + rates[STEP, p] * flows[np.uint64(owners[p]), MARGINAL]
-                carried[first_hops[p]] += advance(rates, p, max(rate, 0.0), pull)
-            push_up(*tree, carried, loads)
+            for slot in range(begin, end, LANES):
+                step, iterate = load(rates, STEP, slot), load(rates, ITERATE, slot)
+                own = iterate - step * load(buffer, 0, slot - shift)
+                output = larger(own + step * marginal, zero)
+                reflected = 2.0 * output - iterate
+                anchored = reflected + pull * (load(rates, ANCHOR, slot) - reflected)
+                store(rates, ITERATE, slot, anchored)
+                store(buffer, 0, slot - shift, reflected)
+                if recorded:
+                    store(rates, OUTPUT, slot, output)
             continue
-        for f in range(low, high):
-            if 0.0 < flows[f, RATE] == t * demands[f]:
-                own, curvature = derivatives(table, np.int64(f), flows[f, RATE])
-                claim += demands[f] * (flows[f, MARGINAL] - own)
-                slope += demands[f] * demands[f] * (1.0 / flows[f, WIDTH] + curvature)
-    claims[0], claims[1] = claim, slope
+        demand = where(rate > least, zero, load(flows, DEMAND, seat))
+        if table is None:
+            gain, curvature = load(flows, WEIGHT, seat), zero
+            if logs:
+                gain, curvature = gain / least, gain / (least * least)
+        else:
+            store(claims, 0, 0, t * demand)
+            for k in range(LANES):
+                if claims[0, k] > 0.0:
+                    row = int(flows[ROW, seat + k]) - 1
+                    claims[0, k], claims[1, k] = derivatives(table, row, claims[0, k])
+            gain, curvature = load(claims, 0, 0), load(claims, 1, 0)
+        held = t * demand > 0.0
+        claim = where(held, claim + demand * (marginal - gain), claim)
+        slope = where(held, slope + demand * demand * (1.0 / width + curvature), slope)
+    store(claims, 0, 0, claim)
+    store(claims, 1, 0, slope)

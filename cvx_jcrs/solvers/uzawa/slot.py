@@ -65,7 +65,7 @@ class Uzawa:
         inflows = self._route().reshape(-1, self.weights.size)
         inflows[:, self._sink_cells] = 0.0
         queues = self.virtual_queues.ravel()
-        inject(self.model.utility.table, *self._groups, queues, inflows, self.rho, self.rates)
+        inject(self.model.utility.rows, *self._groups, queues, inflows, self.rho, self.rates)
         update_queues(
             inflows, self.rho, self.tau, self.imbalance.ravel(), queues, self.weights.ravel()
         )

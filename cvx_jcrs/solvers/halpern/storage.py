@@ -1,4 +1,4 @@
-"""How an iteration stores its variables: each block is a (4, size) array with the rows below.
+"""How an iteration stores its variables: each kind is a (4, size) array with the rows below.
 
 The iteration is the paper's linearized ADMM step (a primal–dual hybrid gradient step) applied to
 path rates and row prices, then reflected and pulled towards the last restart point (Halpern).
@@ -15,18 +15,18 @@ from cvx_jcrs.support.compiled import inline_kernel
 ITERATE, ANCHOR, OUTPUT, STEP = range(4)
 
 
-def block(values: Floats, steps: Floats) -> Floats:
+def stored(values: Floats, steps: Floats) -> Floats:
     rows = np.empty((STEP + 1, len(values)))
     rows[:STEP], rows[STEP] = values, steps
     return rows
 
 
 @inline_kernel
-def advance(block: Floats, i: int, output: float, pull: float) -> float:
+def advance(rows: Floats, i: int, output: float, pull: float) -> float:
     """Record a step's output and move the iterate. Returns the reflected point."""
-    reflected = 2.0 * output - block[ITERATE, i]
-    block[OUTPUT, i] = output
-    block[ITERATE, i] = reflected + pull * (block[ANCHOR, i] - reflected)
+    reflected = 2.0 * output - rows[ITERATE, i]
+    rows[OUTPUT, i] = output
+    rows[ITERATE, i] = reflected + pull * (rows[ANCHOR, i] - reflected)
     return reflected
 
 

@@ -1,0 +1,89 @@
+"""The order in which an iteration keeps flows and paths, so that it can treat sixteen at a time.
+
+Within a block, flows are sorted by their number of paths, and `LANES` neighbours form a *bundle*.
+It has a *seat* for each flow, and rows of *slots*: one for their first paths, one for their second,
+and so on. An empty seat or slot holds zeros.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cvx_jcrs.routing.block import Block
+from cvx_jcrs.routing.paths import PathSet
+from cvx_jcrs.support.arrays import Floats, Ints
+from cvx_jcrs.support.compiled import run_all
+from cvx_jcrs.support.lanes import LANES
+
+
+class Bundles:
+    """The seats and slots of one `PathSet`.
+
+    Attributes
+    ----------
+    cuts : where each block's bundles begin.
+    starts : where each bundle's slots begin.
+    places : each path's slot, counted from the first of its block.
+    """
+
+    def __init__(self, paths: PathSet) -> None:
+        self._paths, self.places = paths, np.empty(len(paths), np.uint32)
+        self._orders, sizes = zip(*paths.each(self._arrange), strict=True)
+        self.cuts = np.cumsum([0, *map(len, sizes)])
+        self.starts = np.concatenate([[0], *sizes]).cumsum()
+        self._seats, self._slots = LANES * self.cuts, self.starts[self.cuts]
+
+    def _arrange(self, block: Block) -> tuple[Ints, Ints]:
+        """Place a block's paths, and return the order of its flows and its bundles' sizes."""
+        order = np.minimum(block.counts, 255).astype(np.uint8).argsort(kind="stable")
+        firsts = np.arange(0, len(order), LANES)
+        sizes = LANES * np.maximum.reduceat(block.counts.take(order), firsts)
+        seats = np.empty(len(order), np.int64)
+        seats[order] = ((sizes.cumsum() - sizes)[:, None] + np.arange(LANES)).ravel()[: len(order)]
+        seats -= LANES * block.starts[:-1]
+        rows = np.arange(0, LANES * len(block.owners), LANES)
+        np.add(seats.take(block.owners), rows, out=self.places[block.span], casting="unsafe")
+        return order, sizes
+
+    @property
+    def slots(self) -> Ints:
+        """Each path's slot among all."""
+        sizes = [len(block.owners) for block in self._paths.blocks]
+        return (self.places + self._slots[:-1].repeat(sizes)).astype(np.uint32)
+
+    def seated(self, rows: Sequence[Floats | None]) -> Floats:
+        """A row of seats for each array over the flows, and zeros for None."""
+        seated = np.zeros((len(rows), self._seats[-1]))
+
+        def fill(block: Block, order: Ints, first: int) -> None:
+            for row, values in zip(seated, rows, strict=True):
+                if values is not None:
+                    values[block.flows].take(order, out=row[first:][: len(order)], mode="clip")
+
+        run_all(fill, list(zip(self._paths.blocks, self._orders, self._seats, strict=False)))
+        return seated
+
+    def slotted(self, rows: Sequence[Floats | None]) -> Floats:
+        """A row of slots for each array over the paths, and zeros for None."""
+        slotted = np.zeros((len(rows), self._slots[-1]))
+
+        def fill(block: Block, first: int) -> None:
+            places = self.places[block.span].astype(np.intp)
+            for row, values in zip(slotted, rows, strict=True):
+                if values is not None:
+                    row[first:][places] = values[block.span]
+
+        run_all(fill, list(zip(self._paths.blocks, self._slots, strict=False)))
+        return slotted
+
+    def by_path(self, slotted: Floats) -> Floats:
+        """A row of slots, back in the order of the paths."""
+        values = np.empty(len(self.places))
+
+        def fill(block: Block, first: int) -> None:
+            slotted[first:].take(self.places[block.span], out=values[block.span], mode="clip")
+
+        run_all(fill, list(zip(self._paths.blocks, self._slots, strict=False)))
+        return values
