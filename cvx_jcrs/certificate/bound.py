@@ -10,11 +10,15 @@ from functools import cached_property
 import numpy as np
 
 from cvx_jcrs.certificate.level_prices import LevelPricer
+from cvx_jcrs.certificate.repair import Point
+from cvx_jcrs.core.closed_forms import Lines
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.utility import Utility
 from cvx_jcrs.support.arrays import Floats, dot
 
 _SEARCH_STEPS = 8
+# A search ends when a better scale could take no more than this share off the gap.
+_CLOSE_ENOUGH = 0.02
 # Tries at raising prices until no flow wants an infinite rate, where each needs new paths.
 _RAISES = 4
 # Prices that need a greater scale than this are dust.
@@ -71,16 +75,17 @@ class Lagrangian:
         costs = self._flow_costs(least) if model.costly else self._no_level
         return Quote(least, costs, np.zeros(len(model.region.channels)))
 
-    def best(self, quote: Quote, level: float | None) -> Proof:
+    def best(self, quote: Quote, point: Point | None) -> Proof:
         """The least bound found over multiples of the quote's prices above the `base`.
 
-        ``level`` is that of the best point so far. Unless the optimum has the level at one of its
+        ``point`` is the best so far. Unless the optimum has the level at one of its
         own bounds, the best multiple is one that pays its weight exactly.
         """
-        model = self._model
+        model, level = self._model, point.level if point else None
         if not (model.costly or model.level):
             support = model.region.income(quote.prices, quote.earnings)[0]
-            bound, scale = _search(self._utility, quote.costs, support, self._least_scale(quote))
+            least, reached = self._least_scale(quote), point.utility if point else None
+            bound, scale = _search(self._utility, quote.costs, support, least, reached)
             return Proof(self._scaled(quote, scale), self._no_level, bound)
         scales = [1.0]
         if model.level and 0 < (paying := self._paying_scale(quote, level)) < _FARTHEST:
@@ -157,18 +162,26 @@ class Lagrangian:
         return self._model.level.weight / growing if self._model.level and growing else math.inf
 
 
-def _search(utility: Utility, costs: Floats, support: float, least: float) -> tuple[float, float]:
-    """The least ``Σ_f max (U_f(x) − s·c_f·x) + s·support`` found over s ≥ least, and that s."""
+def _search(
+    utility: Utility, costs: Floats, support: float, least: float, reached: float | None
+) -> tuple[float, float]:
+    """The least ``Σ_f max (U_f(x) − s·c_f·x) + s·support`` found over s ≥ least, and that s.
+
+    It is convex in s, so two tangents say how low it can go. ``reached`` is a point's utility.
+    """
     if not math.isfinite(least):
         return math.inf, 1.0
     rates = np.ones(len(costs))
     best = math.inf, 1.0
+    tangents: dict[bool, tuple[float, float]] = {}  # by whether it falls: its value at 0, its slope
 
     def log_demand(scale: float) -> float:
         """log(what flows spend / support): the bound falls with the scale while this is > 0."""
         nonlocal best
         total, spent = utility.surplus(costs, scale, rates)
         best = min(best, (total + scale * support + utility.constant, scale))
+        if spent < math.inf:
+            tangents[spent > support] = total + scale * spent + utility.constant, support - spent
         return math.log(min(max(spent / support, 1e-9), 1e9)) if support > 0 else 20.0
 
     scale, slope = max(1.0, least), -1.0  # the slope is −1 for logs, so they take one step
@@ -177,14 +190,26 @@ def _search(utility: Utility, costs: Floats, support: float, least: float) -> tu
     for _ in range(_SEARCH_STEPS):
         low, high = (scale, high) if excess > 0 else (low, scale)
         if abs(excess) < 1e-9 or high <= low:
-            break
+            return best
         following = max(scale * math.exp(min(max(-excess / slope, -5.0), 5.0)), least)
+        if len(tangents) == 2:
+            (left, falling), (right, rising) = tangents[True], tangents[False]
+            corner = (left - right) / (rising - falling)
+            gain = best[0] - (left + corner * falling)
+            if reached is not None and gain <= _CLOSE_ENOUGH * (best[0] - reached):
+                return best
+            if isinstance(utility.form, Lines):  # then the least bound is at a corner
+                following = corner
         if not low <= following < high:
             following = (low + high) / 2
         if following == scale:
             break
         previous, excess = excess, log_demand(following)
-        slope = min((excess - previous) / math.log(following / scale), slope / 4)
+        slope = (
+            min((excess - previous) / math.log(following / scale), slope / 4)
+            if following
+            else slope
+        )
         scale = following
     if low == least:
         log_demand(least)

@@ -129,7 +129,7 @@ class Certifier:
         costs = found.costs
         if region.budgets is not None:
             costs = costs + region.flow_prices(prices, len(costs))
-        return found, np.where(self.stranded, 0.0, costs)
+        return found, np.where(self.stranded, 0.0, costs) if self.stranded.any() else costs
 
     def quote(self, prices: Floats) -> Quote:
         """A true quote, at the nearest prices that are in the model's `price_range`."""
@@ -202,7 +202,7 @@ class Certifier:
         return bool(fatal) and owed > 0 and owed >= income * (1 - 1e-14)
 
     def _best(self, quote: Quote) -> Proof:
-        return self.lagrangian.best(quote, self.point.level if self.point else None)
+        return self.lagrangian.best(quote, self.point)
 
     def _gap(self, point: Point | None, proof: Proof) -> float:
         if point is None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cvx_jcrs.core.region import Region
+from cvx_jcrs.routing.block import Block
 from cvx_jcrs.routing.paths import PathSet
 from cvx_jcrs.support.arrays import Floats, dot, ratio
 
@@ -32,11 +33,23 @@ def place_floors(
         # Aim below capacity, further each time, or the overload would only ever approach zero.
         margin = min(overload, 1.0) * (attempt + 1)
         rates = rates / np.maximum(paths.maxima(region, fullness) * (1.0 + margin), 1.0)
-        totals = paths.flow_sums(rates)
-        if (totals[floors > 0] <= 0).any():
+        if (restored := scaled_to(paths, rates, floors)) is None:
             break
-        rates *= paths.per_path(ratio(floors, totals))
+        rates = restored
     return None
+
+
+def scaled_to(paths: PathSet, rates: Floats, floors: Floats) -> Floats | None:
+    """Path rates in the same proportions that sum to the floors. None if a floor has no rate."""
+    scaled = np.empty(len(rates))
+
+    def scale(block: Block) -> bool:
+        totals, wanted = block.flow_sums(rates[block.span]), floors[block.flows]
+        factors = block.per_path(ratio(wanted, totals))
+        np.multiply(rates[block.span], factors, out=scaled[block.span])
+        return bool(((totals <= 0) & (wanted > 0)).any())
+
+    return None if any(paths.each(scale)) else scaled
 
 
 def crowding(use: Floats, room: Floats) -> Floats:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from cvx_jcrs.certificate.floors import crowding, place_floors
+from cvx_jcrs.certificate.floors import crowding, place_floors, scaled_to
 from cvx_jcrs.core.model import Level, Model
 from cvx_jcrs.core.region import TimeShares
 from cvx_jcrs.core.utility import Utility
+from cvx_jcrs.routing.block import Block
 from cvx_jcrs.routing.paths import PathSet
 from cvx_jcrs.support.arrays import Floats, clipped, dot, ratio
 
@@ -89,18 +92,16 @@ class Repair:
             most = supply + growth * np.where(growth > 0, stretching.upper, 0.0)
             if (most < 0).any():
                 return None
-        rigid, taken = np.zeros(len(paths)), np.zeros(len(supply))
+        rigid, taken = None, np.zeros(len(supply))
         if self.floored:
-            totals = paths.flow_sums(rates)
-            if (totals[self.floors > 0] <= 0).any():
+            if (rigid := scaled_to(paths, rates, self.floors)) is None:
                 return None
-            rigid = rates * paths.per_path(ratio(self.floors, totals))
-            rates = np.maximum(rates - rigid, 0.0)
+            rates = np.maximum(rates - rigid, 0.0) if self._elastic else rates
             if (placed := place_floors(paths, region, rigid, self.floors, most)) is None:
                 return None
             rigid, taken = placed
         if stretching:
-            wanted = taken if level is not None else taken + paths.use(region, rates)
+            wanted = taken + paths.use(region, rates) if level is None and self._elastic else taken
             least = max(_least_level(stretching, wanted, supply, growth), level or 0.0)
             room = supply + min(least, stretching.upper) * growth - taken
         else:
@@ -109,26 +110,39 @@ class Repair:
             room[room < 1e-14 * taken] = 0.0
         # More is better only where it is free, and where no flow may be held beyond its peak.
         free = not model.costly and model.demands is None and (level is not None or not stretching)
-        rates = rigid + self._fit(paths, rates, room, free)
+        if self._elastic:
+            rates = self._fit(paths, rates, room, free)
+            rates = rates if rigid is None else rigid + rates
+        else:
+            rates = np.zeros(len(paths)) if rigid is None else rigid
         level = None
         if model.level and model.demands is not None:
             rates, level = self._levelled(paths, rates, model.level, model.demands)
         elif stretching:
-            level = _least_level(stretching, paths.use(region, rates), supply, growth)
+            use = paths.use(region, rates) if self._elastic else taken
+            level = _least_level(stretching, use, supply, growth)
         return self._valued(paths, rates, usage, level)
 
     def _fit(self, paths: PathSet, rates: Floats, room: Floats, free: bool) -> Floats:
         """Scale each path down to suit the tightest row on its way, or if ``free`` also up."""
-        region, headroom = self._model.region, self._headroom
-        if not self._elastic:
-            return np.zeros(len(rates))
-        # The second pass hands back the capacity that the first one freed on a path's other rows.
-        for _ in range(1 + free):
-            fullness = paths.maxima(region, crowding(paths.use(region, rates), room))
-            rates = rates / np.where(fullness > (1e-200 if free else 1.0), fullness, 1.0)
+        region, fitted = self._model.region, np.empty(len(rates))
+
+        def scaled(maxima: Callable[[Block], Floats], rates: Floats, block: Block) -> Floats:
+            fullness = maxima(block)
+            fullness = fullness + (fullness <= 1e-200) if free else np.maximum(fullness, 1.0)
+            own = np.divide(rates[block.span], fullness, out=fitted[block.span])
             if self._capped:
-                rates *= paths.per_path(np.minimum(ratio(headroom, paths.flow_sums(rates)), 1.0))
-        return rates
+                with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+                    allowed = self._headroom[block.flows] / block.flow_sums(own)
+                own *= block.per_path(np.fmin(allowed, 1.0))
+            return own
+
+        maxima = paths.maximizer(region, crowding(paths.use(region, rates), room))
+        if free:  # a second pass hands back what the first one freed on a path's other rows
+            use = paths.use_by(region, partial(scaled, maxima, rates))
+            maxima, rates = paths.maximizer(region, crowding(use, room)), fitted
+        paths.each(partial(scaled, maxima, rates))
+        return fitted
 
     def _levelled(
         self, paths: PathSet, rates: Floats, level: Level, demands: Floats
@@ -144,7 +158,10 @@ class Repair:
         self, paths: PathSet, path_rates: Floats, usage: tuple[TimeShares, ...], level: float | None
     ) -> Point:
         model, none = self._model, np.zeros(0)
-        rates = clipped(paths.flow_sums(path_rates), self.floors, self._utility.upper)
+        floors, ceilings = self.floors, self._utility.upper
+        rates = paths.by_flow(
+            lambda b: clipped(b.flow_sums(path_rates[b.span]), floors[b.flows], ceilings[b.flows])
+        )
         utility, spending = self._utility.totals(rates)
         if model.level and level is not None:
             worth = model.level.weight * level

@@ -12,7 +12,7 @@ from cvx_jcrs.core.region import Region
 from cvx_jcrs.core.utility import Utility
 from cvx_jcrs.support.arrays import Floats, Ints
 
-_KEPT_BITS = 34
+_DROPPED_BITS = 19
 _MOST_DECADES = 250
 
 
@@ -207,5 +207,6 @@ def coarse(values: Floats) -> Floats:
     to break a tie between two paths the other way. Iterating on rounded data makes such runs
     identical. Certificates always use the data as given.
     """
-    mantissas, exponents = np.frexp(values)
-    return np.ldexp(np.rint(np.ldexp(mantissas, _KEPT_BITS)), exponents - _KEPT_BITS)
+    bits = np.asarray(values, dtype=float).view(np.int64) + (1 << _DROPPED_BITS - 1)
+    bits &= -1 << _DROPPED_BITS
+    return bits.view(np.float64)

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from cvx_jcrs.certificate.bound import Quote
 from cvx_jcrs.certificate.certifier import Certifier
 from cvx_jcrs.core.model import Routes
 from cvx_jcrs.core.scaling import Scaled, coarse
+from cvx_jcrs.routing.block import Block
+from cvx_jcrs.routing.cheapest import Cheapest
 from cvx_jcrs.routing.given import Menu
-from cvx_jcrs.routing.paths import inherited
+from cvx_jcrs.routing.paths import PathSet, inherited
 from cvx_jcrs.scheduling.pool import SchedulePool
 from cvx_jcrs.solvers.start import first_guess
 from cvx_jcrs.support.arrays import Floats, Ints, clipped, dot, ratio, relative
@@ -81,7 +85,16 @@ class Columns:
 
     def path_prices(self, prices: Floats) -> Floats:
         """What a unit of rate on each path costs at these row prices, tolls included."""
-        return self.paths.prices(self.pool.region, prices, self._tolls)
+        return self.paths.by_path(self.pricer(prices))
+
+    def pricer(self, prices: Floats) -> Callable[[Block], Floats]:
+        """The function that gives one block's `path_prices`."""
+        return self.paths.pricer(self.pool.region, prices, self._tolls)
+
+    def move_to(self, paths: PathSet, rates: Floats, prices: Floats) -> None:
+        """Start afresh from these paths, their rates and row prices."""
+        self.paths, self.rates, self.prices = paths, rates, prices
+        self.origins, self._idle = np.full(len(paths), -1), np.zeros(len(paths), dtype=np.int8)
 
     def residuals(self, earlier_prices: Floats) -> tuple[float, float]:
         """The relative overload of the rows, and the relative change of their prices."""
@@ -112,19 +125,42 @@ class Columns:
                 raise
             certifier.offer_quote(Quote(prices, costs, earned))
             grew |= more
-        if certifier.within(tol):
-            # Users expect a price of exactly 0 on a link that has capacity to spare.
+        # Users expect a price of exactly 0 on a link that has capacity to spare. And the padding
+        # may be all that keeps the gap open, which is cheap to find out where no oracle is asked.
+        slack = 0.0 if self.pool.region.wireless else self._share_of_gap(prices - self.prices)
+        if certifier.within(tol + 2 * slack):
             certifier.offer_quote(certifier.quote(self.prices), preferred_within=tol)
+        if certifier.within(tol):
             return grew
-        self._idle = np.where(self.rates > 0, 0, self._idle + 1)
-        kept, wanted = self._idle <= path_patience, self._active
-        if not (steep := certifier.utility.steep).all():
-            # A new path must beat a flow's own in spite of the padding, or ties would breed paths.
-            own = self.paths.flow_minima(np.where(kept, self.path_prices(self.prices), np.inf))
-            wanted = wanted & (steep | (costs < own))
-        self.paths, self.origins = certifier.router.regrown(self.paths, kept, cheapest, wanted)
-        self.rates, self._idle = (inherited(a, self.origins) for a in (self.rates, self._idle))
-        return grew or bool((self.origins < 0).any())
+        return self._regrow(cheapest, costs, path_patience) or grew
+
+    def _regrow(self, cheapest: Cheapest, costs: Floats, patience: int) -> bool:
+        """Drop idle paths, add the cheapest at their ``costs``, and say whether any are new."""
+        idle, kept = np.empty_like(self._idle), np.empty(len(self.paths), bool)
+        steep, prices = self._certifier.utility.steep, self.pricer(self.prices)
+        wanted = self._active.copy()
+
+        def choose(block: Block) -> None:
+            flows, span = block.flows, block.span
+            np.multiply(self._idle[span] + 1, ~(self.rates[span] > 0), out=idle[span])
+            np.less_equal(idle[span], patience, out=kept[span])
+            if not steep[flows].all():
+                # A new path must beat a flow's own in spite of the padding, or ties would breed.
+                own = prices(block)
+                own[np.flatnonzero(~kept[span])] = np.inf
+                wanted[flows] &= steep[flows] | (costs[flows] < block.flow_minima(own))
+
+        self.paths.each(choose)
+        router = self._certifier.router
+        self.paths, self.origins = router.regrown(self.paths, kept, cheapest, wanted)
+        self.rates, self._idle = (inherited(a, self.origins) for a in (self.rates, idle))
+        return bool(self.origins.min(initial=0) < 0)
+
+    def _share_of_gap(self, padding: Floats) -> float:
+        """The most that these extra prices can add to the gap."""
+        region, spending = self.pool.region, self._certifier.spending
+        standing, growing = region.income(padding, np.zeros(0))
+        return (standing + growing * (self.pool.level or 0.0)) / spending if spending else 0.0
 
     def _padding(self, tol: float) -> Floats:
         """Small extra prices, which steer new paths over the free links that have most room."""

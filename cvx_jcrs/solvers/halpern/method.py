@@ -11,8 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from cvx_jcrs.certificate.certifier import Certifier
+from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.scaling import Scaled, coarsened
 from cvx_jcrs.solvers.columns import LONGEST_PATIENCE, Columns
+from cvx_jcrs.solvers.halpern.bidding import bid
 from cvx_jcrs.solvers.halpern.headroom import Headroom
 from cvx_jcrs.solvers.halpern.margins import Margins
 from cvx_jcrs.solvers.halpern.restart import Restarts, Variables
@@ -21,18 +23,22 @@ from cvx_jcrs.solvers.halpern.step_sizes import step_sizes
 from cvx_jcrs.support.arrays import Floats
 
 # A round's iterations cost about as much as the certifying and pricing that follow them.
-_ROUND, _LONGEST_ROUND = 20, 5_120
+_ROUND, _LONGEST_ROUND = 24, 6_144
 # A warm start needs a few restarts more than it needs iterations, so its first rounds are halved.
 _BRIEF_WHEN_WARM = 8
 # Rounds without a fifth off the gap, after which rounds double in length.
 _STALLED = 40
 # Rounds for which an idle path, and an idle schedule, stays.
 _PATIENCE = 1, 3
+# With this many flows to a row, no one path moves a price, and an idle one can go at once.
+_CROWD = 4
 # Heuristics find most schedules. Exact oracles, which alone give a bound, run at least this often.
 _EXACT_EVERY = 10
 # While new columns still move the optimum, movement says little about the right balance. But a
 # level is set by a few rows, whose prices have far to go, so there it is followed from the start.
 _REBALANCED_BELOW, _REBALANCING, _LEVEL_REBALANCING = 1e-3, 0.1, 0.3
+# Flows that cannot grow overload a row only so far, which leaves its price slow to rise.
+_BOUNDED_BALANCE = 3.0
 
 
 class PathSplitting:
@@ -44,9 +50,14 @@ class PathSplitting:
         self._certifier, self._tol = certifier, tol
         self.columns = Columns(scaled, certifier, previous)
         region = self.columns.pool.region
-        self._model = coarsened(replace(scaled.model, utility=certifier.utility), region)
-        self._restarts, self._margins = Restarts(), Margins(certifier, tol)
-        self._headroom = Headroom(self._model)
+        self._model = model = coarsened(replace(scaled.model, utility=certifier.utility), region)
+        if not self.columns.warm and (
+            bids := bid(model, certifier.router, self.columns.fair_rates)
+        ):
+            self.columns.move_to(*bids)
+        self._restarts, self._margins = Restarts(_first_balance(model)), Margins(certifier, tol)
+        self._crowded = model.topology.n_flows > _CROWD * region.n_rows
+        self._headroom = Headroom(model)
         self._length, self._rounds, self._stalled, self._record = _ROUND, 0, 0, np.inf
         self._restart(self._point, fitted=True)
 
@@ -73,10 +84,7 @@ class PathSplitting:
         if self._rounds % 4 == 0 or last:
             certifier.offer_direction(end.prices - earlier.prices, columns.paths)
         residuals = columns.residuals(earlier.prices)
-        # With no feasible point in sight, prices rise fast and dropped columns return in a cycle.
-        stuck = self._length > _ROUND and certifier.point is None
-        patience = (LONGEST_PATIENCE, LONGEST_PATIENCE) if stuck else _PATIENCE
-        columns.generate(self._tol, last or self._rounds % _EXACT_EVERY == 0, *patience)
+        columns.generate(self._tol, last or self._rounds % _EXACT_EVERY == 0, *self._patience)
         if not certifier.within(self._tol):
             self._restarts.observe(earlier, self._start, end, self._steps, self._rebalancing)
             self._pace()
@@ -86,6 +94,13 @@ class PathSplitting:
     @property
     def _point(self) -> Variables:
         return Variables(self.columns.rates, self.columns.pool.shares, self.columns.prices)
+
+    @property
+    def _patience(self) -> tuple[int, int]:
+        if self._length == _ROUND:
+            return (0, _PATIENCE[1]) if self._crowded else _PATIENCE
+        # With no feasible point in sight, prices rise fast and dropped columns return in a cycle.
+        return _PATIENCE if self._certifier.point else (LONGEST_PATIENCE, LONGEST_PATIENCE)
 
     @property
     def _rebalancing(self) -> float:
@@ -109,3 +124,8 @@ class PathSplitting:
         if self._length == _ROUND:  # an estimate may be wrong, so a run that stalls does without
             self._steps = self._headroom.lengthened(self.columns, self._steps)
         self._round = Round(self.columns, self._model, start, self._steps, margin)
+
+
+def _first_balance(model: Model) -> float:
+    bounded = model.level is not None or (model.utility.upper < np.inf).all()
+    return _BOUNDED_BALANCE if bounded and not model.costly else 1.0

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvx_jcrs.routing.paths import inherited
 from cvx_jcrs.support.arrays import Floats, Ints, dot
+from cvx_jcrs.support.compiled import in_parts
 
 # Momentum builds only while rounds keep this cosine with one another and move ever less. Applied
 # always, it feeds the slow oscillations that linear programs have.
@@ -33,10 +33,10 @@ class Restarts:
     balance : the factor by which price steps are to be longer, and rate steps shorter.
     """
 
-    def __init__(self) -> None:
-        self.balance = 1.0
+    def __init__(self, balance: float) -> None:
+        self.balance = balance
         self._streak, self._movement = 0, math.inf
-        self._rate_trend = self._price_trend = np.zeros(0)
+        self._last = Variables(*np.zeros((3, 0)))
 
     def observe(
         self, last: Variables, start: Variables, end: Variables, steps: Variables, rebalance: float
@@ -45,20 +45,12 @@ class Restarts:
 
         ``rebalance`` is the share of the way, from 0 to 1, that the balance follows its movement.
         """
-        trends = [b - a for a, b in zip(last, end, strict=True)]
-        sums = np.zeros((len(end), 3))
-        for k, (begun, ended, trend, step) in enumerate(
-            zip(start, end, trends, steps, strict=True)
-        ):
-            if len(step):
-                move, step = ended - begun, np.maximum(step, 1e-100)
-                weighted = move / step
-                sums[k] = dot(weighted, move), dot(weighted, trend), dot(trend / step, trend)
+        sums = np.array([_products(*kind) for kind in zip(last, start, end, steps, strict=True)])
         movement, overlap, trending = sums.sum(axis=0).tolist()
         primal, dual = float(sums[0, 0] + sums[1, 0]), float(sums[2, 0])
         steady = overlap > _ALIGNED * math.sqrt(movement * trending) and movement <= self._movement
         self._streak, self._movement = (self._streak + 1) * steady, movement
-        self._rate_trend, _, self._price_trend = trends
+        self._last = last
         if rebalance and movement > 0:
             ratio = min(max(math.sqrt(dual / (primal or 1e-300)), 0.1), 10.0)
             balance = self.balance * ratio**rebalance
@@ -69,8 +61,29 @@ class Restarts:
         if self._streak < 2:
             return end
         momentum = (self._streak - 1) / (self._streak + 2)
-        rates = end.rates + momentum * inherited(self._rate_trend, origins)
-        prices = end.prices + momentum * self._price_trend
-        return Variables(
-            np.maximum(rates, end.rates / 2), end.shares, np.maximum(prices, end.prices / 2)
-        )
+        rates = np.zeros(len(origins))
+
+        def carry(part: slice) -> None:
+            # A new path stands at 0, and any trend leaves it there.
+            now = end.rates[part]
+            before = self._last.rates.take(origins[part], mode="clip")
+            np.maximum(now + momentum * (now - before), now / 2, out=rates[part])
+
+        if len(self._last.rates):
+            in_parts(carry, len(rates))
+        prices = end.prices + momentum * (end.prices - self._last.prices)
+        return Variables(rates, end.shares, np.maximum(prices, end.prices / 2))
+
+
+def _products(last: Floats, start: Floats, end: Floats, steps: Floats) -> Floats:
+    """move·move, move·trend and trend·trend, in the metric of the steps."""
+
+    def of(part: slice) -> tuple[float, float, float]:
+        move, step = end[part] - start[part], np.maximum(steps[part], 1e-100)
+        weighted = move / step
+        if last is start:
+            return (dot(weighted, move),) * 3
+        trend = end[part] - last[part]
+        return dot(weighted, move), dot(weighted, trend), dot(trend / step, trend)
+
+    return np.add.reduce(in_parts(of, len(steps))) if len(steps) else np.zeros(3)

@@ -12,6 +12,7 @@ from __future__ import annotations
 import numpy as np
 
 from cvx_jcrs.core.model import Level, Model
+from cvx_jcrs.routing.block import Block, Use, total_use
 from cvx_jcrs.scheduling.pool import SchedulePool
 from cvx_jcrs.solvers.columns import Columns
 from cvx_jcrs.solvers.halpern.restart import Variables
@@ -21,7 +22,8 @@ from cvx_jcrs.support.arrays import Floats, dot, group_sums
 # Found by trial on random and real networks. Halving or doubling any one changes little.
 _PRICE_ROOM, _FIRST_PRICE_ROOM = 0.1, 0.5  # of the marginal utility of the traffic on a link
 _SHARE_ROOM = 3.0  # of an even share of time
-_BALANCE = 0.6
+_PATH_ROOM = 1.5  # of its flow's size, over the root of its number of paths
+_BALANCE = 0.7
 # A path that no row resists still needs a finite step: this share of its worth stands in.
 _LEAST_RESISTANCE = 1e-4
 
@@ -29,16 +31,25 @@ _LEAST_RESISTANCE = 1e-4
 def step_sizes(columns: Columns, model: Model, at: Variables, balance: float) -> Variables:
     """Steps for a round that starts ``at`` a point. A higher ``balance`` favours the prices."""
     paths, pool, region = columns.paths, columns.pool, model.region
-    # A flow whose utility has a finite slope may stand at zero, which says nothing of its size.
-    rates = paths.flow_sums(at.rates)
-    sizes = np.maximum(rates, np.where(model.utility.steep, 1e-12, 1.0) * columns.fair_rates)
-    worth = _worth(columns, model, at, sizes)
-    worth, log_worth = paths.per_path(worth), paths.per_path(np.log(worth))
-
+    sizes, worth = _sizes_and_worth(columns, model, at)
     capacities = region.tightest(region.peaks(pool.level)) if pool.level else region.capacities
-    even = paths.per_path(sizes / np.maximum(paths.counts, 1))
-    path_sizes = at.rates + np.minimum(even, paths.bottlenecks(capacities))
-    demand, weighted = paths.use(region, path_sizes), paths.use(region, path_sizes * log_worth)
+    with np.errstate(divide="ignore"):
+        narrowness = 1 / capacities
+    narrowest = np.inf if len(paths.weights) else narrowness.max(initial=0.0, where=capacities > 0)
+    steps = np.empty(len(paths))  # at first, the paths' sizes
+
+    def measure(block: Block) -> tuple[Use, Use]:
+        room = block.per_path(
+            _PATH_ROOM * sizes[block.flows] / np.sqrt(np.maximum(block.counts, 1))
+        )
+        if not float(room.max(initial=0.0)) * float(narrowest) <= 1:
+            with np.errstate(divide="ignore"):
+                room = np.minimum(room, 1 / block.maxima_along(narrowness, weighted=True))
+        own = np.add(at.rates[block.span], room, out=steps[block.span])
+        logs = block.per_path(np.log(worth[block.flows]))
+        return block.use(region, own), block.use(region, own * logs)
+
+    demand, weighted = (total_use(region, use) for use in zip(*paths.each(measure), strict=True))
     supply = region.fixed + pool.supply(at.shares)
     if model.stretching:  # a row that starts below zero has traffic of its own
         debts = np.maximum(-region.fixed, 0.0)
@@ -53,36 +64,51 @@ def step_sizes(columns: Columns, model: Model, at: Variables, balance: float) ->
         curves, least = model.charges.curves, model.price_range[0][rows]
         rise = -curves.derivatives(np.minimum(demand[rows], SAFE_USE * curves.upper))[0] - least
         price_sizes[rows] += room * np.clip(rise, 1e-6 * local_worth[rows], local_worth[rows])
-    supply[supply == np.inf] = sizes.sum() / len(sizes)
+    if (unlimited := supply == np.inf).any():
+        supply[unlimited] = sizes.sum() / len(sizes)
 
     share_steps = at.shares
     if len(pool):
         share_sizes, share_steps = _shares(pool, model, at.shares, price_sizes, demand)
         demand = demand + pool.supply(share_sizes)
     balance *= _BALANCE
-    resistance = np.maximum(paths.prices(region, price_sizes), _LEAST_RESISTANCE * worth)
-    return Variables(
-        _over(path_sizes, balance * resistance),
-        share_steps / balance,
-        _over(balance * price_sizes, np.maximum(demand, 1e-3 * supply)),
-    )
+    resistance = paths.pricer(region, balance * price_sizes)
+
+    def divide(block: Block) -> None:
+        least = np.maximum(balance * _LEAST_RESISTANCE * worth[block.flows], 1e-150)
+        steps[block.span] /= np.maximum(resistance(block), block.per_path(least))
+
+    paths.each(divide)
+    price_steps = _over(balance * price_sizes, np.maximum(demand, 1e-3 * supply))
+    return Variables(steps, share_steps / balance, price_steps)
 
 
-def _worth(columns: Columns, model: Model, at: Variables, sizes: Floats) -> Floats:
-    """What a unit of each flow's rate is worth: its marginal utility, or what it pays."""
-    paths, prices = columns.paths, columns.path_prices(at.prices)
-    worth = np.maximum(model.utility.derivatives(sizes)[0], paths.flow_minima(prices))
+def _sizes_and_worth(columns: Columns, model: Model, at: Variables) -> tuple[Floats, Floats]:
+    """Each flow's size, and what a unit of its rate is worth: its marginal utility, or its cost."""
+    utility, prices, steep = model.utility, columns.pricer(at.prices), model.utility.steep
+    sizes, worth = np.empty((2, len(steep)))
+
+    def measure(block: Block) -> None:
+        # A flow whose utility has a finite slope may stand at zero, which says nothing of its size.
+        flows = block.flows
+        least = np.where(steep[flows], 1e-12, 1.0) * columns.fair_rates[flows]
+        np.maximum(block.flow_sums(at.rates[block.span]), least, out=sizes[flows])
+        worth[flows] = utility.part(flows).derivatives(sizes[flows])[0]
+        if model.level or not steep[flows].all():  # else nothing holds a flow above what it wants
+            np.maximum(worth[flows], block.flow_minima(prices(block)), out=worth[flows])
+
+    columns.paths.each(measure)
     if model.level:
         level = columns.pool.level or 0.0
         if model.demands is not None:
             level = float(dot(sizes, model.demands) / (dot(model.demands, model.demands) or 1.0))
-        worth = np.maximum(worth, model.level.weight * level / (sizes.sum() or 1.0))
-    if model.stretching:
-        worth = np.maximum(worth, _even_price(model, model.stretching))
-    known = (worth > 0) & (worth < np.inf)
-    if known.all():
-        return worth
-    return np.where(known, worth, worth[known].min() if known.any() else 1.0)
+        least = model.level.weight * level / (sizes.sum() or 1.0)
+        if model.stretching:
+            least = max(least, _even_price(model, model.stretching))
+        np.maximum(worth, least, out=worth)
+    if not (known := (worth > 0) & (worth < np.inf)).all():
+        worth[~known] = worth.min(initial=np.inf, where=known) if known.any() else 1.0
+    return sizes, worth
 
 
 def _even_price(model: Model, level: Level) -> float:
