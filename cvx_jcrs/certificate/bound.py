@@ -172,6 +172,10 @@ def _search(
     if not math.isfinite(least):
         return math.inf, 1.0
     rates = np.ones(len(costs))
+    if utility.free_logs and support > 0:  # each flow spends its weight, whatever the scale
+        total, spent = utility.surplus(costs, 1.0, rates)
+        if 0 < (scale := spent / support) < math.inf:
+            return total + spent * (1 - math.log(scale)) + utility.constant, scale
     best = math.inf, 1.0
     tangents: dict[bool, tuple[float, float]] = {}  # by whether it falls: its value at 0, its slope
 
@@ -184,7 +188,7 @@ def _search(
             tangents[spent > support] = total + scale * spent + utility.constant, support - spent
         return math.log(min(max(spent / support, 1e-9), 1e9)) if support > 0 else 20.0
 
-    scale, slope = max(1.0, least), -1.0  # the slope is −1 for logs, so they take one step
+    scale, slope = max(1.0, least), -1.0  # the slope is −1 for logs
     excess = log_demand(scale)
     low, high = least, math.inf
     for _ in range(_SEARCH_STEPS):

@@ -33,8 +33,7 @@ class Lines(NamedTuple):
         return float(dot(slopes, rates)), float(dot(abs(slopes), np.maximum(rates, 0.0)))
 
     def demands(self, prices: Floats, guess: Floats) -> Floats:
-        wanted = -np.copysign(np.inf, prices - self.table[:, LINEAR] + 0.0)
-        return clipped(wanted, self.table[:, LOWER], self.table[:, UPPER])
+        return np.where(prices < self.table[:, LINEAR], self.table[:, UPPER], self.table[:, LOWER])
 
     def surplus(self, prices: Floats, guess: Floats) -> tuple[float, Floats]:
         rates = self.demands(prices, guess)

@@ -1,16 +1,23 @@
 """From link rates to loop-free link rates, and from those to paths."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.routing.paths import PathSet
 from cvx_jcrs.support.arrays import Floats, Ints
-from cvx_jcrs.support.compiled import kernel
+from cvx_jcrs.support.compiled import kernel, lean_kernel, part_count, run_all, split
 
 
 def cancel_cycles(topology: Topology, routing: Floats) -> None:
     """Remove, in place, all traffic that goes round in a circle. ``routing`` is (D, L)."""
-    _cancel_cycles(*topology.out_links, topology.heads, routing)
+    graph = *topology.out_links, topology.heads
+
+    def cancel(first: int, last: int) -> None:
+        _cancel_cycles(*graph, routing[first:last], *np.empty((3, topology.n_nodes), int))
+
+    run_all(cancel, list(pairwise(split(len(routing), part_count(routing.size // 4)))))
 
 
 def strip_paths(topology: Topology, routing: Floats, rates: Floats) -> tuple[PathSet, Floats]:
@@ -38,12 +45,21 @@ def strip_paths(topology: Topology, routing: Floats, rates: Floats) -> tuple[Pat
     return paths, path_rates[:n_paths]
 
 
-@kernel
-def _cancel_cycles(starts: Ints, out_links: Ints, heads: Ints, routing: Floats) -> None:
-    """Depth-first search that, on meeting its own trail, drains the loop and backs up."""
+@lean_kernel
+def _cancel_cycles(
+    starts: Ints,
+    out_links: Ints,
+    heads: Ints,
+    routing: Floats,
+    cursor: Ints,
+    depth_of: Ints,
+    trail: Ints,
+) -> None:
+    """Depth-first search that, on meeting its own trail, drains the loop and backs up.
+
+    The last three arrays are scratch, with an entry for each node.
+    """
     n = len(starts) - 1
-    cursor, depth_of = np.empty(n, np.int64), np.empty(n, np.int64)
-    trail = np.empty(n, np.int64)
     for d in range(len(routing)):
         rates = routing[d]
         for node in range(n):
@@ -66,7 +82,8 @@ def _cancel_cycles(starts: Ints, out_links: Ints, heads: Ints, routing: Floats) 
                 else:
                     top, least = depth_of[head], np.inf
                     for k in range(top, depth + 1):
-                        least = min(least, rates[out_links[cursor[trail[k]]]])
+                        rate = rates[out_links[cursor[trail[k]]]]
+                        least = rate if rate < least else least
                     for k in range(top, depth + 1):
                         rates[out_links[cursor[trail[k]]]] -= least
                         depth_of[trail[k]] = -1

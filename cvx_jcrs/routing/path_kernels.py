@@ -90,16 +90,16 @@ def regrow(
     graph: tuple[Ints, Ints, Ints, Ints],
     work: Ints,
     grown: tuple[Ints, Ints, Ints, Ints, Ints],
-) -> None:
-    """Write the trees that have the kept paths, and each wanted flow's cheapest.
+) -> tuple[int, int]:
+    """Write the trees with the kept paths and each wanted flow's cheapest, and count both.
 
-    ``keep`` is for all paths. The new starts count from those of destination ``first``. Hops are
-    put in order of depth, so that in a pass none has to wait for the one before it.
+    ``keep`` is for all paths. The new ends count from destination ``first``. Hops are put
+    in order of depth, so that in a pass none has to wait for the one before it.
     """
     old_starts, old_parents, old_links, _, old_first_hops = forest
     flow_starts, old_path_starts, sources, wanted = flows
     tails, heads, sinks, first_links = graph
-    hop_ends, hops, path_ends, first_hops, origins = grown
+    hop_ends, path_ends, hops, first_hops, origins = grown
     n_paths = root = 0
     for d in range(first, last):
         for node in range(first_links.shape[1]):
@@ -157,3 +157,4 @@ def regrow(
             first_hops[p] = work[_NUMBER, first_hops[p]]
         hops[0, root] = hops[1, root] = 0  # where the dead hops went
         hop_ends[d - first] = root = root + n_hops
+    return root, n_paths

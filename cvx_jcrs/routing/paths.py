@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
-from itertools import accumulate, pairwise, starmap
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,6 +19,8 @@ from cvx_jcrs.routing.block import Block, total_use
 from cvx_jcrs.support.arrays import Bools, Floats, Ints
 from cvx_jcrs.support.compiled import in_parts, part_count, run_all
 
+# With fewer paths and hops, NumPy's calls are so short that threads only wait for the GIL.
+_SHARED_FROM = 250_000
 T = TypeVar("T")
 
 
@@ -82,11 +84,19 @@ class PathSet:
             trees = forest, first, last, self.weights, self.topology.n_links
             return Block(*trees, flows, span, starts, starts[1:] - starts[:-1], owners, largest)
 
-        return run_all(block, list(pairwise(cuts)))
+        return self.share(block, list(pairwise(cuts)))
 
     def each(self, function: Callable[[Block], T]) -> list[T]:
         """A function of every block, with threads to share the work."""
-        return run_all(function, [(block,) for block in self.blocks])
+        if len(self.blocks) == 1:
+            return [function(self.blocks[0])]
+        return self.share(function, [(block,) for block in self.blocks])
+
+    def share(self, function: Callable[..., T], jobs: Sequence[tuple[Any, ...]]) -> list[T]:
+        """`run_all` for short jobs on these paths: on one thread, unless the paths are many."""
+        if len(self) + len(self.links) < _SHARED_FROM:
+            return [function(*job) for job in jobs]
+        return run_all(function, jobs)
 
     def by_path(self, function: Callable[[Block], Floats]) -> Floats:
         """A value per path, from a function that gives those of one block."""
@@ -226,33 +236,33 @@ class PathSet:
         flows = self.flow_starts, self.path_starts, net.sources, wanted
         graph = net.tails, net.heads, net.sinks, first_links
 
-        def grow(block: Block) -> tuple[Ints, ...]:
-            n_trees, n_flows = block.last - block.first, len(block.counts)
-            n_hops = self.hop_starts[block.last] - self.hop_starts[block.first]
-            hops = np.empty((2, n_hops + n_trees * net.n_nodes), np.uint32)
-            room = len(block.owners) + n_flows + 1
-            paths = np.empty(n_flows, np.uint32), np.empty(room, np.uint32), np.empty(room, int)
-            grown = np.empty(n_trees, int), hops, *paths
+        hop_starts = np.zeros(net.n_destinations + 1, int)
+        path_starts = np.zeros(net.n_flows + 1, np.uint32)
+
+        def ends(block: Block) -> tuple[Ints, Ints]:
+            return hop_starts[block.first + 1 : block.last + 1], path_starts[1:][block.flows]
+
+        def grow(block: Block) -> tuple[Ints, Ints, Ints]:
+            room = self.hop_starts[block.last] - self.hop_starts[block.first]
+            hops = np.empty((2, room + (block.last - block.first) * net.n_nodes), np.uint32)
+            room = len(block.owners) + len(block.counts) + 1
+            first_hops, origins = np.empty(room, np.uint32), np.empty(room, int)
             work = np.zeros((kernels.SCRATCH_ROWS, block.largest + net.n_nodes), np.uint32)
-            kernels.regrow(*block[:3], flows, keep, graph, work, grown)
-            return grown
+            grown = *ends(block), hops, first_hops, origins
+            n_hops, n_paths = kernels.regrow(*block[:3], flows, keep, graph, work, grown)
+            return hops[:, :n_hops], first_hops[:n_paths], origins[:n_paths]
 
-        parts = self.each(grow)
-        hop_cuts, path_cuts = (
-            list(accumulate((int(part[k][-1:].sum()) for part in parts), initial=0)) for k in (0, 2)
-        )
-        hop_starts, path_starts = np.zeros_like(self.hop_starts), np.zeros_like(self.path_starts)
-        hops = np.empty((2, hop_cuts[-1]), np.uint32)
-        first_hops, origins = np.empty(path_cuts[-1], np.uint32), np.empty(path_cuts[-1], int)
-
-        def join(block: Block, part: tuple[Ints, ...], own: slice, span: slice) -> None:
-            hop_starts[1:][block.first : block.last] = part[0] + own.start
-            hops[:, own] = part[1][:, : own.stop - own.start]
-            path_starts[1:][block.flows] = part[2] + span.start
-            first_hops[span], origins[span] = (a[: span.stop - span.start] for a in part[3:])
-
-        ranges = (starmap(slice, pairwise(cuts)) for cuts in (hop_cuts, path_cuts))
-        run_all(join, list(zip(self.blocks, parts, *ranges, strict=True)))
+        parts = run_all(grow, [(block,) for block in self.blocks])
+        hops, first_hops, origins = parts[0]
+        if len(parts) > 1:
+            kinds = [(kind, -1) for kind in zip(*parts, strict=True)]
+            hops, first_hops, origins = self.share(np.concatenate, kinds)
+        n_hops = n_paths = 0
+        for block, (earlier_hops, earlier_paths, _) in zip(self.blocks[1:], parts, strict=False):
+            n_hops, n_paths = n_hops + earlier_hops.shape[1], n_paths + len(earlier_paths)
+            hop_ends, path_ends = ends(block)
+            hop_ends += n_hops
+            path_ends += n_paths
         trees = hop_starts, hops[0], hops[1]
         return PathSet(net, *trees, self.flow_starts, path_starts, first_hops), origins
 
@@ -263,7 +273,7 @@ def inherited(values: NDArray[Any], origins: Ints) -> NDArray[Any]:
 
     def carry(part: slice) -> None:
         values.take(origins[part], mode="clip", out=result[part])
-        result[part][np.flatnonzero(origins[part] < 0)] = 0
+        result[part][(origins[part] < 0).nonzero()] = 0
 
     if len(values):
         in_parts(carry, len(origins))

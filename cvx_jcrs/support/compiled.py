@@ -47,7 +47,8 @@ def vector_kernel(function: Kernel) -> Kernel:
 
 def split(count: int, parts: int) -> Ints:
     """Boundaries of at most ``parts`` near-equal ranges that cover ``range(count)``."""
-    return np.linspace(0, count, max(1, min(parts, count)) + 1).astype(np.int64)
+    parts = max(1, min(parts, count))
+    return np.arange(parts + 1) * count // parts
 
 
 def part_count(work: int) -> int:
@@ -64,7 +65,7 @@ def thread_count() -> int:
 
 def in_parts(function: Callable[[slice], T], count: int) -> list[T]:
     """`run_all` on slices that cover ``range(count)``."""
-    if (parts := part_count(count // 4)) == 1:
+    if (parts := part_count(count // 8)) == 1:
         return [function(slice(0, count))]
     return run_all(function, [(slice(*ends),) for ends in pairwise(split(count, parts).tolist())])
 
@@ -109,4 +110,4 @@ def run_all(function: Callable[..., T], jobs: Sequence[tuple[Any, ...]]) -> list
 @cache
 def _workers(process: int) -> ThreadPoolExecutor:
     """One pool per process: a forked child cannot use its parent's threads."""
-    return ThreadPoolExecutor(max(thread_count(), 32), thread_name_prefix=f"jcrs-{process}")
+    return ThreadPoolExecutor(thread_count() - 1, thread_name_prefix=f"jcrs-{process}")

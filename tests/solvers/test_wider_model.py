@@ -205,6 +205,7 @@ def test_units_do_not_matter(seed):
 
 def test_the_thread_count_changes_no_bit(monkeypatch):
     monkeypatch.setattr(compiled, "_LEAST_PART", 1)
+    monkeypatch.setattr("cvx_jcrs.routing.paths._SHARED_FROM", 0)
     links = [pair for k in range(6) for pair in ((k, (k + 1) % 6), ((k + 1) % 6, k))]
     net, rng = (
         graph_topology(6, links, list(itertools.permutations(range(6), 2))),

@@ -8,13 +8,13 @@ and so on. An empty seat or slot holds zeros.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from cvx_jcrs.routing.block import Block
 from cvx_jcrs.routing.paths import PathSet
 from cvx_jcrs.support.arrays import Floats, Ints
-from cvx_jcrs.support.compiled import run_all
 from cvx_jcrs.support.lanes import LANES
 
 
@@ -26,14 +26,16 @@ class Bundles:
     cuts : where each block's bundles begin.
     starts : where each bundle's slots begin.
     places : each path's slot, counted from the first of its block.
+    most_slots : the most that one block has.
     """
 
     def __init__(self, paths: PathSet) -> None:
         self._paths, self.places = paths, np.empty(len(paths), np.uint32)
         self._orders, sizes = zip(*paths.each(self._arrange), strict=True)
-        self.cuts = np.cumsum([0, *map(len, sizes)])
+        self.cuts = np.array([0, *accumulate(map(len, sizes))])
         self.starts = np.concatenate([[0], *sizes]).cumsum()
-        self._seats, self._slots = LANES * self.cuts, self.starts[self.cuts]
+        self._seats, self._slots = (LANES * self.cuts).tolist(), self.starts[self.cuts].tolist()
+        self.most_slots = max(end - begin for begin, end in pairwise(self._slots))
 
     def _arrange(self, block: Block) -> tuple[Ints, Ints]:
         """Place a block's paths, and return the order of its flows and its bundles' sizes."""
@@ -51,7 +53,7 @@ class Bundles:
     def slots(self) -> Ints:
         """Each path's slot among all."""
         sizes = [len(block.owners) for block in self._paths.blocks]
-        return (self.places + self._slots[:-1].repeat(sizes)).astype(np.uint32)
+        return (self.places + np.repeat(self._slots[:-1], sizes)).astype(np.uint32)
 
     def seated(self, rows: Sequence[Floats | None]) -> Floats:
         """A row of seats for each array over the flows, and zeros for None."""
@@ -62,7 +64,9 @@ class Bundles:
                 if values is not None:
                     values[block.flows].take(order, out=row[first:][: len(order)], mode="clip")
 
-        run_all(fill, list(zip(self._paths.blocks, self._orders, self._seats, strict=False)))
+        self._paths.share(
+            fill, list(zip(self._paths.blocks, self._orders, self._seats, strict=False))
+        )
         return seated
 
     def slotted(self, rows: Sequence[Floats | None]) -> Floats:
@@ -75,7 +79,7 @@ class Bundles:
                 if values is not None:
                     row[first:][places] = values[block.span]
 
-        run_all(fill, list(zip(self._paths.blocks, self._slots, strict=False)))
+        self._paths.share(fill, list(zip(self._paths.blocks, self._slots, strict=False)))
         return slotted
 
     def by_path(self, slotted: Floats) -> Floats:
@@ -85,5 +89,5 @@ class Bundles:
         def fill(block: Block, first: int) -> None:
             slotted[first:].take(self.places[block.span], out=values[block.span], mode="clip")
 
-        run_all(fill, list(zip(self._paths.blocks, self._slots, strict=False)))
+        self._paths.share(fill, list(zip(self._paths.blocks, self._slots, strict=False)))
         return values

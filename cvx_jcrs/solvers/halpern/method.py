@@ -6,6 +6,7 @@ schedules that its prices favour, drops idle ones, and restarts with steps fitte
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -24,6 +25,8 @@ from cvx_jcrs.support.arrays import Floats
 
 # A round's iterations cost about as much as the certifying and pricing that follow them.
 _ROUND, _LONGEST_ROUND = 24, 6_144
+# Around this much work, Python's part in those counts as much again, so rounds get longer.
+_SMALL, _MOST_LENGTHENING = 6_000, 3
 # A warm start needs a few restarts more than it needs iterations, so its first rounds are halved.
 _BRIEF_WHEN_WARM = 8
 # Rounds without a fifth off the gap, after which rounds double in length.
@@ -67,8 +70,10 @@ class PathSplitting:
 
     @property
     def due(self) -> int:
-        brief = self.columns.warm and self._rounds < _BRIEF_WHEN_WARM
-        return (self._length // 2 if brief else self._length) - self._round.count
+        if self.columns.warm and self._rounds < _BRIEF_WHEN_WARM:
+            return _ROUND // 2 - self._round.count
+        longer = min(math.sqrt(1 + _SMALL / self._round.work), _MOST_LENGTHENING)
+        return max(self._length, _ROUND // 2 * round(2 * longer)) - self._round.count
 
     def advance(self, most: int) -> int:
         return self._round.advance(most)

@@ -23,6 +23,8 @@ from cvx_jcrs.support.lanes import LANES
 
 # Work per call, which keeps Ctrl-C and the time limit prompt.
 _WORK_PER_CALL = 40_000_000
+# The work of finding a rate whose utility has no closed form.
+_WORK_PER_CURVE = 20
 # Seconds for which a thread with nothing to do leaves its core to others.
 _NAP = 2e-5
 # The supply of a row with no limit: more than any use, but 0 when a step of 0 multiplies it.
@@ -31,15 +33,21 @@ _NONE = np.zeros(0)
 
 
 class Round:
-    """Iterations from one restart point, on the rounded ``model``. ``count`` have run so far."""
+    """Iterations from one restart point, on the rounded ``model``.
+
+    Attributes
+    ----------
+    count : the iterations so far.
+    work : about how many numbers one of them treats.
+    """
 
     def __init__(
         self, columns: Columns, model: Model, start: Variables, steps: Variables, margin: Margin
     ) -> None:
         paths, pool, region, utility = columns.paths, columns.pool, model.region, model.utility
         self.count, self._first_rates, blocks = 0, start.rates, paths.blocks
-        self._work = len(paths) + len(paths.links) + len(pool.rows) + region.n_rows
-        self._work += len(region.link_entries[0])
+        self.work = len(paths) + len(paths.links) + len(pool.rows) + region.n_rows
+        self.work += len(region.link_entries[0])
         self._bundles = bundles = Bundles(paths)
         self._rates = bundles.slotted([start.rates, start.rates, None, steps.rates])
         self._shares, self._prices = map(stored, start[1:], steps[1:])
@@ -54,6 +62,7 @@ class Round:
             data = [utility.lower, utility.upper, utility.weights[:, 0] if logs else utility.linear]
         else:
             data = [np.arange(1.0, len(rates) + 1), rates]
+            self.work += _WORK_PER_CURVE * len(rates)
         search, opening = search_state(model, rates)
         outputs = np.zeros((len(blocks), 2, LANES)), np.zeros((len(blocks), 1, region.n_links))
         routing = bundles.seated([None, model.demands, *data]), logs, self._rates, search, *outputs
@@ -88,7 +97,7 @@ class Round:
         self._shared = self._board, layout, routing, table, pricing, schedules, costs
         threads, largest = min(thread_count(), len(blocks)), max(b.largest for b in blocks)
         if opening & SEND:
-            buffers = list(np.zeros((threads, 1, np.diff(bundles.starts[bundles.cuts]).max())))
+            buffers = list(np.zeros((threads, 1, bundles.most_slots)))
         else:
             buffers = [np.zeros((1, bundles.starts[-1]))] * threads
         self._threads = [
@@ -102,7 +111,7 @@ class Round:
 
     def advance(self, most: int) -> int:
         """Run between 1 and ``most`` iterations, and return how many."""
-        count = min(most, 1 + _WORK_PER_CALL // self._work)
+        count = min(most, 1 + _WORK_PER_CALL // self.work)
         self._board[COUNT], self._board[UNTIL] = self.count, self.count + count
         self._board[READY:] = 1
         run_all(self._take_part, self._threads)
