@@ -53,7 +53,7 @@ class PathSplitting:
         self._certifier, self._tol = certifier, tol
         self.columns = Columns(scaled, certifier, previous)
         region = self.columns.pool.region
-        self._model = model = coarsened(replace(scaled.model, utility=certifier.utility), region)
+        self.model = model = coarsened(replace(scaled.model, utility=certifier.utility), region)
         if not self.columns.warm and (
             bids := bid(model, certifier.router, self.columns.fair_rates)
         ):
@@ -113,7 +113,7 @@ class PathSplitting:
         near = self._certifier.gap < _REBALANCED_BELOW and not self._margins.needed
         if self._length > _ROUND or near:
             return _REBALANCING
-        return _LEVEL_REBALANCING if self._model.level else 0.0
+        return _LEVEL_REBALANCING if self.model.level else 0.0
 
     def _pace(self) -> None:
         """Lengthen the rounds when the gap stops falling: long rounds converge on any problem."""
@@ -125,10 +125,10 @@ class PathSplitting:
 
     def _restart(self, start: Variables, fitted: bool) -> None:
         self._start, margin = start, self._margins.next(self.columns, fitted)
-        self._steps = step_sizes(self.columns, self._model, start, self._restarts.balance)
+        self._steps = step_sizes(self.columns, self.model, start, self._restarts.balance)
         if self._length == _ROUND:  # an estimate may be wrong, so a run that stalls does without
             self._steps = self._headroom.lengthened(self.columns, self._steps)
-        self._round = Round(self.columns, self._model, start, self._steps, margin)
+        self._round = Round(self.columns, self.model, start, self._steps, margin)
 
 
 def _first_balance(model: Model) -> float:
