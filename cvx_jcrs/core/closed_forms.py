@@ -66,8 +66,7 @@ class Logs(NamedTuple):
 
     def surplus(self, prices: Floats, guess: Floats) -> tuple[float, Floats]:
         rates = self.demands(prices, guess)
-        with np.errstate(invalid="ignore"):
-            return float(self.values(rates).sum()) - float(dot(prices, rates)), rates
+        return float(self.values(rates).sum()) - float(dot(prices, rates)), rates
 
 
 class Curves(NamedTuple):

@@ -193,7 +193,7 @@ class Utility:
     def best_rates(self, prices: ArrayLike, stiffness: ArrayLike, guess: ArrayLike = 1.0) -> Floats:
         """For each flow, the x in its box that maximizes ``U_f(x) − price·x − stiffness·x²/2``."""
         prices, rates = self._per_flow(prices), self._per_flow(guess).copy()
-        if not np.any(stiffness):
+        if isinstance(stiffness, float) and stiffness == 0:
             return self.form.demands(prices, rates)
         kernels.best_rates(self.rows, prices, self._per_flow(stiffness), rates)
         return rates

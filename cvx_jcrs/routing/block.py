@@ -25,7 +25,7 @@ class Block(NamedTuple):
     flows, span : the block's part of an array over all flows, and over all paths.
     starts : where each of its flows' paths begin in that part, and where the last one's end.
     owners : the flow of each of its paths, counted from its first.
-    largest : the most hops that one of its trees has.
+    largest : the most hops that any tree has.
     """
 
     forest: kernels.Forest
@@ -82,5 +82,7 @@ class Block(NamedTuple):
 
 def total_use(region: Region, parts: Sequence[Use]) -> Floats:
     """(R,): what all blocks together use of each row."""
+    if len(parts) == 1:
+        return region.use(*parts[0])
     loads, rates = zip(*parts, strict=True)
     return region.use(reduce(np.add, loads), None if rates[0] is None else np.concatenate(rates))

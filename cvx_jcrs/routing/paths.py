@@ -71,16 +71,19 @@ class PathSet:
         """Ranges of destinations with about equal work. How many depends on the size alone."""
         ends = self.path_starts[self.flow_starts]
         forest = self.hop_starts, self.parents, self.links, ends, self.first_hops
-        work, cuts = self.hop_starts + np.maximum(ends, self.flow_starts), [0, len(ends) - 1]
-        if (parts := part_count(work[-1])) > 1:
+        cuts, parts = [0, len(ends) - 1], part_count(len(self.links) + len(self))
+        if parts > 1:
+            work = self.hop_starts + ends
             cuts = np.unique(work.searchsorted(np.arange(parts + 1) * work[-1] // parts)).tolist()
+        largest = max(np.subtract(self.hop_starts[1:], self.hop_starts[:-1]).tolist(), default=1)
 
         def block(first: int, last: int) -> Block:
-            flows, span = (slice(int(a[first]), int(a[last])) for a in (self.flow_starts, ends))
-            starts = self.path_starts[flows.start : flows.stop + 1].astype(np.int64) - span.start
-            owners = np.bincount(starts[1:], minlength=starts[-1] + 1)[:-1].cumsum()
-            hops = self.hop_starts[first : last + 1]
-            largest = int((hops[1:] - hops[:-1]).max(initial=1))
+            flows = slice(int(self.flow_starts[first]), int(self.flow_starts[last]))
+            span = slice(int(ends[first]), int(ends[last]))
+            starts = np.subtract(
+                self.path_starts[flows.start : flows.stop + 1], span.start, dtype=int
+            )
+            owners = np.bincount(starts[1:], minlength=span.stop - span.start + 1)[:-1].cumsum()
             trees = forest, first, last, self.weights, self.topology.n_links
             return Block(*trees, flows, span, starts, starts[1:] - starts[:-1], owners, largest)
 

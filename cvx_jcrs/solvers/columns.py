@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable
-from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -115,8 +115,10 @@ class Columns:
     @property
     def entries(self) -> int:
         """How many links the paths have in all."""
-        unweighted = replace(self.paths, weights=np.zeros(0))
-        return int(unweighted.sums_along(np.ones(self.pool.region.n_links)).sum())
+        paths = self.paths
+        if len(paths.routes):  # given routes share no hops
+            return len(paths.links) - paths.topology.n_destinations
+        return int(paths.loads(np.ones(len(paths))).sum())
 
     def path_prices(self, prices: Floats) -> Floats:
         """What a unit of rate on each path costs at these row prices, tolls included."""
@@ -144,21 +146,24 @@ class Columns:
         path_patience: int,
         patience: int | None,
         padded: Floats | None = None,
+        lazy: bool = False,
     ) -> bool:
         """Offer the certifier a bound, renew the columns, and say whether any are new.
 
         Unless ``exact``, the oracles' exact solvers run only if their heuristics find nothing or
         the gap seems closed. A column is dropped once it has been idle for its patience.
         ``padded`` are prices to search at, from a method that gives free rows a price itself.
+        If ``lazy``, a bound is offered only where an exact oracle runs in any case.
         """
         certifier = self._certifier
-        padded = self.prices + self._padding(tol) if padded is None else padded
-        prices = clipped(padded, *certifier.model.price_range)
+        prices = self.prices + self._padding(tol) if padded is None else padded
+        prices = clipped(prices, *certifier.model.price_range)
         cheapest, costs = certifier.cheapest(prices)
         earned, grew = self.pool.renew(prices, exact=False, patience=patience)
-        if self.pool.region.wireless and grew and not exact:
+        wireless = self.pool.region.wireless
+        if wireless and grew and not (exact or lazy):
             exact = certifier.gap_at(Quote(prices, costs, earned)) <= tol
-        if exact or not grew:
+        if exact or not (grew if wireless else lazy):
             try:
                 earned, more = self.pool.renew(prices, exact=True)
             except KeyboardInterrupt:
@@ -171,12 +176,33 @@ class Columns:
             grew |= more
         # Users expect a price of exactly 0 on a link that has capacity to spare. And the padding
         # may be all that keeps the gap open, which is cheap to find out where no oracle is asked.
-        slack = 0.0 if self.pool.region.wireless else self._share_of_gap(prices - self.prices)
-        if certifier.within(tol + 2 * slack):
+        slack = 0.0 if wireless or lazy else 2 * self._share_of_gap(prices - self.prices)
+        if certifier.within(tol + slack):
             certifier.offer_quote(certifier.quote(self.prices), preferred_within=tol)
         if certifier.within(tol):
             return grew
-        return self._regrow(cheapest, costs, path_patience) or grew
+        grew = self._regrow(cheapest, costs, path_patience) or grew
+        if padded is None and self._sparse:
+            grew |= self._add_detours(prices)
+        return grew
+
+    @cached_property
+    def _sparse(self) -> bool:
+        """Whether a few flows will spread over many paths each, at one a round if left to that."""
+        model, steep = self._certifier.model, self._certifier.utility.steep
+        plain = not (model.routes or model.costly or model.region.wireless)
+        return plain and len(steep) < model.region.n_rows and bool(steep.all())
+
+    def _add_detours(self, prices: Floats) -> bool:
+        """Search again with more padding on the new paths' rows, and say if that found others."""
+        certifier, paths = self._certifier, self.paths
+        taken = paths.use(self.pool.region, (self.origins < 0).astype(float))
+        cheapest = certifier.cheapest(prices + (prices - self.prices) * taken)[0]
+        kept = np.ones(len(paths), bool)
+        self.paths, origins = certifier.router.regrown(paths, kept, cheapest, self._active)
+        self.rates, self._idle = inherited(self.rates, origins), inherited(self._idle, origins)
+        self.origins = inherited(self.origins + 1, origins) - 1
+        return len(self.paths) > len(paths)
 
     def _regrow(self, cheapest: Cheapest, costs: Floats, patience: int) -> bool:
         """Drop idle paths, add the cheapest at their ``costs``, and say whether any are new."""
@@ -186,12 +212,12 @@ class Columns:
 
         def choose(block: Block) -> None:
             flows, span = block.flows, block.span
-            np.multiply(self._idle[span] + 1, ~(self.rates[span] > 0), out=idle[span])
+            np.multiply(self._idle[span] + 1, self.rates[span] <= 0, out=idle[span])
             np.less_equal(idle[span], patience, out=kept[span])
             if not steep[flows].all():
                 # A new path must beat a flow's own in spite of the padding, or ties would breed.
                 own = prices(block)
-                own[np.flatnonzero(~kept[span])] = np.inf
+                own[(~kept[span]).nonzero()] = np.inf
                 wanted[flows] &= steep[flows] | (costs[flows] < block.flow_minima(own))
 
         self.paths.each(choose)

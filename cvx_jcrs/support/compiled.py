@@ -65,9 +65,10 @@ def thread_count() -> int:
 
 def in_parts(function: Callable[[slice], T], count: int) -> list[T]:
     """`run_all` on slices that cover ``range(count)``."""
-    if (parts := part_count(count // 8)) == 1:
+    if count < 32 * _LEAST_PART:  # NumPy's calls would be too short to share
         return [function(slice(0, count))]
-    return run_all(function, [(slice(*ends),) for ends in pairwise(split(count, parts).tolist())])
+    cuts = split(count, part_count(count // 8)).tolist()
+    return run_all(function, [(slice(*ends),) for ends in pairwise(cuts)])
 
 
 def run_all(function: Callable[..., T], jobs: Sequence[tuple[Any, ...]]) -> list[T]:

@@ -30,6 +30,8 @@ def bid(
     region, utility, net = model.region, model.utility, model.topology
     if model.costly or model.level or model.routes or region.wireless or region.budgets is not None:
         return None
+    if net.n_flows < region.n_rows:  # a few flows need many paths each, which this does not find
+        return None
     limited = ((region.fixed > 0) & (region.fixed < np.inf)).all()
     if not (limited and utility.steep.all() and np.isinf(utility.upper).all()):
         return None

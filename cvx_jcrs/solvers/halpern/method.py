@@ -26,7 +26,7 @@ from cvx_jcrs.support.arrays import Floats
 # A round's iterations cost about as much as the certifying and pricing that follow them.
 _ROUND, _LONGEST_ROUND = 24, 6_144
 # Around this much work, Python's part in those counts as much again, so rounds get longer.
-_SMALL, _MOST_LENGTHENING = 6_000, 3
+_SMALL, _MOST_LENGTHENING = 2_000, 3
 # A warm start needs a few restarts more than it needs iterations, so its first rounds are halved.
 _BRIEF_WHEN_WARM = 8
 # Rounds without a fifth off the gap, after which rounds double in length.
@@ -37,6 +37,8 @@ _PATIENCE = 1, 3
 _CROWD = 4
 # Heuristics find most schedules. Exact oracles, which alone give a bound, run at least this often.
 _EXACT_EVERY = 10
+# While the gap is this many times tol, only every other round is certified.
+_FAR = 30
 # While new columns still move the optimum, movement says little about the right balance. But a
 # level is set by a few rows, whose prices have far to go, so there it is followed from the start.
 _REBALANCED_BELOW, _REBALANCING, _LEVEL_REBALANCING = 1e-3, 0.1, 0.3
@@ -83,13 +85,16 @@ class PathSplitting:
         columns.rates, columns.pool.shares, columns.prices = end = self._round.output()
         self._rounds += 1
         del self._round  # its arrays are the largest that a run has
-        fitted = certifier.offer_rates(
+        exact = last or self._rounds % _EXACT_EVERY == 0
+        far = _FAR * self._tol < certifier.gap < math.inf and not self._margins.needed
+        lazy = far and not exact and self._rounds % 2 == 1
+        fitted = lazy or certifier.offer_rates(
             columns.paths, columns.rates, columns.pool.usage(), level=columns.pool.level
         )
         if self._rounds % 4 == 0 or last:
             certifier.offer_direction(end.prices - earlier.prices, columns.paths)
         residuals = columns.residuals(earlier.prices)
-        columns.generate(self._tol, last or self._rounds % _EXACT_EVERY == 0, *self._patience)
+        columns.generate(self._tol, exact, *self._patience, lazy=lazy)
         if not certifier.within(self._tol):
             self._restarts.observe(earlier, self._start, end, self._steps, self._rebalancing)
             self._pace()
