@@ -75,16 +75,20 @@ class Lagrangian:
         costs = self._flow_costs(least) if model.costly else self._no_level
         return Quote(least, costs, np.zeros(len(model.region.channels)))
 
-    def best(self, quote: Quote, point: Point | None) -> Proof:
+    def best(self, quote: Quote, point: Point | None, final: bool = False) -> Proof:
         """The least bound found over multiples of the quote's prices above the `base`.
 
-        ``point`` is the best so far. Unless the optimum has the level at one of its
-        own bounds, the best multiple is one that pays its weight exactly.
+        ``point`` is the best so far. Unless the quote may be ``final``, the search is only as fine
+        as the gap calls for. Unless the optimum has the level at one of its own bounds, the best
+        multiple is one that pays its weight exactly.
         """
         model, level = self._model, point.level if point else None
         if not (model.costly or model.level):
             support = model.region.income(quote.prices, quote.earnings)[0]
-            least, reached = self._least_scale(quote), point.utility if point else None
+            least, reached = (
+                self._least_scale(quote),
+                point.utility if point and not final else None,
+            )
             bound, scale = _search(self._utility, quote.costs, support, least, reached)
             return Proof(self._scaled(quote, scale), self._no_level, bound)
         scales = [1.0]
@@ -167,15 +171,12 @@ def _search(
 ) -> tuple[float, float]:
     """The least ``Σ_f max (U_f(x) − s·c_f·x) + s·support`` found over s ≥ least, and that s.
 
-    It is convex in s, so two tangents say how low it can go. ``reached`` is a point's utility.
+    Given the utility that a point has ``reached``, it stops where little is left to gain. The sum
+    is convex in s, so two tangents limit that. With linear utilities, its least is at a corner.
     """
     if not math.isfinite(least):
         return math.inf, 1.0
     rates = np.ones(len(costs))
-    if utility.free_logs and support > 0:  # each flow spends its weight, whatever the scale
-        total, spent = utility.surplus(costs, 1.0, rates)
-        if 0 < (scale := spent / support) < math.inf:
-            return total + spent * (1 - math.log(scale)) + utility.constant, scale
     best = math.inf, 1.0
     tangents: dict[bool, tuple[float, float]] = {}  # by whether it falls: its value at 0, its slope
 
@@ -188,22 +189,22 @@ def _search(
             tangents[spent > support] = total + scale * spent + utility.constant, support - spent
         return math.log(min(max(spent / support, 1e-9), 1e9)) if support > 0 else 20.0
 
-    scale, slope = max(1.0, least), -1.0  # the slope is −1 for logs
+    scale, slope = max(1.0, least), -1.0  # the slope is −1 for logs, so they take one step
     excess = log_demand(scale)
-    low, high = least, math.inf
+    low, high, straight = least, math.inf, isinstance(utility.form, Lines)
     for _ in range(_SEARCH_STEPS):
         low, high = (scale, high) if excess > 0 else (low, scale)
         if abs(excess) < 1e-9 or high <= low:
             return best
         following = max(scale * math.exp(min(max(-excess / slope, -5.0), 5.0)), least)
+        gain = math.inf if straight else support * scale * excess**2 / (-2 * slope)
         if len(tangents) == 2:
             (left, falling), (right, rising) = tangents[True], tangents[False]
             corner = (left - right) / (rising - falling)
-            gain = best[0] - (left + corner * falling)
-            if reached is not None and gain <= _CLOSE_ENOUGH * (best[0] - reached):
-                return best
-            if isinstance(utility.form, Lines):  # then the least bound is at a corner
-                following = corner
+            gain = min(gain, best[0] - (left + corner * falling))
+            following = corner if straight else following
+        if reached is not None and gain < _CLOSE_ENOUGH * (best[0] - reached) < math.inf:
+            return best
         if not low <= following < high:
             following = (low + high) / 2
         if following == scale:

@@ -96,7 +96,7 @@ class Certifier:
 
     def gap_at(self, quote: Quote) -> float:
         """The gap that a quote would give if it were true."""
-        return self._gap(self.point, self._best(quote))
+        return self._gap(self.point, self.lagrangian.best(quote, self.point))
 
     def offer_rates(
         self,
@@ -159,7 +159,7 @@ class Certifier:
         """Keep the quote's bound if it is the best so far, or gives a gap within the preference."""
         if self.ray is not None:
             return
-        proof = self._best(quote)
+        proof = self.lagrangian.best(quote, self.point, final=self.gap <= preferred_within)
         if proof.bound < self.bound or self._gap(self.point, proof) <= preferred_within:
             self.proof = proof
 
@@ -219,9 +219,6 @@ class Certifier:
         starved = (quote.costs[self.utility.hungry] > 1e-3 * quote.costs.max()).any()
         fatal = starved or (quote.prices[self.repair.poles] > 1e-3).any()
         return bool(fatal) and owed > 0 and owed >= income * (1 - 1e-14)
-
-    def _best(self, quote: Quote) -> Proof:
-        return self.lagrangian.best(quote, self.point)
 
     def _gap(self, point: Point | None, proof: Proof) -> float:
         if point is None:

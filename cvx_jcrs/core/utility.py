@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from cvx_jcrs.core import formula
 from cvx_jcrs.core import utility_kernels as kernels
-from cvx_jcrs.core.closed_forms import Form, Logs, form_of
+from cvx_jcrs.core.closed_forms import Form, form_of
 from cvx_jcrs.core.utility_kernels import CAPPED, LINEAR, LOWER, QUADRATIC, TERMS, UPPER
 from cvx_jcrs.support.arrays import Bools, Floats, Ints, dot
 from cvx_jcrs.support.compiled import in_parts
@@ -84,15 +84,6 @@ class Utility:
     @cached_property
     def form(self) -> Form:
         return form_of(self.table)
-
-    @cached_property
-    def free_logs(self) -> bool:
-        """Whether every utility is w·log(x), with no floor and no ceiling."""
-        return (
-            isinstance(self.form, Logs)
-            and not self.lower.any()
-            and np.isinf(self.upper).all().item()
-        )
 
     def part(self, flows: slice) -> Form:
         """The `form` of a range of flows."""

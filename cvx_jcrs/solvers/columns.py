@@ -174,10 +174,10 @@ class Columns:
                 raise
             certifier.offer_quote(Quote(prices, costs, earned))
             grew |= more
-        # Users expect a price of exactly 0 on a link that has capacity to spare. And the padding
-        # may be all that keeps the gap open, which is cheap to find out where no oracle is asked.
-        slack = 0.0 if wireless or lazy else 2 * self._share_of_gap(prices - self.prices)
-        if certifier.within(tol + slack):
+        # Users expect a price of exactly 0 on a link that has capacity to spare. And where flows
+        # can stand at a corner, the padding may be all that keeps the gap open.
+        worth_trying = not (wireless or lazy or self._all_steep)
+        if certifier.within(tol + 2 * self._share_of_gap(prices) if worth_trying else tol):
             certifier.offer_quote(certifier.quote(self.prices), preferred_within=tol)
         if certifier.within(tol):
             return grew
@@ -187,11 +187,15 @@ class Columns:
         return grew
 
     @cached_property
+    def _all_steep(self) -> bool:
+        return bool(self._certifier.utility.steep.all())
+
+    @cached_property
     def _sparse(self) -> bool:
         """Whether a few flows will spread over many paths each, at one a round if left to that."""
-        model, steep = self._certifier.model, self._certifier.utility.steep
+        model = self._certifier.model
         plain = not (model.routes or model.costly or model.region.wireless)
-        return plain and len(steep) < model.region.n_rows and bool(steep.all())
+        return plain and self._all_steep and len(self._active) < model.region.n_rows
 
     def _add_detours(self, prices: Floats) -> bool:
         """Search again with more padding on the new paths' rows, and say if that found others."""
@@ -214,7 +218,7 @@ class Columns:
             flows, span = block.flows, block.span
             np.multiply(self._idle[span] + 1, self.rates[span] <= 0, out=idle[span])
             np.less_equal(idle[span], patience, out=kept[span])
-            if not steep[flows].all():
+            if not self._all_steep:
                 # A new path must beat a flow's own in spite of the padding, or ties would breed.
                 own = prices(block)
                 own[(~kept[span]).nonzero()] = np.inf
@@ -226,10 +230,10 @@ class Columns:
         self.rates, self._idle = (inherited(a, self.origins) for a in (self.rates, idle))
         return bool(self.origins.min(initial=0) < 0)
 
-    def _share_of_gap(self, padding: Floats) -> float:
-        """The most that these extra prices can add to the gap."""
+    def _share_of_gap(self, padded: Floats) -> float:
+        """The most that the padding in these prices can add to the gap."""
         region, spending = self.pool.region, self._certifier.spending
-        standing, growing = region.income(padding, np.zeros(0))
+        standing, growing = region.income(padded - self.prices, np.zeros(0))
         return (standing + growing * (self.pool.level or 0.0)) / spending if spending else 0.0
 
     def _padding(self, tol: float) -> Floats:
