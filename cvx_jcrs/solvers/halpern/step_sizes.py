@@ -21,7 +21,7 @@ from cvx_jcrs.support.arrays import Floats, dot, group_sums
 
 # Found by trial on random and real networks. Halving or doubling any one changes little.
 _PRICE_ROOM, _FIRST_PRICE_ROOM = 0.1, 0.5  # of the marginal utility of the traffic on a link
-_SHARE_ROOM = 3.0  # of an even share of time
+_SHARE_ROOM = 8.0  # of an even share of time
 _PATH_ROOM = 1.5  # of its flow's size, over the root of its number of paths
 _BALANCE = 0.7
 # A path that no row resists still needs a finite step: this share of its worth stands in.
