@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -44,16 +43,16 @@ class Certifier:
         self.stranded = np.isinf(self.router.cheapest(np.ones(net.n_links)).costs)
         self.stranded |= region.allowances(region.peaks(1.0), net.n_flows) == 0
         self.ray = free_ray(model, self.router)
-        self.utility = utility = model.utility
-        if self.stranded.any() or self.ray:
-            self.utility = utility = replace(utility, table=utility.table.copy())
-            utility.upper[self.stranded] = utility.lower[self.stranded]
+        utility = model.utility
+        if self.stranded.any():
+            utility = utility.capped(np.where(self.stranded, utility.lower, utility.upper))
         self.repair = Repair(model, utility)
         self.floors = self.repair.floors
         if self.ray:
             endless = np.isinf(utility.upper)
-            utility.upper[endless] = 2 * self.floors[endless] + 1
+            utility = utility.capped(np.where(endless, 2 * self.floors + 1, utility.upper))
             self.repair = Repair(model, utility)
+        self.utility = utility
         self.lagrangian = Lagrangian(model, utility, lambda prices: self.cheapest(prices)[1])
         self.point: Point | None = None
         self.proof = Proof(self.lagrangian.base, np.zeros(net.n_flows), math.inf)
@@ -97,7 +96,7 @@ class Certifier:
 
     def gap_at(self, quote: Quote) -> float:
         """The gap that a quote would give if it were true."""
-        return self._gap(self.point, self._best(quote))
+        return self._gap(self.point, self.lagrangian.best(quote, self.point))
 
     def offer_rates(
         self,
@@ -149,7 +148,7 @@ class Certifier:
         costs = found.costs
         if region.budgets is not None:
             costs = costs + region.flow_prices(prices, len(costs))
-        return found, np.where(self.stranded, 0.0, costs)
+        return found, np.where(self.stranded, 0.0, costs) if self.stranded.any() else costs
 
     def quote(self, prices: Floats) -> Quote:
         """A true quote, at the nearest prices that are in the model's `price_range`."""
@@ -160,7 +159,7 @@ class Certifier:
         """Keep the quote's bound if it is the best so far, or gives a gap within the preference."""
         if self.ray is not None:
             return
-        proof = self._best(quote)
+        proof = self.lagrangian.best(quote, self.point, final=self.gap <= preferred_within)
         if proof.bound < self.bound or self._gap(self.point, proof) <= preferred_within:
             self.proof = proof
 
@@ -220,9 +219,6 @@ class Certifier:
         starved = (quote.costs[self.utility.hungry] > 1e-3 * quote.costs.max()).any()
         fatal = starved or (quote.prices[self.repair.poles] > 1e-3).any()
         return bool(fatal) and owed > 0 and owed >= income * (1 - 1e-14)
-
-    def _best(self, quote: Quote) -> Proof:
-        return self.lagrangian.best(quote, self.point.level if self.point else None)
 
     def _gap(self, point: Point | None, proof: Proof) -> float:
         if point is None:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import replace
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from cvx_jcrs.certificate.bound import Quote
 from cvx_jcrs.certificate.certifier import Certifier
 from cvx_jcrs.core.model import Routes
 from cvx_jcrs.core.scaling import Scaled, coarse
+from cvx_jcrs.routing.block import Block
+from cvx_jcrs.routing.cheapest import Cheapest
 from cvx_jcrs.routing.given import Menu
-from cvx_jcrs.routing.paths import inherited
+from cvx_jcrs.routing.paths import PathSet, inherited
 from cvx_jcrs.scheduling.pool import SchedulePool
 from cvx_jcrs.solvers.start import first_guess
 from cvx_jcrs.support.arrays import Floats, Ints, clipped, dot, ratio, relative
@@ -115,12 +118,23 @@ class Columns:
     @property
     def entries(self) -> int:
         """How many links the paths have in all."""
-        unweighted = replace(self.paths, weights=np.zeros(0))
-        return int(unweighted.sums_along(np.ones(self.pool.region.n_links)).sum())
+        paths = self.paths
+        if len(paths.routes):  # given routes share no hops
+            return len(paths.links) - paths.topology.n_destinations
+        return int(paths.loads(np.ones(len(paths))).sum())
 
     def path_prices(self, prices: Floats) -> Floats:
         """What a unit of rate on each path costs at these row prices, tolls included."""
-        return self.paths.prices(self.pool.region, prices, self._tolls)
+        return self.paths.by_path(self.pricer(prices))
+
+    def pricer(self, prices: Floats) -> Callable[[Block], Floats]:
+        """The function that gives one block's `path_prices`."""
+        return self.paths.pricer(self.pool.region, prices, self._tolls)
+
+    def move_to(self, paths: PathSet, rates: Floats, prices: Floats) -> None:
+        """Start afresh from these paths, their rates and row prices."""
+        self.paths, self.rates, self.prices = paths, rates, prices
+        self.origins, self._idle = np.full(len(paths), -1), np.zeros(len(paths), dtype=np.int8)
 
     def residuals(self, earlier_prices: Floats) -> tuple[float, float]:
         """The relative overload of the rows, and the relative change of their prices."""
@@ -135,21 +149,24 @@ class Columns:
         path_patience: int,
         patience: int | None,
         padded: Floats | None = None,
+        lazy: bool = False,
     ) -> bool:
         """Offer the certifier a bound, renew the columns, and say whether any are new.
 
         Unless ``exact``, the oracles' exact solvers run only if their heuristics find nothing or
         the gap seems closed. A column is dropped once it has been idle for its patience.
         ``padded`` are prices to search at, from a method that gives free rows a price itself.
+        If ``lazy``, a bound is offered only where an exact oracle runs in any case.
         """
         certifier = self._certifier
-        padded = self.prices + self._padding(tol) if padded is None else padded
-        prices = clipped(padded, *certifier.model.price_range)
+        prices = self.prices + self._padding(tol) if padded is None else padded
+        prices = clipped(prices, *certifier.model.price_range)
         cheapest, costs = certifier.cheapest(prices)
         earned, grew = self.pool.renew(prices, exact=False, patience=patience)
-        if self.pool.region.wireless and grew and not exact:
+        wireless = self.pool.region.wireless
+        if wireless and grew and not (exact or lazy):
             exact = certifier.gap_at(Quote(prices, costs, earned)) <= tol
-        if exact or not grew:
+        if exact or not (grew if wireless else lazy):
             try:
                 earned, more = self.pool.renew(prices, exact=True)
             except KeyboardInterrupt:
@@ -160,19 +177,67 @@ class Columns:
                 raise
             certifier.offer_quote(Quote(prices, costs, earned))
             grew |= more
-        if certifier.within(tol):
-            # Users expect a price of exactly 0 on a link that has capacity to spare.
+        # Users expect a price of exactly 0 on a link that has capacity to spare. And where flows
+        # can stand at a corner, the padding may be all that keeps the gap open.
+        worth_trying = not (wireless or lazy or self._all_steep)
+        if certifier.within(tol + 2 * self._share_of_gap(prices) if worth_trying else tol):
             certifier.offer_quote(certifier.quote(self.prices), preferred_within=tol)
+        if certifier.within(tol):
             return grew
-        self._idle = np.where(self.rates > 0, 0, self._idle + 1)
-        kept, wanted = self._idle <= path_patience, self._active
-        if not (steep := certifier.utility.steep).all():
-            # A new path must beat a flow's own in spite of the padding, or ties would breed paths.
-            own = self.paths.flow_minima(np.where(kept, self.path_prices(self.prices), np.inf))
-            wanted = wanted & (steep | (costs < own))
-        self.paths, self.origins = certifier.router.regrown(self.paths, kept, cheapest, wanted)
-        self.rates, self._idle = (inherited(a, self.origins) for a in (self.rates, self._idle))
-        return grew or bool((self.origins < 0).any())
+        grew = self._regrow(cheapest, costs, path_patience) or grew
+        if padded is None and self._sparse:
+            grew |= self._add_detours(prices)
+        return grew
+
+    @cached_property
+    def _all_steep(self) -> bool:
+        return bool(self._certifier.utility.steep.all())
+
+    @cached_property
+    def _sparse(self) -> bool:
+        """Whether a few flows will spread over many paths each, at one a round if left to that."""
+        model = self._certifier.model
+        plain = not (model.routes or model.costly or model.region.wireless)
+        return plain and self._all_steep and len(self._active) < model.region.n_rows
+
+    def _add_detours(self, prices: Floats) -> bool:
+        """Search again with more padding on the new paths' rows, and say if that found others."""
+        certifier, paths = self._certifier, self.paths
+        taken = paths.use(self.pool.region, (self.origins < 0).astype(float))
+        cheapest = certifier.cheapest(prices + (prices - self.prices) * taken)[0]
+        kept = np.ones(len(paths), bool)
+        self.paths, origins = certifier.router.regrown(paths, kept, cheapest, self._active)
+        self.rates, self._idle = inherited(self.rates, origins), inherited(self._idle, origins)
+        self.origins = inherited(self.origins + 1, origins) - 1
+        return len(self.paths) > len(paths)
+
+    def _regrow(self, cheapest: Cheapest, costs: Floats, patience: int) -> bool:
+        """Drop idle paths, add the cheapest at their ``costs``, and say whether any are new."""
+        idle, kept = np.empty_like(self._idle), np.empty(len(self.paths), bool)
+        steep, prices = self._certifier.utility.steep, self.pricer(self.prices)
+        wanted = self._active.copy()
+
+        def choose(block: Block) -> None:
+            flows, span = block.flows, block.span
+            np.multiply(self._idle[span] + 1, self.rates[span] <= 0, out=idle[span])
+            np.less_equal(idle[span], patience, out=kept[span])
+            if not self._all_steep:
+                # A new path must beat a flow's own in spite of the padding, or ties would breed.
+                own = prices(block)
+                own[(~kept[span]).nonzero()] = np.inf
+                wanted[flows] &= steep[flows] | (costs[flows] < block.flow_minima(own))
+
+        self.paths.each(choose)
+        router = self._certifier.router
+        self.paths, self.origins = router.regrown(self.paths, kept, cheapest, wanted)
+        self.rates, self._idle = (inherited(a, self.origins) for a in (self.rates, idle))
+        return bool(self.origins.min(initial=0) < 0)
+
+    def _share_of_gap(self, padded: Floats) -> float:
+        """The most that the padding in these prices can add to the gap."""
+        region, spending = self.pool.region, self._certifier.spending
+        standing, growing = region.income(padded - self.prices, np.zeros(0))
+        return (standing + growing * (self.pool.level or 0.0)) / spending if spending else 0.0
 
     def _padding(self, tol: float) -> Floats:
         """Small extra prices, which steer new paths over the free links that have most room."""

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from cvx_jcrs.core.closed_forms import Curves
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.solvers.columns import Columns
 from cvx_jcrs.solvers.newton.system import loose_rows
@@ -19,7 +20,7 @@ _BYTES_PER_ENTRY = 60
 def first_order_seconds(columns: Columns, model: Model, iterations: int) -> float:
     """A round of so many iterations, with its check."""
     paths, pool = columns.paths, columns.pool
-    curved = np.count_nonzero((model.utility.log_weights == 0) & (model.utility.alphas[:, 0] != 0))
+    curved = len(paths.counts) * isinstance(model.utility.form, Curves)
     curved += len(model.charges.rows)
     work = 3 * (len(paths) + len(paths.links) + pool.region.n_rows) + len(pool.rows) + 100 * curved
     return _check_seconds(columns) + 1e-9 * iterations * work
