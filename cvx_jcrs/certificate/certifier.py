@@ -11,15 +11,16 @@ from cvx_jcrs.certificate.bound import Lagrangian, Proof, Quote
 from cvx_jcrs.certificate.floors import ROUNDING
 from cvx_jcrs.certificate.rays import free_ray, stretched_ray
 from cvx_jcrs.certificate.repair import Point, Repair
+from cvx_jcrs.certificate.result import DUST
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.region import TimeShares
 from cvx_jcrs.routing.cheapest import Cheapest
+from cvx_jcrs.routing.decomposition import cancel_cycles, strip_paths
 from cvx_jcrs.routing.given import router_for
 from cvx_jcrs.routing.paths import PathSet
 from cvx_jcrs.support.arrays import Bools, Floats, clipped, dot, ratio
 
-# A path that carries less than this share of its flow is dust.
-_DUST, _SWEEPS = 1e-6, 3
+_SWEEPS = 3
 
 
 class Certifier:
@@ -122,19 +123,27 @@ class Certifier:
                 self.ray = stretched_ray(self.model, point)
         return True
 
+    def drop_loops(self, tol: float) -> None:
+        """Route the point anew where its paths to one destination make a loop between them."""
+        if (point := self.point) is None or self.model.routes:
+            return
+        routing = point.paths.routing(point.path_rates)
+        cancel_cycles(self.model.topology, loop_free := routing.copy())
+        if not np.array_equal(routing, loop_free):
+            self._reoffer(point, *strip_paths(self.model.topology, loop_free, point.rates), tol)
+
     def drop_dust(self, tol: float) -> None:
         """Hand the point's least paths to their flows' others, if its gap stays within ``tol``."""
         for _ in range(_SWEEPS):  # the repair can shrink more paths to dust
             if (point := self.point) is None or self.ray or not self.within(tol):
                 return
             paths, rates = point.paths, point.path_rates
-            dust = (rates > 0) & (rates < _DUST * paths.per_path(point.rates))
+            dust = (rates > 0) & (rates < DUST * paths.per_path(point.rates))
             if not dust.any():
                 return
             kept = np.where(dust, 0.0, rates)
             shifted = kept * paths.per_path(ratio(point.rates, paths.flow_sums(kept)))
-            level = point.level if self.model.stretching else None
-            self.offer_rates(paths, shifted, point.usage, tol, level)
+            self._reoffer(point, paths, shifted, tol)
             if self.point is point:
                 return
 
@@ -209,6 +218,10 @@ class Certifier:
         if self.model.stretching and growing > 0:
             standing += growing * self.model.stretching.upper
         return float(dot(self.floors, quote.costs)), standing
+
+    def _reoffer(self, point: Point, paths: PathSet, rates: Floats, tol: float) -> None:
+        level = point.level if self.model.stretching else None
+        self.offer_rates(paths, rates, point.usage, tol, level)
 
     def _blocks(self, quote: Quote) -> bool:
         """Whether the floors cost more than the rows can earn, or all of it where that is fatal."""

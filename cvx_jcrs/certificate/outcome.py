@@ -120,7 +120,8 @@ def conclude(
         utility -= float(dot(model.routes.tolls, found.route_rates))
     bound = max(certifier.bound * scaled.utility_unit, utility)
     build = partial(build, utility=utility, bound=bound, gap=certifier.gap, schedule=schedule)
-    return build(status, message, **found._asdict()), prices, None
+    solved = None if model.routes else (point.paths, point.path_rates * scaled.rate_unit)
+    return build(status, message, _solved=solved, **found._asdict()), prices, None
 
 
 def _point(scaled: Scaled, point: Point) -> Traffic:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain, pairwise
 from numbers import Integral
 from types import ModuleType
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
@@ -14,12 +15,16 @@ import numpy as np
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.routing.decomposition import strip_paths
 from cvx_jcrs.routing.paths import PathSet
-from cvx_jcrs.support.arrays import Floats
+from cvx_jcrs.support.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     from cvx_jcrs.scheduling.schedule import Schedule
 
 OPTIMAL, USER_LIMIT, INFEASIBLE, UNBOUNDED = "optimal", "user_limit", "infeasible", "unbounded"
+# A path that carries less than this share of its flow is dust.
+DUST = 1e-6
+# The links and the rate of each of a flow's paths.
+_Carried = list[tuple[list[int], float]]
 
 
 class Progress(NamedTuple):
@@ -92,7 +97,9 @@ class Result:
     schedule: Schedule | None = None
     blamed_flows: tuple[int, ...] = ()
     blamed_links: tuple[int, ...] = ()
-    _stripped: dict[int, tuple[PathSet, Floats]] = field(default_factory=dict, init=False)
+    # The solver's own paths, on flows in a stable order by column, and their rates.
+    _solved: tuple[PathSet, Floats] | None = None
+    _stripped: dict[int, dict[int, _Carried]] = field(default_factory=dict, init=False)
     # Loads the module that prints a result. It lies in a higher layer, so `cvx_jcrs` sets this.
     _presenter: ClassVar[Callable[[], ModuleType]]
 
@@ -116,7 +123,9 @@ class Result:
                 for p in own
             ]
         else:
-            carried = self._stripped_paths(index, self.rates, self.routing)
+            if (column := int(net.columns[index])) not in self._stripped:
+                self._stripped[column] = self._column_paths(column, self.rates, self.routing)
+            carried = self._stripped[column][index]
         found = []
         for links, rate in carried:
             if rate > 1e-13 * self.rates[index]:
@@ -125,28 +134,27 @@ class Result:
                 found[-1].links = tuple(links)
         return sorted(found, key=lambda path: -path.rate)
 
-    def _stripped_paths(
-        self, index: int, rates: Floats, routing: Floats
-    ) -> list[tuple[list[int], float]]:
-        """The links and the rate of each path that a flow has in its column of the routing."""
-        net = self.model.topology
-        column = int(net.columns[index])
+    def _column_paths(self, column: int, rates: Floats, routing: Floats) -> dict[int, _Carried]:
+        """The paths of each flow in one column of the routing.
+
+        Stripping finds the fewest. But it leaves slivers where rates nearly tie, and then the
+        solver's own paths serve better, unless their loops were taken out of the routing.
+        """
+        net, loads = self.model.topology, routing[:, column]
         members = np.flatnonzero(net.columns == column)
         # Small flows go first, so that the rounding error of large ones cannot leave them nothing.
-        members = members[np.argsort(rates[members], kind="stable")]
-        if column not in self._stripped:
-            alone = replace(
-                net,
-                sinks=net.sinks[[column]],
-                sources=net.sources[members],
-                columns=np.zeros_like(members),
-            )
-            rows = np.ascontiguousarray(routing[None, :, column])
-            self._stripped[column] = strip_paths(alone, rows, rates[members])
-        paths, path_rates = self._stripped[column]
-        position = int(np.flatnonzero(members == index)[0])
-        own = range(paths.path_starts[position], paths.path_starts[position + 1])
-        return [(paths.links_of(path), path_rates[path]) for path in own]
+        order = members[np.argsort(rates[members], kind="stable")]
+        ends = {"sources": net.sources[order], "columns": np.zeros_like(order)}
+        alone = replace(net, sinks=net.sinks[[column]], **ends)
+        paths, path_rates = strip_paths(alone, np.ascontiguousarray(loads[None]), rates[order])
+        if self._solved and (path_rates < DUST * paths.per_path(rates[order])).any():
+            own = _by_flow(members, self._solved[0].flow_starts[column], *self._solved)
+            total = np.zeros(len(loads))
+            for links, rate in chain.from_iterable(own.values()):
+                total[links] += rate
+            if np.allclose(total, loads, rtol=1e-11, atol=0):
+                return own
+        return _by_flow(order, 0, paths, path_rates)
 
     def _flow_index(self, flow: int | Sequence[Hashable] | np.ndarray) -> int:
         net = self.model.topology
@@ -180,3 +188,12 @@ class Result:
 
     def _repr_html_(self) -> str:
         return Result._presenter().as_html(self)
+
+
+def _by_flow(flows: Ints, first: int, paths: PathSet, rates: Floats) -> dict[int, _Carried]:
+    """The paths of ``flows``, which are those of the set from its flow ``first`` on."""
+    starts = paths.path_starts[first : first + len(flows) + 1].tolist()
+    return {
+        flow: [(paths.links_of(p), rates[p]) for p in range(begin, end) if rates[p] > 0]
+        for flow, (begin, end) in zip(flows.tolist(), pairwise(starts), strict=True)
+    }

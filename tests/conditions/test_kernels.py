@@ -1,13 +1,19 @@
 """Kernels without a cache, with a damaged one, and without the compiler."""
 
+import gc
 import json
 import os
 import runpy
+import time
 
 import numba
 import pytest
+from numba.core import event
 
 import cvx_jcrs as jcrs
+from jcrs_oracles.runtime import compile
+from jcrs_oracles.runtime.clock import clock
+from jcrs_oracles.runtime.deadline import seconds_left, time_limit
 from tests.cases import line, random_network
 from tests.conditions import hard
 
@@ -83,3 +89,21 @@ def test_without_the_compiler():
     )
     assert roots == pytest.approx(line().problem(alpha=0.5).solve(method="jcrs"))
     assert backlog == pytest.approx(jcrs.simulate(net.problem(), "local", slots=20).backlog[-1])
+
+
+def test_compiling_is_announced_and_stops_the_clock(load, caplog):
+    def slow():
+        readings.append((clock(), seconds_left()))
+        time.sleep(0.01)
+
+    readings, listener = [], compile._Before(slow)
+    compile._announce.cache_clear()
+    with time_limit(100), event.install_listener("numba:run_pass", listener):
+        assert load()(2) == 4
+    assert len(readings) > 1 and len(set(readings)) == 1
+    assert clock() > readings[0][0] and gc.isenabled()
+    assert ["compiling" in message for message in caplog.messages] == [True]
+
+    caplog.clear()
+    compile._announce.cache_clear()
+    assert load()(2) == 4 and not caplog.messages

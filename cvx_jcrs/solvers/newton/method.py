@@ -27,6 +27,7 @@ _ELASTIC, _MOST_RAISES = 100.0, 6
 _STALLED, _SPENT = 100, 1e-14
 # With no tol to meet, the method is done when all of these are small.
 _GAP, _CHANGE, _BLUR, _GAIN = 1e-8, 1e-4, 1e-6, 1e-5
+_TIDY_GAP = 1e-6
 
 
 class InteriorPoint:
@@ -77,14 +78,12 @@ class InteriorPoint:
             return columns.residuals(columns.prices)
         self.due, program, earlier = 1, self._program, columns.prices
         settled, prices = barrier.settled()
-        still = self._tol is None and barrier.change < _CHANGE and barrier.blur < _BLUR
-        for amounts in (barrier.values[program.members], settled):
-            # Rounding error decides which of two such points is better, so take the later.
-            self._offer(amounts, max(2 * certifier.gap, _GAP / 2) if still else self._tol or -1.0)
+        self._offer(barrier.values[program.members], self._tol or -1.0)
+        self._offer(settled, self._tol or -1.0)
         columns.prices, central = np.zeros((2, len(earlier)))
         columns.prices[program.rows], central[program.rows] = prices, barrier.prices
         certifier.offer_direction(central, columns.paths)
-        residuals, tol = columns.residuals(earlier), _GAP if still else self._tol or 0.0
+        residuals = columns.residuals(earlier)
         columns.pool.origins = len(columns.paths) + np.arange(len(columns.pool))
         n_paths, exact = len(columns.paths), last or self._steps % _EXACT_EVERY == 0
         columns.origins = np.arange(n_paths)
@@ -94,12 +93,24 @@ class InteriorPoint:
             origins = np.concatenate([columns.origins, columns.pool.origins])
             members = Members(program, columns.paths, columns.pool)
             gain, relative_gain = barrier.reseat(members, origins)
-        if still and relative_gain < _GAIN and certifier.within(tol):
-            self.done = True
-            preferred = max(2 * certifier.gap, _GAP / 2)
-            certifier.offer_quote(certifier.quote(columns.prices), preferred)
-        self._steer(barrier, gain, grew)
+        still = barrier.change < _CHANGE and barrier.blur < _BLUR and relative_gain < _GAIN
+        if self._tol is None and still and certifier.within(_GAP):
+            self._finish(barrier)
+        else:
+            self._steer(barrier, gain, grew)
         return residuals
+
+    def _finish(self, barrier: Barrier) -> None:
+        """Have the certifier take the last point, with exact zeros if the gap can bear them.
+
+        The best one so far may be an earlier one, to which a flow that spends little is all the same.
+        """
+        self.done, certifier, settled = True, self._certifier, self.columns.rates
+        shares = self.columns.pool.shares
+        self._offer(barrier.values[self._program.members], _TIDY_GAP)
+        self._offer(np.concatenate([settled, shares]), _TIDY_GAP)
+        certifier.drop_loops(_TIDY_GAP)
+        certifier.offer_quote(certifier.quote(self.columns.prices), 2 * max(certifier.gap, _GAP))
 
     def _steer(self, barrier: Barrier, gain: float, grew: bool) -> None:
         """Hold the barrier, restart it, or give up."""
