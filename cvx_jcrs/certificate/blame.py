@@ -14,15 +14,10 @@ from cvx_jcrs.support.arrays import Bools, Ints
 _MOST_NAMED = 5
 
 
-def as_stated(net: Topology) -> Topology:
-    """The graph that the user wrote. One that extraction has added links to carries it along."""
-    return getattr(net, "stated", None) or net
-
-
 def why_infeasible(scaled: Scaled, certifier: Certifier, links: Ints) -> tuple[str, Ints]:
     """The cause and the flows to blame. ``links`` are those that the proof prices."""
     model, quote = scaled.original, certifier.obstacle
-    net = as_stated(model.topology)
+    net = model.topology.shown
 
     def chosen(mask: Bools) -> Ints:
         return np.sort(scaled.order[mask])
@@ -55,7 +50,7 @@ def why_infeasible(scaled: Scaled, certifier: Certifier, links: Ints) -> tuple[s
 
 def why_unbounded(scaled: Scaled, flows: Ints, level: float) -> str:
     """``flows`` grow along the ray, and the level at that pace."""
-    named = _flows(as_stated(scaled.original.topology), flows)
+    named = _flows(scaled.original.topology.shown, flows)
     if not len(flows):
         return "no flow has a demand that would limit the level."
     if not level:
@@ -67,7 +62,7 @@ def why_unbounded(scaled: Scaled, flows: Ints, level: float) -> str:
 
 def _limits(scaled: Scaled, priced: Bools, links: Ints) -> str:
     """What the priced rows allow, in words."""
-    net, region = as_stated(scaled.original.topology), scaled.model.region
+    net, region = scaled.original.topology.shown, scaled.model.region
     further, exits = priced[region.n_links :], (links >= net.n_links).any()
     links, parts = links[links < net.n_links], []
     if len(links):

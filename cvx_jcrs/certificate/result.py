@@ -144,8 +144,8 @@ class Result:
         members = np.flatnonzero(net.columns == column)
         # Small flows go first, so that the rounding error of large ones cannot leave them nothing.
         order = members[np.argsort(rates[members], kind="stable")]
-        ends = {"sources": net.sources[order], "columns": np.zeros_like(order)}
-        alone = replace(net, sinks=net.sinks[[column]], **ends)
+        sinks, sources = net.sinks[[column]], net.sources[order]
+        alone = replace(net, sinks=sinks, sources=sources, columns=np.zeros_like(order))
         paths, path_rates = strip_paths(alone, np.ascontiguousarray(loads[None]), rates[order])
         if self._solved and (path_rates < DUST * paths.per_path(rates[order])).any():
             own = _by_flow(members, self._solved[0].flow_starts[column], *self._solved)

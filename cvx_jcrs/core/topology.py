@@ -25,6 +25,9 @@ class Topology:
     allowed : (L, D) which link variables may be positive, or None for all of them.
     graph : False if only a routing matrix is known. Then flow f starts at node f, all flows end
         at node F in one column, and so do both ends of every link, which mean nothing.
+    stated : if pieces were given one sink, and further links to reach it, the graph as the user's
+        rows have it. Its links are the first here, and a flow with no one destination ends where
+        it starts.
     """
 
     nodes: Sequence[Hashable]
@@ -35,6 +38,12 @@ class Topology:
     columns: Ints
     allowed: Bools | None = None
     graph: bool = True
+    stated: Topology | None = None
+
+    @property
+    def shown(self) -> Topology:
+        """The graph for people to see."""
+        return self.stated or self
 
     @property
     def n_nodes(self) -> int:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -20,6 +19,7 @@ from cvx_jcrs.solvers.driver import Run
 from cvx_jcrs.solvers.settings import Settings
 from cvx_jcrs.solvers.solve import solve
 from cvx_jcrs.support.errors import BadDataError, JCRSWarning, NotJCRSError
+from jcrs_oracles.runtime.clock import clock
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,14 +78,14 @@ def solve_exactly(problem: cp.Problem, **options: Any) -> float:
 def _solve(
     problem: cp.Problem, name: str, settings: Settings, method: Callable[[Model], Run]
 ) -> None:
-    start = time.perf_counter()
+    start = clock()
     found = Extraction(problem)
-    extracted = time.perf_counter()
+    extracted = clock()
     run = method(found.model)
     stats = {
         "solver_name": name,
         "setup_time": extracted - start,
-        "solve_time": time.perf_counter() - extracted,
+        "solve_time": clock() - extracted,
         "num_iters": run.result.iterations,
     }
     run = run._replace(result=write_back(problem, found, run, stats))

@@ -92,7 +92,7 @@ class Columns:
         kept = (paths.bottlenecks(region.capacities) > 0) & self._active[paths.flows]
         lost = paths.flow_sums(self.rates * ~kept)
         lost = np.where(self._active & (paths.counts == 0), self.fair_rates, lost)
-        wanted = self._active & ((lost > 0) | (paths.flow_sums(kept * 1.0) == 0))
+        wanted = self._active & ((lost > 0) | (paths.flow_sums(kept.astype(float)) == 0))
         if kept.all() and not wanted.any():
             return
         self.prices = np.where(region.peaks(1.0) > 0, self.prices, 0.0)

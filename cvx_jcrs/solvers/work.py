@@ -29,7 +29,7 @@ def first_order_seconds(columns: Columns, model: Model, iterations: int) -> floa
 def newton_seconds(columns: Columns) -> float:
     """One step, with its check, or ∞ if it is too large."""
     paths, pool, (use, supply) = columns.paths, columns.pool, columns.use_and_supply()
-    rows = np.count_nonzero(~loose_rows(supply - use, use) | (columns.prices > 0))
+    rows = int(np.count_nonzero(~loose_rows(supply - use, use) | (columns.prices > 0)))
     entries = columns.entries + len(pool.rows)
     if rows > _MOST_ROWS or not fits(16 * rows**2 + _BYTES_PER_ENTRY * entries):
         return math.inf

@@ -18,7 +18,7 @@ def _libraries() -> ThreadpoolController:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The limit is the whole process's, so the first thread in sets it and the last out lifts it."""
+    """The limit is the whole process's, so the first thread in sets it, and the last lifts it."""
     try:
         with _LOCK:
             if not _callers:

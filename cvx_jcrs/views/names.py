@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cvx_jcrs.certificate.blame import as_stated
 from cvx_jcrs.core.region import Region
 from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.support.arrays import Ints
@@ -51,7 +50,7 @@ class Names:
     """
 
     def __init__(self, topology: Topology, net: Network | None = None) -> None:
-        self.topology = topology = as_stated(topology)
+        self.topology = topology = topology.shown
         self._ids = _ids_in(net, topology) if net is not None and topology.graph else topology.nodes
         self.title = plain(net.name, 120) if net and net.name else None
         self.unit = plain(net.unit) if net and net.unit else None

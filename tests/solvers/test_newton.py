@@ -92,7 +92,8 @@ def test_every_kind_of_model(first, early):
 
 def test_loose_rows_stay_out_of_the_matrix(early):
     net = erdos_renyi(60, 180, 8, seed=1)
-    assert solved(problem := net.problem(), tol=1e-9, max_iter=200).status == "optimal"
+    problem = net.problem()
+    assert solved(problem, tol=1e-9, max_iter=200).status == "optimal"
     audit(net, problem, tol=1e-9)
 
 

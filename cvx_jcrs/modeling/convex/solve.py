@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from typing import Any
 
 import cvxpy as cp
@@ -20,14 +19,15 @@ from cvx_jcrs.solvers import driver
 from cvx_jcrs.solvers.conic.method import Generation, Point
 from cvx_jcrs.solvers.printing import Printer
 from cvx_jcrs.solvers.settings import Iterate, Settings
+from jcrs_oracles.runtime.clock import clock
 from jcrs_oracles.runtime.deadline import OutOfTime, time_limit
 
 
 def solve_convex(problem: cp.Problem, settings: Settings, solver: str | None) -> ConvexResult:
     """Solve any DCP problem, and store its values, duals, status and result on it."""
-    start = time.perf_counter()
+    start = clock()
     compiled = Compiled(problem.objective, problem.constraints)
-    compiled_at = time.perf_counter()
+    compiled_at = clock()
     result, method = generate(compiled, settings, solver)
     primal: dict[int, Any] = dict.fromkeys(variable.id for variable in problem.variables())
     duals = {}
@@ -37,7 +37,7 @@ def solve_convex(problem: cp.Problem, settings: Settings, solver: str | None) ->
     stats = {
         "solver_name": "JCRS_EXACT",
         "setup_time": compiled_at - start,
-        "solve_time": time.perf_counter() - compiled_at,
+        "solve_time": clock() - compiled_at,
         "num_iters": result.iterations,
         "extra_stats": result,
     }
@@ -55,7 +55,7 @@ def generate(
     compiled: Compiled, settings: Settings, solver: str | None
 ) -> tuple[ConvexResult, Generation]:
     """Run rounds until the gap closes or a limit ends them."""
-    deadline, program = time.perf_counter() + settings.time_limit, compiled.program
+    deadline, program = clock() + settings.time_limit, compiled.program
     title = f"{len(program.c):,} variables and {len(program.h):,} rows in conic form"
     printer = Printer(settings.verbose, title, ConvexResult.algorithm)
     method = Generation(program, compiled.radios, settings.tol, solver)

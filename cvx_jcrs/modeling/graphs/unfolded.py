@@ -2,25 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.modeling.graphs.commodities import Commodities
 from cvx_jcrs.modeling.graphs.layout import Equations, Layout
 from cvx_jcrs.support.arrays import Ints
-
-
-@dataclass(frozen=True, eq=False)
-class Joined(Topology):
-    """Pieces that have been given one sink, and further links to reach it.
-
-    ``stated`` is the graph as the user's rows have it, for people to see. Its links are the first
-    here. In it, a flow with no one destination ends where it starts.
-    """
-
-    stated: Topology | None = None
 
 
 def as_routes(found: Commodities) -> Layout | None:
@@ -105,7 +92,7 @@ def as_union(found: Commodities) -> Layout:
     n_nodes = n_vertices + 1 + int(alone.sum())
     ends = tails, heads, np.array([n_vertices]), starts, 0 * starts
     shown = _as_stated(found, arcs, np.where(sources < 0, starts, sources)) if len(arcs) else None
-    topology = Joined(range(n_nodes), *ends, stated=shown)
+    topology = Topology(range(n_nodes), *ends, stated=shown)
     stated = np.flatnonzero(carrying[graph.pieces[: len(graph.rows)]])
     grounds = nodes[graph.grounds[graph.pieces[stated]]]
     reached = np.isin(grounds, np.r_[heads[tails != n_vertices], starts])

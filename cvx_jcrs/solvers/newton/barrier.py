@@ -15,7 +15,7 @@ import numpy as np
 from cvx_jcrs.solvers.newton.centring import Start, inside, paired, smoothed
 from cvx_jcrs.solvers.newton.program import Members, Program
 from cvx_jcrs.solvers.newton.system import Move, System, use_of
-from cvx_jcrs.support.arrays import Floats, Ints, clipped, dot, group_sums, ratio
+from cvx_jcrs.support.arrays import Floats, Ints, dot, group_sums, ratio
 
 _TO_THE_WALL = 0.99
 # A step is corrected, at most so many times, while it is shorter than this.
@@ -188,7 +188,7 @@ class Barrier:
         return towards
 
     def _trusted(self, move: Floats, length: float) -> float:
-        """The step's length, cut to where the objective is near its model. Takes the slopes there."""
+        """The length, cut to where the objective is near its model. Takes the slopes there."""
         program, (slopes, curvatures) = self.program, self._slopes
         values, move, scales = self.values[: len(slopes)], move[: len(slopes)], abs(slopes)
         scales[program.totals] += abs(self.worths)

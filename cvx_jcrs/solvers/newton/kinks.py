@@ -10,7 +10,7 @@ from cvx_jcrs.core.utility_kernels import CAPPED
 from cvx_jcrs.support.arrays import Floats, Ints, clipped
 
 # Where formulas are searched, in scaled units, and the least jump found, as a share of the slope.
-_GRID, _LEAST_JUMP = 2.0 ** np.arange(-30, 16), 1e-4
+_GRID, _LEAST_JUMP = np.ldexp(np.ones(46), np.arange(-30, 16)), 1e-4
 # A formula's kink is known to within this share of its place.
 BLUR = 1e-13
 
@@ -18,11 +18,11 @@ BLUR = 1e-13
 def kinks_of(curves: Utility) -> tuple[Ints, Floats, Floats]:
     """For each kink: its function, its place, and by how much the slope falls there."""
     rows, terms = np.nonzero(curves.alphas == CAPPED)
-    knees = rows, curves.shifts[rows, terms], curves.weights[rows, terms]
+    knees, heights = curves.shifts[rows, terms], curves.weights[rows, terms]
     formulas = Utility(curves.table.copy())
     formulas.weights[rows, terms] = 0.0
-    owners, places, jumps = map(np.concatenate, zip(knees, _searched(formulas), strict=True))
-    return owners, places, jumps
+    owners, places, jumps = _searched(formulas)
+    return np.r_[rows, owners], np.r_[knees, places], np.r_[heights, jumps]
 
 
 def _searched(curves: Utility) -> tuple[Ints, Floats, Floats]:

@@ -103,7 +103,7 @@ class InteriorPoint:
     def _finish(self, barrier: Barrier) -> None:
         """Have the certifier take the last point, with exact zeros if the gap can bear them.
 
-        The best one so far may be an earlier one, to which a flow that spends little is all the same.
+        An earlier one can have a better total, and yet be off for a flow that spends little.
         """
         self.done, certifier, settled = True, self._certifier, self.columns.rates
         shares = self.columns.pool.shares

@@ -95,7 +95,7 @@ class Program:
 
         self._curves, (rows, places, heights) = curves, kinks_of(curves)
         live = self.free[self.curved[rows]]
-        kinks = _walls(self.curved[rows[live]], -1.0, places[live], heights[live])
+        self._kinks = kinks = _walls(self.curved[rows[live]], -1.0, places[live], heights[live])
         slacks = np.arange(ends[1], ends[2])
         floored = np.setdiff1d(np.flatnonzero(self.free), slacks, assume_unique=True)
         capped = np.flatnonzero(self.free & (self.upper < np.inf))
@@ -129,7 +129,7 @@ class Program:
     def derivatives(self, values: Floats) -> tuple[Floats, Floats]:
         """The objective's slope and its negated curvature in each variable, without the kinks."""
         slopes, curvatures = np.zeros((2, len(self.free)))
-        owners, _, places, heights = (part[self.kinks] for part in self.walls)
+        owners, _, places, heights = self._kinks
         if len(owners):  # keep to the side of each kink that the slope is known to be from
             values, near = values.copy(), abs(values[owners] - places) < BLUR * places
             values[owners[near]] = places[near] * (1 - BLUR)

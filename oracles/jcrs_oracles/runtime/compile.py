@@ -76,7 +76,7 @@ def _announce() -> None:
 
 @contextmanager
 def _no_collection() -> Iterator[None]:
-    """The compiler makes many objects and little garbage, which takes a tenth of its time to find."""
+    """Looking for the compiler's little garbage would take a tenth of its time."""
     enabled = gc.isenabled()
     gc.disable()
     try:
