@@ -11,8 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.spatial import KDTree
 
+from cvx_jcrs import Network
 from cvx_jcrs.formats import FormatWarning, read_network
-from cvx_jcrs.modeling.network import Network
 
 
 def erdos_renyi(n: int, m: int, n_flows: int, seed: int) -> Network:

@@ -6,12 +6,12 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks.speed import page, races, studies, wider
+from benchmarks.speed import page, races, release, studies, sweep, wider
 
 _ROOT = Path(__file__).resolve().parents[2]
-_RACES = {"solves": races.race, "wider": wider.race}
+_RACES = {"solves": races.race, "wider": wider.race, "release": release.race}
 _STUDIES = {
-    f.__name__: f for f in (studies.iteration, studies.warm, studies.sweep, studies.compiling)
+    f.__name__: f for f in (studies.iteration, studies.warm, sweep.sweep, studies.compiling)
 }
 
 

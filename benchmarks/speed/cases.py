@@ -20,6 +20,7 @@ class Case(NamedTuple):
     tol: float
     hops: int = 0
     files: tuple[str, ...] = ()
+    alpha: float = 1
 
     def network(self, seed: int, folder: Path) -> jcrs.Network:
         return (
@@ -27,7 +28,7 @@ class Case(NamedTuple):
         )
 
     def problem(self, net: jcrs.Network) -> cp.Problem:
-        return net.problem(oracle=jcrs.KHop(net, self.hops) if self.hops else None)
+        return net.problem(self.alpha, oracle=jcrs.KHop(net, self.hops) if self.hops else None)
 
 
 def _all_pairs(capacity: str | float, path: Path) -> jcrs.Network:

@@ -15,6 +15,12 @@ _SPEED_UPS = {
     "ER(200, 600, 40)": 50,
     "KNN(100)": 50,
 }
+# The same at Clarabel's own accuracy, and against which rivals.
+_AT_EIGHT_DIGITS = {
+    "ER(50, 150, 10)": (1, ("Clarabel",)),
+    "Rediris": (1, ("Clarabel",)),
+    "ER(200, 600, 40)": (100, RIVALS),
+}
 _RADIO, _LARGE, _HUGE = "ER(50, 150, 10), 1 hop", "ER(1000, 3000, 200)", ("Kdl", "KNN(1000)")
 
 
@@ -25,6 +31,7 @@ def race(seeds: int, limit: float, folder: Path) -> Table:
             print(f"Skipping {name}: {', '.join(case.files)} not in {folder}")
             continue
         solvers = ["jcrs", *RIVALS * (name in _SPEED_UPS), *["jcrs_exact"] * (name == _RADIO)]
+        solvers += ["jcrs at 1e-8"] * (name in _AT_EIGHT_DIGITS)
         solvers += ["jcrs_exact at 1e-8"] * (name == "ER(200, 600, 40)")
         for solver in solvers:
             runs = [measure(name, seed, solver, folder, limit) for seed in range(seeds)]
@@ -54,6 +61,11 @@ def _targets(medians: dict[tuple[str, str], Measurement]) -> Targets:
             "≥",
             _SPEED_UPS[name],
         )
+    for name in filter(ours.__contains__, _AT_EIGHT_DIGITS):
+        (target, rivals), tight = _AT_EIGHT_DIGITS[name], medians[name, "jcrs at 1e-8"]
+        ratio = min(medians[name, rival].seconds for rival in rivals) / tight.seconds
+        what = f"at 1e-8, times faster than {' and '.join(rivals)}"
+        targets.add(name, what, ratio, "≥", target, tight.status == "optimal")
     share = ours[_LARGE].seconds / medians["ER(200, 600, 40)", "SCS"].seconds
     add(_LARGE, "time, as a share of SCS's on ER(200, 600, 40)", share, "<", 0.5)
     add(_LARGE, "peak MB", ours[_LARGE].megabytes, "<", 1000)

@@ -1,32 +1,22 @@
-"""The cost of an iteration, warm starts, the sweep of real graphs, and compiling."""
+"""The cost of an iteration, warm starts, and compiling."""
 
 import os
 import subprocess
 import sys
 import tempfile
-import time
 import timeit
 import tracemalloc
-import warnings
 from collections.abc import Callable
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 import cvx_jcrs as jcrs
-from benchmarks.networks import erdos_renyi, nearest_neighbours, real_graphs, uneven
+from benchmarks.networks import erdos_renyi, nearest_neighbours
+from benchmarks.speed.jobs import solved
 from benchmarks.speed.page import Table, Targets, figure
 from cvx_jcrs.solvers.solve import suggested_rho
 from cvx_jcrs.solvers.uzawa.slot import Uzawa
-
-
-def _solved(problem: cp.Problem, **options: Any) -> tuple[jcrs.Result, float]:
-    start = time.perf_counter()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", jcrs.JCRSWarning)  # the tables count these runs
-        problem.solve(method="jcrs", **options)
-    return jcrs.result(problem), time.perf_counter() - start
 
 
 def _seconds_per_call(function: Callable[[], object]) -> float:
@@ -55,10 +45,10 @@ def _iteration(net: jcrs.Network) -> list[float]:
     r = state.routing.copy()
     multiply = _seconds_per_call(lambda: np.multiply(r, 1.0000001, out=r))
     uzawa = _seconds_per_call(state.step)
-    result, seconds = _solved(problem, tol=1e-3)
+    result, seconds = solved(problem, tol=1e-3)
     auto = seconds / result.iterations
     tracemalloc.start()
-    _solved(net.problem(), max_iter=200)
+    solved(net.problem(), tol=1e-3, max_iter=200)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     each = 1e9 / r.size
@@ -74,7 +64,15 @@ def _iteration(net: jcrs.Network) -> list[float]:
 
 
 def warm(seeds: int) -> Table:
-    rows = [["Network", "Cold iterations", "After new weights", "After new capacities"]]
+    rows = [
+        [
+            "Network",
+            "Cold iterations",
+            "After new weights",
+            "After new capacities",
+            "After a failure",
+        ]
+    ]
     families = {
         "Abilene": (lambda _: jcrs.example(), 1e-4),
         "ER(50, 150, 10)": (lambda seed: erdos_renyi(50, 150, 10, seed), 1e-4),
@@ -85,7 +83,7 @@ def warm(seeds: int) -> Table:
     for name, (build, tol) in families.items():
         numbers = np.median([_warm(build(seed), seed, tol) for seed in range(seeds)], axis=0)
         rows.append([name, *map(figure, numbers)])
-        targets.add(name, "warm iterations, as a share of cold", numbers[1:].max(), "≤", 1 / 3)
+        targets.add(name, "warm iterations, as a share of cold", numbers[1:3].max(), "≤", 1 / 3)
     targets.show()
     return rows
 
@@ -97,53 +95,17 @@ def _warm(net: jcrs.Network, seed: int, tol: float) -> list[float]:
     problem = cp.Problem(
         cp.Maximize(weights @ cp.log(x)), [net.conservation(x, r), net.capacity(r, capacities)]
     )
-    numbers = [float(_solved(problem, tol=tol)[0].iterations)]
+    numbers = [float(solved(problem, tol=tol)[0].iterations)]
+
+    def change(parameter: cp.Parameter, factors: np.ndarray) -> None:
+        parameter.value = parameter.value * factors
+        warmed = solved(problem, tol=tol)[0].iterations
+        numbers.append(warmed / solved(problem, tol=tol, warm_start=False)[0].iterations)
+
     for parameter in (weights, capacities):
-        parameter.value = parameter.value * rng.choice([0.99, 1.01], parameter.size)
-        warmed = _solved(problem, tol=tol)[0].iterations
-        numbers.append(warmed / _solved(problem, tol=tol, warm_start=False)[0].iterations)
+        change(parameter, rng.choice([0.99, 1.01], parameter.size))
+    change(capacities, np.arange(capacities.size) != jcrs.result(problem).loads.argmax())
     return numbers
-
-
-def sweep(seeds: int) -> Table:
-    rows = [
-        [
-            "Utility",
-            "Runs",
-            "`optimal`",
-            "Median s",
-            "Worst s",
-            "Median iterations",
-            "Worst iterations",
-            "Slowest",
-        ]
-    ]
-    graphs = list(real_graphs())
-    _solved(jcrs.example().problem())
-    kinds = [("log", 1, 1), *((f"alpha = {a}", a, 4) for a in (0, 0.5, 2)), ("log, in a box", 1, 4)]
-    for label, alpha, stride in kinds:
-        runs = []
-        for seed in range(seeds):
-            for name, graph in graphs[seed % stride :: stride]:
-                net = uneven(graph, seed)
-                if "box" in label:
-                    _add_box(net, seed)
-                result, seconds = _solved(net.problem(alpha))
-                runs.append((seconds, result.iterations, result.status == "optimal", name))
-        seconds, iterations, optimal, _ = zip(*runs, strict=True)
-        numbers = [len(runs), sum(optimal), np.median(seconds), max(seconds)]
-        numbers += [np.median(iterations), max(iterations)]
-        rows.append([label, *map(figure, numbers), max(runs)[3].partition("/")[2]])
-    return rows
-
-
-def _add_box(net: jcrs.Network, seed: int) -> None:
-    """Floors that fit and ceilings, each on a third of the flows, from the unweighted optimum."""
-    rng, weights, count = np.random.default_rng(seed), net.weights, len(net.flows)
-    net.weights = np.ones(count)
-    fair, net.weights = _solved(net.problem(), tol=1e-2)[0].rates, weights
-    net.floors = fair * rng.uniform(0.3, 1, count) * (rng.random(count) < 1 / 3)
-    net.ceilings = np.where(rng.random(count) < 1 / 3, fair * rng.uniform(1, 2, count), np.inf)
 
 
 _FIRST_CALL = """

@@ -1,0 +1,61 @@
+"""Timed jobs that use only what every release has, so that any of them can be measured.
+
+``python -m benchmarks.speed.jobs JOB ARGUMENTS`` takes the arguments as JSON, and prints seconds.
+"""
+
+import json
+import sys
+import time
+import warnings
+from pathlib import Path
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+import cvx_jcrs as jcrs
+from benchmarks.networks import erdos_renyi, gravity, nearest_neighbours, real_graphs, uneven
+from benchmarks.speed.cases import CASES, Case
+
+# Solves are repeated for about this long, and the fastest counts.
+_SECONDS, _MOST_REPEATS = 3.0, 7
+TRAFFIC = "Kdl at Gravity(16), total flow"
+COMPARED = {
+    **CASES,
+    "KNN(200)": Case(lambda seed: nearest_neighbours(200, seed), 1e-3),
+    TRAFFIC: Case(lambda path: gravity(path, 16, 0), 1e-3, files=("Kdl.graphml",), alpha=0),
+}
+
+
+def solved(problem: cp.Problem, **options: Any) -> tuple[jcrs.Result, float]:
+    """The result of a solve, and its seconds."""
+    start = time.perf_counter()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", jcrs.JCRSWarning)  # the tables count these runs
+        problem.solve(method="jcrs", **options)
+    return jcrs.result(problem), time.perf_counter() - start
+
+
+def whole_solve(name: str, seed: int, folder: str) -> float:
+    case, times = COMPARED[name], []
+    solved(case.problem(erdos_renyi(60, 300, 60, seed=0)), tol=1e-2)  # loads the kernels
+    net = case.network(seed, Path(folder))
+    while sum(times) < _SECONDS and len(times) < _MOST_REPEATS:
+        result, seconds = solved(case.problem(net), tol=case.tol)
+        times.append(seconds if result.status == "optimal" else np.inf)
+    return min(times)
+
+
+def default_sweep(alpha: float, seed: int) -> float:
+    """The median over every fourth real graph, with default settings."""
+    solved(jcrs.example().problem(alpha))
+    nets = (uneven(graph, seed) for _, graph in list(real_graphs())[seed % 4 :: 4])
+    return float(np.median([solved(net.problem(alpha))[1] for net in nets]))
+
+
+def first_solve() -> float:
+    return solved(jcrs.example().problem())[1]
+
+
+if __name__ == "__main__":
+    print(globals()[sys.argv[1]](*json.loads(sys.argv[2])))
