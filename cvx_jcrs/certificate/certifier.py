@@ -242,7 +242,9 @@ class Certifier:
         spending = self._spending(point, proof)
         if spending > 0:
             return excess / spending
-        return 0.0 if excess <= proof.rounding else math.inf
+        # Loads that exactly fill what is free of cost are known only as well as floors on a limit.
+        rounding = proof.rounding + ROUNDING * float(dot(point.cost_use, point.cost_slopes))
+        return 0.0 if excess <= rounding else math.inf
 
     def _spending(self, point: Point, proof: Proof) -> float:
         """A row counts at no more than its price, or a point at a pole would pass for optimal."""

@@ -159,7 +159,8 @@ class Master:
         use = np.minimum(self._old_use.sum(axis=1)[rows], curves.upper)
         # From too near a pole Newton's steps only creep away, so go no nearer than the price says.
         paid = np.maximum(curves.best_rates(-prices[rows], 0.0, use), SAFE_USE * curves.upper)
-        use = np.where(np.isin(rows, self._certifier.repair.poles), np.minimum(use, paid), use)
+        steep = np.isin(rows, self._certifier.repair.poles) | np.isinf(curves.derivatives(use)[0])
+        use = np.where(steep, np.minimum(use, paid), use)
         places = np.searchsorted(self._rows, rows)
         return NewtonModel(curves, use, self._units[places], np.zeros(len(rows), bool)), places
 

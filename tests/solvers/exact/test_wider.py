@@ -56,3 +56,12 @@ def test_a_utility_peaks_at_a_kink_between_smooth_pieces():
     gain = cp.minimum(4 * cp.sqrt(x[0]), 3 + cp.sqrt(x[0])) + x[1]
     assert solved(cp.Maximize(gain), [cp.sum(x) <= 3]) == pytest.approx(6, rel=1e-8)
     assert x.value == pytest.approx([1, 2], rel=1e-7)
+
+
+def test_a_cost_whose_slope_is_infinite_at_a_finite_value():
+    """With s the sum of the rates, √s + √(2 − s) peaks at 1, and the first guess fills the row."""
+    x = cp.Variable(2, nonneg=True)
+    gain = cp.sum(cp.sqrt(x / 2)) + cp.sqrt(2 - cp.sum(x))
+    problem = cp.Problem(cp.Maximize(gain), [x <= 3])
+    assert problem.solve(method="jcrs_exact") == pytest.approx(2)
+    assert problem.status == "optimal"
