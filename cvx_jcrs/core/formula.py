@@ -17,20 +17,20 @@ END       add ``a·top`` to the function. b is where its domain starts, if that 
 import math
 
 from cvx_jcrs.support.arrays import Floats, Ints
-from cvx_jcrs.support.compiled import lean_kernel
+from cvx_jcrs.support.compiled import inner_kernel, lean_kernel
 
 LINE, CONSTANT, AFFINE, POWER, LOG, EXP, ADD, MULTIPLY, MINIMUM, END = (-2.0 - k for k in range(10))
 # The stack is four variables, so that a kernel need not allocate.
 DEPTH = 4
 
 
-@lean_kernel
+@inner_kernel
 def _times(a: float, b: float) -> float:
     """A product in which zero beats infinity, as it does at the edge of a domain."""
     return 0.0 if a == 0.0 or b == 0.0 else a * b
 
 
-@lean_kernel
+@inner_kernel
 def evaluate(table: Floats, f: int, first: int, x: float) -> tuple[float, float, float, float]:
     """The steps of row f from column ``first`` on: their value, left slope and −U″ at x.
 

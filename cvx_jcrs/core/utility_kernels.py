@@ -12,7 +12,7 @@ import numpy as np
 
 from cvx_jcrs.core.formula import END, evaluate
 from cvx_jcrs.support.arrays import Floats
-from cvx_jcrs.support.compiled import inline_kernel, lean_kernel
+from cvx_jcrs.support.compiled import inline_kernel, inner_kernel, lean_kernel
 
 LOWER, UPPER, LINEAR, QUADRATIC, TERMS = range(5)
 CAPPED = -1.0
@@ -20,7 +20,7 @@ CAPPED = -1.0
 _BEYOND = 1e150
 
 
-@lean_kernel
+@inner_kernel
 def _inverse_power(base: float, alpha: float) -> float:
     """``base ** -alpha``, without the slow general power for the common exponents."""
     if alpha == 1.0:
@@ -75,7 +75,7 @@ def derivatives(table: Floats, f: int, x: float) -> tuple[float, float]:
     return slope, curvature
 
 
-@lean_kernel
+@inner_kernel
 def log_rate(weight: float, shift: float, price: float, stiffness: float) -> float:
     """The root of ``weight / (x + shift) = price + stiffness·x``, free of cancellation."""
     middle = price + stiffness * shift
@@ -106,7 +106,7 @@ def best_rate(table: Floats, f: int, price: float, stiffness: float, guess: floa
     return min(max(x, table[f, LOWER]), table[f, UPPER])
 
 
-@lean_kernel
+@inner_kernel
 def _newton_rate(table: Floats, f: int, price: float, stiffness: float, guess: float) -> float:
     """`best_rate` by Newton's method, inside a bracket that every step narrows."""
     low, high = table[f, LOWER], table[f, UPPER]

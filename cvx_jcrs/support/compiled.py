@@ -35,9 +35,14 @@ def lean_kernel(function: Kernel) -> Kernel:
     return compiled(function, _nrt=False, **_OPTIONS)
 
 
+def inner_kernel(function: Kernel) -> Kernel:
+    """A `lean_kernel` that only kernels call, which saves compiling a way in from Python."""
+    return compiled(function, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)
+
+
 def inline_kernel(function: Kernel) -> Kernel:
-    """A short `lean_kernel` that the compiler must copy into its callers."""
-    return compiled(function, _nrt=False, forceinline=True, **_OPTIONS)
+    """A short `inner_kernel` that the compiler must copy into its callers."""
+    return compiled(function, _nrt=False, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
 
 
 def vector_kernel(function: Kernel) -> Kernel:

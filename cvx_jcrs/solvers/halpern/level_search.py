@@ -11,7 +11,7 @@ import numpy as np
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.solvers.halpern.rate_step import PRICE, SEND, SPLIT
 from cvx_jcrs.support.arrays import Floats
-from cvx_jcrs.support.compiled import lean_kernel
+from cvx_jcrs.support.compiled import inner_kernel
 
 # The trial comes first. Then t's own data, the last iteration's t, and the bracket.
 _TRIAL, _WEIGHT, _LEAST, _MOST, _BEFORE, _LOW, _HIGH, _TRIALS = range(8)
@@ -20,29 +20,30 @@ _ENOUGH = 1e-2
 _MOST_TRIALS = 60
 
 
-def search_state(model: Model, rates: Floats) -> tuple[Floats, int]:
-    """The state for a round that starts at these rates, and the stages that open an iteration.
+def search_state(model: Model, rates: Floats) -> tuple[Floats | None, int]:
+    """The state for a round that starts at these rates, and the stages of its first pass.
 
     Without a t, there is nothing to search.
     """
-    state, level, demands = np.zeros(_TRIALS + 1), model.level, model.demands
-    if level and demands is not None and (held := demands > 0).any():
-        most = min(level.upper, (model.utility.upper[held] / demands[held]).min())
-        reached = rates[held] / demands[held]
-        # At exactly 0, no path is in use to say what a flow would claim.
-        least = min(max(level.lower, 1e-13 * (reached.max() or 1.0)), most)
-        t = min(max(reached.min(), least), most)
-        state[:_TRIALS] = t, level.weight, least, most, t, -1.0, math.inf
-    return state, PRICE | SPLIT if state[_LEAST] < state[_MOST] else PRICE | SPLIT | SEND
+    level, demands = model.level, model.demands
+    if level is None or demands is None or not (held := demands > 0).any():
+        return None, PRICE | SPLIT | SEND
+    most = min(level.upper, (model.utility.upper[held] / demands[held]).min())
+    reached = rates[held] / demands[held]
+    # At exactly 0, no path is in use to say what a flow would claim.
+    least = min(max(level.lower, 1e-13 * (reached.max() or 1.0)), most)
+    t = min(max(reached.min(), least), most)
+    state = np.array([t, level.weight, least, most, t, -1.0, math.inf, 0.0])
+    return state, PRICE | SPLIT if least < most else PRICE | SPLIT | SEND
 
 
-@lean_kernel
+@inner_kernel
 def searching(state: Floats, claims: Floats, stages: int) -> int:
-    """The stages of the iteration's next pass, if any. ``claims`` has each block's."""
+    """The stages of the next pass. ``claims`` has each block's."""
     t, excess, slope = state[_TRIAL], state[_WEIGHT], 0.0
     if stages & SEND:
         state[_BEFORE], state[_LOW], state[_HIGH], state[_TRIALS] = t, -1.0, math.inf, 0.0
-        return 0
+        return PRICE | SPLIT if state[_LEAST] < state[_MOST] else PRICE | SPLIT | SEND
     for block in range(len(claims)):
         for lane in range(claims.shape[2]):
             excess, slope = excess - claims[block, 0, lane], slope + claims[block, 1, lane]

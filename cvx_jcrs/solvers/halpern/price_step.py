@@ -5,7 +5,7 @@ import numpy as np
 from cvx_jcrs.core.utility_kernels import best_rate
 from cvx_jcrs.solvers.halpern.storage import ANCHOR, ITERATE, OUTPUT, STEP, advance, log_rate
 from cvx_jcrs.support.arrays import Bools, Entries, Floats, Ints
-from cvx_jcrs.support.compiled import lean_kernel
+from cvx_jcrs.support.compiled import inner_kernel, lean_kernel
 
 # shares, channel_starts, stretched, the schedules as compressed rows, and u's weight and bounds
 ScheduleArrays = tuple[Floats, Ints, Bools, Ints, Ints, Floats, Floats]
@@ -13,7 +13,7 @@ ScheduleArrays = tuple[Floats, Ints, Bools, Ints, Ints, Floats, Floats]
 CostArrays = tuple[Ints, Floats, Floats, Floats]
 
 
-@lean_kernel
+@inner_kernel
 def _threshold(shares: Floats, begin: int, end: int, time: float) -> tuple[float, float]:
     """The worth of time at which a channel's shares sum to ``time``, and their steps' sum."""
     level, steps, used = -np.inf, 1.0, end - begin + 1
@@ -29,7 +29,7 @@ def _threshold(shares: Floats, begin: int, end: int, time: float) -> tuple[float
         level, steps, used = base / width, width, still
 
 
-@lean_kernel
+@inner_kernel
 def step_shares(
     schedules: ScheduleArrays, prices: Floats, fixed: Floats, pull: float, supply: Floats
 ) -> None:
@@ -63,7 +63,7 @@ def step_shares(
                 supply[entry_rows[k]] += share * entry_rates[k]
 
 
-@lean_kernel
+@inner_kernel
 def measure_use(
     loads: Floats, rates: Floats, shared: Entries, budgets: Entries, pull: float, use: Floats
 ) -> None:
@@ -85,7 +85,7 @@ def measure_use(
         use[rows[k]] += weights[k] * reflected
 
 
-@lean_kernel
+@inner_kernel
 def price_costs(costs: CostArrays, prices: Floats, use: Floats, lowest: Floats) -> None:
     """The price that its cost alone would give a row: the one at which it sells what pays best."""
     rows, table, least, sold = costs
@@ -96,7 +96,7 @@ def price_costs(costs: CostArrays, prices: Floats, use: Floats, lowest: Floats) 
         lowest[row] = max(offer - step * sold[k], least[row])
 
 
-@lean_kernel
+@inner_kernel
 def step_prices(
     prices: Floats,
     use: Floats,

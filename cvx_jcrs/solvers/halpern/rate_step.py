@@ -3,7 +3,7 @@
 from cvx_jcrs.core.utility_kernels import best_rate, derivatives
 from cvx_jcrs.solvers.halpern.storage import ANCHOR, ITERATE, OUTPUT, STEP
 from cvx_jcrs.support.arrays import Floats, Ints
-from cvx_jcrs.support.compiled import lean_kernel
+from cvx_jcrs.support.compiled import inner_kernel
 from cvx_jcrs.support.lanes import (
     LANES,
     anywhere,
@@ -27,7 +27,7 @@ ROW, RATE = LOWER, UPPER
 _NO_WIDTH = 1e-100
 
 
-@lean_kernel
+@inner_kernel
 def step_rates(
     first: int,
     last: int,
@@ -38,7 +38,7 @@ def step_rates(
     rates: Floats,
     buffer: Floats,
     shift: int,
-    t: float,
+    search: Floats | None,
     stages: int,
     pull: float,
     recorded: bool,
@@ -53,15 +53,15 @@ def step_rates(
     use rarely change, so μ is solved for on those that the last μ selects. If that guess was wrong,
     paths are dropped until those left are all in use (Michelot).
 
-    A flow that the level t holds up claims what μ has beyond its own marginal utility. A pass that
-    does not send leaves the demands' claims, and their slopes in t, in the two rows of ``claims``.
-    Until then those rows are scratch.
+    If there is a level, ``search`` begins with t. A flow that t holds up claims what μ has beyond
+    its own marginal utility. A pass that does not send leaves the demands' claims, and their slopes
+    in t, in the two rows of ``claims``. Until then those rows are scratch.
     """
     claim = slope = zero = repeated(0.0)
     for bundle in range(first, last):
         seat, begin, end = LANES * bundle, starts[bundle], starts[bundle + 1]
         marginal = load(flows, MARGINAL, seat)
-        least = t * load(flows, DEMAND, seat) if t > 0.0 else zero
+        least = zero if search is None else search[0] * load(flows, DEMAND, seat)
         base = width = count = rate = zero
         attempt = 0
         while stages & SPLIT:
@@ -100,7 +100,7 @@ def step_rates(
             marginal = (larger(rate, least) - base) / width
         store(flows, MARGINAL, seat, marginal)
 
-        if stages & SEND:
+        if search is None or stages & SEND:
             for slot in range(begin, end, LANES):
                 step, iterate = load(rates, STEP, slot), load(rates, ITERATE, slot)
                 own = iterate - step * load(buffer, 0, slot - shift)
@@ -118,13 +118,13 @@ def step_rates(
             if logs:
                 gain, curvature = gain / least, gain / (least * least)
         else:
-            store(claims, 0, 0, t * demand)
+            store(claims, 0, 0, search[0] * demand)
             for k in range(LANES):
                 if claims[0, k] > 0.0:
                     row = int(flows[ROW, seat + k]) - 1
                     claims[0, k], claims[1, k] = derivatives(table, row, claims[0, k])
             gain, curvature = load(claims, 0, 0), load(claims, 1, 0)
-        held = t * demand > 0.0
+        held = search[0] * demand > 0.0
         claim = where(held, claim + demand * (marginal - gain), claim)
         slope = where(held, slope + demand * demand * (1.0 / width + curvature), slope)
     store(claims, 0, 0, claim)

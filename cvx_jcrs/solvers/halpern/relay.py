@@ -8,6 +8,8 @@ of its own, which are summed in order, so it does not matter who took which.
 
 from typing import Any
 
+import numpy as np
+
 from cvx_jcrs.routing.path_kernels import add_loads, fold_along
 from cvx_jcrs.solvers.halpern.level_search import searching
 from cvx_jcrs.solvers.halpern.price_step import (
@@ -24,9 +26,9 @@ from cvx_jcrs.support.arrays import Floats, Ints
 from cvx_jcrs.support.atomics import read, replace
 from cvx_jcrs.support.compiled import lean_kernel
 
-# The threads' board: the iterations done and asked for, the stages of this pass and of an
-# iteration's first, the blocks done in this pass, and from there on a 1 for each that is ready.
-COUNT, UNTIL, STAGES, OPENING, _DONE, READY = range(6)
+# The threads' board: the iterations done and asked for, the stages of this pass, the blocks done in
+# it, and from there on a 1 for each block that is ready.
+COUNT, UNTIL, STAGES, _DONE, READY = range(5)
 # Looks at the board after which an idle thread leaves: for some tens of microseconds.
 _PATIENCE = 50_000
 
@@ -40,6 +42,7 @@ def iterate(
     layout: tuple[Any, ...],
     routing: tuple[Any, ...],
     table: Floats | None,
+    search: Floats | None,
     pricing: tuple[Any, ...],
     schedules: ScheduleArrays | None,
     costs: CostArrays | None,
@@ -47,10 +50,10 @@ def iterate(
     """Work until all iterations are done or there is nothing to take, and say if it is the first.
 
     The thread looks at block ``home`` first, which may still be in its cache. ``scratch`` is its
-    own. So is ``buffer``, unless a level is searched for, which needs prices to stay there.
+    own. So is ``buffer``, unless there is a ``search`` for t, which needs prices to stay there.
     """
     forest, weights, cuts, bundle_cuts, starts, places = layout
-    flows, logs, rates, search, claims, loads = routing
+    flows, logs, rates, claims, loads = routing
     prices, spreads, (fixed, supply, use, lowest), spare, barrier = pricing
     link_prices, surcharges = spreads[0][3], spreads[1][3]
     n_blocks, block, idle = len(loads), home, 0
@@ -63,13 +66,11 @@ def iterate(
         count, stages = board[COUNT], board[STAGES]
         pull, recorded = 1.0 / (count + 2), count + 1 == board[UNTIL]
         first, last = bundle_cuts[block], bundle_cuts[block + 1]
-        shift = 0 if buffer.shape[1] == rates.shape[1] else starts[first]
-        trees, own = (
-            (forest, cuts[block], cuts[block + 1], weights, places),
-            buffer[0][starts[first] - shift :],
-        )
+        shift = starts[first] * (search is None)
+        trees = forest, cuts[block], cuts[block + 1], weights, places
+        own = buffer[0][starts[first] - shift :]
         if stages & PRICE:
-            fold_along(*trees, link_prices, stages < 0, scratch[0], own)
+            fold_along(*trees, link_prices, np.bool_(False), scratch[0], own)
             for slot in range(starts[first], starts[last] if len(surcharges) else 0):
                 buffer[0, slot - shift] += surcharges[slot]
         step_rates(
@@ -82,7 +83,7 @@ def iterate(
             rates,
             buffer,
             shift,
-            search[0],
+            search,
             stages,
             pull,
             recorded,
@@ -108,7 +109,9 @@ def iterate(
             for entries, tolls, n_own, totals in spreads:
                 spread_prices(prices, entries, tolls, n_own, totals)
             replace(board, COUNT, count, count + 1)
-        board[STAGES], board[_DONE] = searching(search, claims, stages) or board[OPENING], 0
+        if search is not None:
+            board[STAGES] = searching(search, claims, stages)
+        board[_DONE] = 0
         if not (stages & SEND and recorded):
             for ready in range(READY, READY + n_blocks):
                 replace(board, ready, 0, 1)

@@ -13,8 +13,7 @@ from cvx_jcrs.solvers.halpern.bundles import Bundles
 from cvx_jcrs.solvers.halpern.level_search import search_state
 from cvx_jcrs.solvers.halpern.margins import Margin
 from cvx_jcrs.solvers.halpern.price_step import spread_prices
-from cvx_jcrs.solvers.halpern.rate_step import SEND
-from cvx_jcrs.solvers.halpern.relay import COUNT, OPENING, READY, STAGES, UNTIL, iterate
+from cvx_jcrs.solvers.halpern.relay import COUNT, READY, STAGES, UNTIL, iterate
 from cvx_jcrs.solvers.halpern.restart import Variables
 from cvx_jcrs.solvers.halpern.storage import OUTPUT, stored
 from cvx_jcrs.support.arrays import NO_ENTRIES, Floats, entries_of
@@ -63,9 +62,9 @@ class Round:
         else:
             data = [np.arange(1.0, len(rates) + 1), rates]
             self.work += _WORK_PER_CURVE * len(rates)
-        search, opening = search_state(model, rates)
+        search, stages = search_state(model, rates)
         outputs = np.zeros((len(blocks), 2, LANES)), np.zeros((len(blocks), 1, region.n_links))
-        routing = bundles.seated([None, model.demands, *data]), logs, self._rates, search, *outputs
+        routing = bundles.seated([None, model.demands, *data]), logs, self._rates, *outputs
 
         # A path's own toll and its flow's budgets make up its surcharge.
         budgets, path_tolls = NO_ENTRIES, _NONE
@@ -93,10 +92,10 @@ class Round:
         pricing = self._prices, spreads, row_data, margin.spare, margin.barrier
 
         self._board = np.zeros(READY + len(blocks), np.int64)
-        self._board[STAGES] = self._board[OPENING] = opening
-        self._shared = self._board, layout, routing, table, pricing, schedules, costs
+        self._board[STAGES] = stages
+        self._shared = self._board, layout, routing, table, search, pricing, schedules, costs
         threads, largest = min(thread_count(), len(blocks)), max(b.largest for b in blocks)
-        if opening & SEND:
+        if search is None:
             buffers = list(np.zeros((threads, 1, bundles.most_slots)))
         else:
             buffers = [np.zeros((1, bundles.starts[-1]))] * threads
