@@ -40,5 +40,5 @@ def newton_seconds(columns: Columns) -> float:
 
 def _check_seconds(columns: Columns) -> float:
     net, pool = columns.paths.topology, columns.pool
-    work = 2 * net.n_links * net.n_destinations + 60 * len(columns.paths) + 20 * len(pool.rows)
+    work = 2 * net.n_links * net.n_destinations + 60 * len(columns.paths) + 200 * len(pool.rows)
     return 5e-4 * (1 + len(pool.region.channels)) + 1e-9 * work

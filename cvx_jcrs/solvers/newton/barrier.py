@@ -24,6 +24,9 @@ _CORRECTORS, _LONG = 2, 0.9
 _TRUSTED = 0.5
 # A value that the predictor would cut by this share is on its way to 0.
 _VANISHING = 0.75
+# A radio's row is lent this many times μ of its size. An idle link could otherwise have any price
+# that no schedule beats, and the central one would call for schedules that nothing needs.
+_LOAN = 100.0
 # Below this barrier, the rows' matrix is so uneven that a solve needs a second pass.
 _REFINED_BELOW = 1e-7
 
@@ -116,7 +119,7 @@ class Barrier:
     def step(self, least_mu: float) -> None:
         """Move towards a lower barrier, but not below ``least_mu``."""
         gaps, forces, towards = self._gaps, self._forces, self._linearized()
-        predictor = towards(np.zeros(len(gaps)), False)
+        predictor = towards(np.zeros(len(gaps)), 0.0)
         self._gap_trends, self._force_trends = predictor.gaps / gaps, predictor.forces / forces
         bent = np.flatnonzero(self._slopes[1])
         self.change = float((abs(predictor.move.values[bent]) / self._sizes()[bent]).max(initial=0))
@@ -128,14 +131,14 @@ class Barrier:
         target = now * (products(predictor, length).mean() / now) ** 3
         target = max(target, min(least_mu * self._unit, 10 * now))
         targets = target - length * predictor.gaps * predictor.forces
-        best = towards(targets, self.mu < _REFINED_BELOW)
+        best = towards(targets, target)
         for _ in range(_CORRECTORS):
             if best.longest > _LONG:
                 break
             length = min(1.5 * best.longest + 0.2, 1.0)
             reached, goal = products(best, length), max(target, (1 - length) * now)
             targets += np.maximum(np.clip(reached, goal / 10, goal * 10) - reached, -10 * goal)
-            if (other := towards(targets, self.mu < _REFINED_BELOW)).longest < 1.01 * best.longest:
+            if (other := towards(targets, target)).longest < 1.01 * best.longest:
                 break
             best = other
         length = self._trusted(best.move.values, min(_TO_THE_WALL * best.longest, 1.0))
@@ -148,8 +151,8 @@ class Barrier:
         if not 0 < self.mu < np.inf:
             raise FloatingPointError("The step is not finite.")
 
-    def _linearized(self) -> Callable[[Floats, bool], _Direction]:
-        """Factor the equations. The function aims the pairs' products, and may refine its solve."""
+    def _linearized(self) -> Callable[[Floats, float], _Direction]:
+        """Factor the equations. The function takes the pairs' products and the barrier to aim at."""
         program, members, values = self.program, self.members, self.values
         gaps, forces, owners, signs = self._gaps, self._forces, self._owners, self._signs
         n_soft, held, level = program.soft.stop, program.held, program.level
@@ -166,14 +169,17 @@ class Barrier:
         surplus = group_sums(members.groups, values[program.members], len(program.ties))
         surplus -= values[program.totals] + program.ties * values[level]
 
-        def towards(targets: Floats, refine: bool) -> _Direction:
+        loans = _LOAN * program.borrowing * self._least_sizes[program.slacks] / self._unit
+
+        def towards(targets: Floats, barrier: float) -> _Direction:
             growth = targets / forces - gaps
             reach = growth[n_soft:].copy()
             reach[:n_soft] -= growth[:n_soft]
             pushes = forces[n_soft:] + reach * firmness
             pulls = gradient + group_sums(owners, signs * pushes, len(values))
             pulls[level] -= dot(program.demands, pushes[held])
-            move = system.solve(pulls, surplus, overload, refine)
+            refine = barrier > 0 and self.mu < _REFINED_BELOW
+            move = system.solve(pulls, surplus, overload - barrier * loans, refine)
             wider = signs * move.values.take(owners)
             wider[held] -= program.demands * move.values[level]
             harder = (reach - wider) * firmness

@@ -19,7 +19,9 @@ _EXACT_EVERY = 10
 # The first barrier is the gap, within these limits.
 _LEAST_MU, _MOST_MU = 2.0**-10, 2.0**-3
 # The barrier stays above this share of what a new column would gain. From far below, it restarts.
-_HOLD, _FAR_BELOW = 2e-3, 1e-2
+_HOLD, _FAR_BELOW = 5e-4, 1e-2
+# An oracle's heuristics may miss the best schedule, so while they find any, that floor only fades.
+_FADING = 0.5
 # An overload costs this many times the highest price at the start, and rises so while it pays.
 _ELASTIC, _MOST_RAISES = 100.0, 6
 # The method gives up after so many steps that take no fifth off the gap or the barrier. One that
@@ -114,7 +116,9 @@ class InteriorPoint:
 
     def _steer(self, barrier: Barrier, gain: float, grew: bool) -> None:
         """Hold the barrier, restart it, or give up."""
-        self._least_mu = _HOLD * gain
+        self._least_mu = max(
+            _HOLD * gain, _FADING * self._least_mu * (self.columns.pool.origins < 0).any()
+        )
         if barrier.mu < _FAR_BELOW * self._least_mu:
             self._restart(barrier, min(self._least_mu, _MOST_MU))
         elif barrier.overloaded and not grew and self._raises < _MOST_RAISES:

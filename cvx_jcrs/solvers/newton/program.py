@@ -51,6 +51,7 @@ class Program:
     ----------
     totals, slacks, sold, level, members : where each kind of variable is.
     rows : the region's rows that have a limit or a cost, with their ``limits``.
+    borrowing : which of those a channel supplies, unless floors need the rows as they are.
     spread : (L, rows) what a unit of load uses of them, or None if they are just the links.
     selling : the places among those of the rows that have a cost.
     lower, upper : each variable's box. One whose box is a point is not ``free``.
@@ -71,6 +72,9 @@ class Program:
         self.selling = self.rows.searchsorted(costs.rows[priced])
         self.limits = region.fixed[self.rows]
         self.limits[self.selling] = 0.0
+        self.borrowing = np.zeros(len(self.rows), dtype=bool)
+        for channel in () if elastic else region.channels:
+            self.borrowing |= np.isin(self.rows, channel.rows)
         self.ties = np.r_[np.zeros(n_flows), pool.stretched]
         ends = np.cumsum([0, len(self.ties), len(self.rows), len(priced), 1]).tolist()
         self.totals, self.slacks, self.sold = map(slice, ends[:3], ends[1:4])
