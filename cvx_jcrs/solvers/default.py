@@ -34,10 +34,9 @@ class Default:
         self._certifier, self._settings = certifier, settings
         self._first_order = PathSplitting(scaled, certifier, settings.tol, previous)
         self._newton: InteriorPoint | None = None
-        # The seconds counted so far, what they were after each round with its gap, the count below
-        # which Newton's method is not tried again, and the limits of going on past tol.
-        self._spent, self._rounds, self._retry = 0.0, list[tuple[float, float]](), 0.0
-        self._allowance: tuple[float, int] | None = None
+        self._spent = self._retry = 0.0  # seconds so far, and before which Newton is not retried
+        self._rounds: list[tuple[float, float]] = []  # the seconds and the gap after each
+        self._allowance: tuple[float, int] | None = None  # of seconds and of searches, past tol
         self._iterations = self._failures = 0
 
     @property
@@ -73,8 +72,9 @@ class Default:
         count, self._iterations = self._iterations, 0
         within = certifier.within(self._settings.tol)
         if self._newton:
-            self._spent += newton_seconds(self.columns)
-            if self._newton.failed:
+            seconds = newton_seconds(self.columns, self._certifier.model)
+            self._spent += seconds if seconds < math.inf else 0.0
+            if self._newton.failed or seconds == math.inf:
                 self._newton, self._failures = None, self._failures + 1
                 self._retry = 2 * self._spent * (self._failures > 1)
         else:
@@ -94,11 +94,8 @@ class Default:
     def _second_order(self) -> InteriorPoint:
         """Floors that leave next to no room can defeat rounded data, so a retry does without."""
         certifier, settings, rounded = self._certifier, self._settings, not self._failures
-        model = (
-            self._first_order.model
-            if rounded
-            else replace(certifier.model, utility=certifier.utility)
-        )
+        given = replace(certifier.model, utility=certifier.utility)
+        model = self._first_order.model if rounded else given
         tol = None if settings.refine else settings.tol
         return InteriorPoint(self.columns.copy(rounded), model, certifier, tol)
 
@@ -107,7 +104,9 @@ class Default:
         if (within and not settings.refine) or (self._spent < self._retry and not within):
             return False
         few = gap <= _NEAR and not self.columns.pool.region.wireless
-        cost = (_FEW_STEPS if few else _MANY_STEPS) * newton_seconds(self.columns)
+        cost = (_FEW_STEPS if few else _MANY_STEPS) * newton_seconds(
+            self.columns, self._certifier.model
+        )
         if settings.refine and gap <= _NEAR and cost <= max(_CHEAP_SECONDS, self._spent):
             return True
         # The early rounds gather paths, and say little of the pace to come.
@@ -115,12 +114,9 @@ class Default:
 
     def _remaining(self) -> float:
         """The seconds that first-order rounds would still take, at the pace of the last third."""
-        (then, before), (now, gap) = (
-            self._rounds[(len(self._rounds) - 1) * 2 // 3],
-            self._rounds[-1],
-        )
+        then, before = self._rounds[(len(self._rounds) - 1) * 2 // 3]
+        now, gap = self._rounds[-1]
         if not gap < before < math.inf:
             return math.inf
-        return (
-            (now - then) * math.log(gap / max(self._settings.tol, 1e-16)) / math.log(before / gap)
-        )
+        to_go = math.log(gap / max(self._settings.tol, 1e-16))
+        return (now - then) * to_go / math.log(before / gap)

@@ -26,10 +26,12 @@ def first_order_seconds(columns: Columns, model: Model, iterations: int) -> floa
     return _check_seconds(columns) + 1e-9 * iterations * work
 
 
-def newton_seconds(columns: Columns) -> float:
+def newton_seconds(columns: Columns, model: Model) -> float:
     """One step, with its check, or ∞ if it is too large."""
     paths, pool, (use, supply) = columns.paths, columns.pool, columns.use_and_supply()
-    rows = int(np.count_nonzero(~loose_rows(supply - use, use) | (columns.prices > 0)))
+    tight = ~loose_rows(supply - use, use) | (columns.prices > 0)
+    tight[model.charges.rows] = True
+    rows = int(np.count_nonzero(tight))
     entries = columns.entries + len(pool.rows)
     if rows > _MOST_ROWS or not fits(16 * rows**2 + _BYTES_PER_ENTRY * entries):
         return math.inf

@@ -99,11 +99,8 @@ class Barrier:
 
         Returns the most that a new one would gain: in typical spendings, and for its own worth.
         """
-        at, first, new = (
-            self.program.members,
-            len(self._gaps) - len(self.members.groups),
-            origins < 0,
-        )
+        at, new = self.program.members, origins < 0
+        first = len(self._gaps) - len(self.members.groups)
         self.values = np.concatenate([self.values[: at.start], self.values[at][origins] * ~new])
         forces = self._forces[first:][origins]
         self._seat(members)

@@ -29,11 +29,12 @@ _ELASTIC, _MOST_RAISES = 100.0, 6
 _STALLED, _SPENT = 100, 1e-14
 # With no tol to meet, the method is done when all of these are small.
 _GAP, _CHANGE, _BLUR, _GAIN = 1e-8, 1e-4, 1e-6, 1e-5
+# The gap that it then allows for exact zeros.
 _TIDY_GAP = 1e-6
 
 
 class InteriorPoint:
-    """Goes on from ``columns``, on the rounded ``model``, to a gap of ``tol``, or else until done.
+    """Goes on from ``columns``, which hold ``model``'s data, to a gap of ``tol`` or until done.
 
     Attributes
     ----------
@@ -116,9 +117,8 @@ class InteriorPoint:
 
     def _steer(self, barrier: Barrier, gain: float, grew: bool) -> None:
         """Hold the barrier, restart it, or give up."""
-        self._least_mu = max(
-            _HOLD * gain, _FADING * self._least_mu * (self.columns.pool.origins < 0).any()
-        )
+        scheduled = (self.columns.pool.origins < 0).any()
+        self._least_mu = max(_HOLD * gain, _FADING * self._least_mu * scheduled)
         if barrier.mu < _FAR_BELOW * self._least_mu:
             self._restart(barrier, min(self._least_mu, _MOST_MU))
         elif barrier.overloaded and not grew and self._raises < _MOST_RAISES:
@@ -128,9 +128,8 @@ class InteriorPoint:
         now = np.array([self._certifier.gap, math.inf if spent else barrier.mu])
         better = now < 0.8 * self._records
         self._records[better] = now[better]
-        self._stalled = (
-            0 if better.any() else self._stalled + (10 if spent else 1 if gain > 0 else 3)
-        )
+        weight = 10 if spent else 1 if gain > 0 else 3
+        self._stalled = 0 if better.any() else self._stalled + weight
         self.failed = self._stalled >= _STALLED
 
     def _restart(self, barrier: Barrier, mu: float) -> None:
