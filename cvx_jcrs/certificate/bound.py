@@ -78,17 +78,15 @@ class Lagrangian:
     def best(self, quote: Quote, point: Point | None, final: bool = False) -> Proof:
         """The least bound found over multiples of the quote's prices above the `base`.
 
-        ``point`` is the best so far. Unless the quote may be ``final``, the search is only as fine
-        as the gap calls for. Unless the optimum has the level at one of its own bounds, the best
-        multiple is one that pays its weight exactly.
+        Unless the optimum has the level at one of its own bounds, the best multiple is one that
+        pays its weight exactly. ``point`` is the best so far, and its gap says how finely to
+        search, except for a quote that may be ``final``.
         """
         model, level = self._model, point.level if point else None
         if not (model.costly or model.level):
             support = model.region.income(quote.prices, quote.earnings)[0]
-            least, reached = (
-                self._least_scale(quote),
-                point.utility if point and not final else None,
-            )
+            least = self._least_scale(quote)
+            reached = point.utility if point and not final else None
             bound, scale = _search(self._utility, quote.costs, support, least, reached)
             return Proof(self._scaled(quote, scale), self._no_level, bound)
         scales = [1.0]
@@ -197,12 +195,12 @@ def _search(
         if abs(excess) < 1e-9 or high <= low:
             return best
         following = max(scale * math.exp(min(max(-excess / slope, -5.0), 5.0)), least)
-        gain = math.inf if straight else support * scale * excess**2 / (-2 * slope)
+        gain = math.inf if straight or support <= 0 else support * scale * excess**2 / (-2 * slope)
         if len(tangents) == 2:
             (left, falling), (right, rising) = tangents[True], tangents[False]
             corner = (left - right) / (rising - falling)
             gain = min(gain, best[0] - (left + corner * falling))
-            following = corner if straight else following
+            following = corner if straight and corner > 0 else following
         if reached is not None and gain < _CLOSE_ENOUGH * (best[0] - reached) < math.inf:
             return best
         if not low <= following < high:
@@ -210,11 +208,7 @@ def _search(
         if following == scale:
             break
         previous, excess = excess, log_demand(following)
-        slope = (
-            min((excess - previous) / math.log(following / scale), slope / 4)
-            if following
-            else slope
-        )
+        slope = min((excess - previous) / math.log(following / scale), slope / 4)
         scale = following
     if low == least:
         log_demand(least)

@@ -172,10 +172,9 @@ class Utility:
     def totals(self, rates: ArrayLike) -> tuple[float, float]:
         """The utility, and the gap's divisor Σ x_f U′_f(x_f)."""
         x = self._per_flow(rates)
-        utility, spending = map(
-            sum, zip(*in_parts(lambda f: self.part(f).totals(x[f]), len(x)), strict=True)
-        )
-        return utility + self.constant, spending
+        parts = in_parts(lambda flows: self.part(flows).totals(x[flows]), len(x))
+        utility, spending = zip(*parts, strict=True)
+        return sum(utility) + self.constant, sum(spending)
 
     def derivatives(self, rates: ArrayLike) -> tuple[Floats, Floats]:
         """U′_f and −U″_f at the given rates."""

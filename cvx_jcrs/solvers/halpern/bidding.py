@@ -23,6 +23,7 @@ _PACE, _SLOWING = 0.4, 0.15
 _CALM = 0.5
 
 
+@np.errstate(all="ignore")  # a steep power may overflow, and then there is no answer
 def bid(
     model: Model, router: Router | Menu, rates: Floats
 ) -> tuple[PathSet, Floats, Floats] | None:
@@ -56,4 +57,6 @@ def bid(
             paths = router.regrown(paths, np.ones(len(paths), bool), cheapest, everyone)[0]
         fullness = chosen.use(region, rates) / region.fixed
         prices *= ((fullness + _CALM) / (1 + _CALM)) ** (_PACE / (1 + _SLOWING * count))
+    if not 0 < prices.sum() < np.inf:
+        return None
     return paths, paths.per_path(rates / paths.counts), prices

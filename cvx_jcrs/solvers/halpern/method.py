@@ -25,7 +25,7 @@ from cvx_jcrs.support.arrays import Floats
 
 # A round's iterations cost about as much as the certifying and pricing that follow them.
 _ROUND, _LONGEST_ROUND = 24, 6_144
-# Around this much work, Python's part in those counts as much again, so rounds get longer.
+# Below about this much work, most of that cost is Python's own, so rounds get longer.
 _SMALL, _MOST_LENGTHENING = 2_000, 3
 # A warm start needs a few restarts more than it needs iterations, so its first rounds are halved.
 _BRIEF_WHEN_WARM = 8
@@ -56,9 +56,8 @@ class PathSplitting:
         self.columns = Columns(scaled, certifier, previous)
         region = self.columns.pool.region
         self.model = model = coarsened(replace(scaled.model, utility=certifier.utility), region)
-        if not self.columns.warm and (
-            bids := bid(model, certifier.router, self.columns.fair_rates)
-        ):
+        bids = None if self.columns.warm else bid(model, certifier.router, self.columns.fair_rates)
+        if bids:
             self.columns.move_to(*bids)
         self._restarts, self._margins = Restarts(_first_balance(model)), Margins(certifier, tol)
         self._crowded = model.topology.n_flows > _CROWD * region.n_rows
