@@ -152,6 +152,8 @@ def _noise(p: Program, answer: Answer, prices: Prices, columns: Ints, endless: B
     """
     sizes = abs(prices.duals) @ p.magnitudes + prices.worth * abs(p.slopes)
     sizes[: len(prices.pulls)] += abs(prices.pulls)
+    if not endless.any():
+        return _LAST_BITS * sizes[columns]
     used = abs(answer.point.values) if answer.point else np.ones(1)
     most = _ROUNDING * sizes[columns] + _DUST * (sizes * used).max() / (used.max() or 1.0)
     return np.where(endless, most, _LAST_BITS * sizes[columns])

@@ -142,7 +142,7 @@ class Program:
 
     def touching(self, columns: Bools) -> Bools:
         """The rows that hold any of the given columns."""
-        return self.any(columns[self.columns])
+        return self.any(columns[self.columns]) if columns.any() else np.zeros(len(self.sizes), bool)
 
     def count(self, by_entry: Bools) -> Ints:
         """How many of the given nonzeros each column has."""

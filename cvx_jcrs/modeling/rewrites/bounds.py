@@ -70,9 +70,10 @@ def _among_capacities(survey: Survey) -> Bools:
     """The rows of constraints such as ``R @ x <= c``, which are links even with just one flow."""
     p = survey.program
     owners, count = p.owners + 1, len(p.source.starts)
-    several = np.bincount(owners, survey.packing & (p.sizes > 1), count) > 0
-    others = np.bincount(owners, ~survey.packing | (p.limits < 0), count) > 0
-    return (several & ~others)[owners] & ~p.touching(survey.supplies)
+    chosen = np.zeros(count + 1, bool)
+    chosen[owners[survey.packing & (p.sizes > 1)]] = True
+    chosen[owners[~survey.packing | (p.limits < 0)]] = False
+    return chosen[owners] & ~p.touching(survey.supplies)
 
 
 def _at_a_leaf(survey: Survey, singles: Bools) -> Bools:

@@ -91,8 +91,8 @@ class Roles:
         levels = stretchers & ~costly if costly.sum() > 1 else stretchers
         levels = levels | (survey.levels & ~p.held)
         if declared:
-            columns = np.sort(declared.flows.columns[declared.flows.columns >= 0])
-            levels[columns[1:][np.diff(columns) == 0]] = True
+            columns = declared.flows.columns
+            levels[np.flatnonzero(np.bincount(columns[columns >= 0]) > 1)] = True
         found = np.flatnonzero(levels)
         if len(found) + (survey.supplies & (p.slopes < 0) & ~levels).any() > 1:
             names = " and ".join(map(p.variables.name, np.flatnonzero(levels | costly)[:2]))
