@@ -20,7 +20,7 @@ from cvx_jcrs.support.arrays import Bools, Floats, Ints
 from cvx_jcrs.support.compiled import in_parts, part_count, run_all
 
 # With fewer paths and hops, NumPy's calls are so short that threads only wait for the GIL.
-_SHARED_FROM = 250_000
+_SHARED_FROM = 200_000
 T = TypeVar("T")
 
 

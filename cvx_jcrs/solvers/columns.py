@@ -248,7 +248,8 @@ class Columns:
         if len(self._bare):
             supply = supply.copy()
             supply[self._bare] = capacities[self._bare] = 0.0
-        shape = ratio(np.sign(capacities), np.maximum(supply - loads, 0.0) + capacities / 2)
+        room = np.maximum(supply - loads, 0.0) + capacities / 2
+        shape = np.sqrt(ratio(np.sign(capacities), room))
         point, level = certifier.point, min(certifier.gap, 1.0)
         spending, earned = certifier.spending, dot(self.prices, np.maximum(supply, 0.0))
         if certifier.repair.floored or certifier.model.costly or certifier.model.level:
