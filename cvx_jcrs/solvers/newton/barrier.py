@@ -149,7 +149,7 @@ class Barrier:
             raise FloatingPointError("The step is not finite.")
 
     def _linearized(self) -> Callable[[Floats, float], _Direction]:
-        """Factor the equations. The function takes the pairs' products and the barrier to aim at."""
+        """Factor the equations. The function takes the products and the barrier to aim at."""
         program, members, values = self.program, self.members, self.values
         gaps, forces, owners, signs = self._gaps, self._forces, self._owners, self._signs
         n_soft, held, level = program.soft.stop, program.held, program.level
