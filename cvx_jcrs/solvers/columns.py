@@ -248,8 +248,9 @@ class Columns:
         if len(self._bare):
             supply = supply.copy()
             supply[self._bare] = capacities[self._bare] = 0.0
-        room = np.maximum(supply - loads, 0.0) + capacities / 2
-        shape = np.sqrt(ratio(np.sign(capacities), room))
+        shape = ratio(np.sign(capacities), np.maximum(supply - loads, 0.0) + capacities / 2)
+        if len(self._active) >= len(loads) and not certifier.model.costly:
+            shape = np.sqrt(shape)  # many flows fill wide rows too, so going far round gains less
         point, level = certifier.point, min(certifier.gap, 1.0)
         spending, earned = certifier.spending, dot(self.prices, np.maximum(supply, 0.0))
         if certifier.repair.floored or certifier.model.costly or certifier.model.level:
