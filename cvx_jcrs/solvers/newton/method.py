@@ -19,7 +19,9 @@ _EXACT_EVERY = 10
 # The first barrier is the gap, within these limits.
 _LEAST_MU, _MOST_MU = 2.0**-10, 2.0**-3
 # The barrier stays above this share of what a new column would gain. From far below, it restarts.
-_HOLD, _FAR_BELOW = 2e-3, 1e-2
+_HOLD, _FAR_BELOW = 5e-4, 1e-2
+# An oracle's heuristics may miss the best schedule, so while they find any, that floor only fades.
+_FADING = 0.5
 # An overload costs this many times the highest price at the start, and rises so while it pays.
 _ELASTIC, _MOST_RAISES = 100.0, 6
 # The method gives up after so many steps that take no fifth off the gap or the barrier. One that
@@ -27,11 +29,12 @@ _ELASTIC, _MOST_RAISES = 100.0, 6
 _STALLED, _SPENT = 100, 1e-14
 # With no tol to meet, the method is done when all of these are small.
 _GAP, _CHANGE, _BLUR, _GAIN = 1e-8, 1e-4, 1e-6, 1e-5
+# The gap that it then allows for exact zeros.
 _TIDY_GAP = 1e-6
 
 
 class InteriorPoint:
-    """Goes on from ``columns``, on the rounded ``model``, to a gap of ``tol``, or else until done.
+    """Goes on from ``columns``, which hold ``model``'s data, to a gap of ``tol`` or until done.
 
     Attributes
     ----------
@@ -114,7 +117,8 @@ class InteriorPoint:
 
     def _steer(self, barrier: Barrier, gain: float, grew: bool) -> None:
         """Hold the barrier, restart it, or give up."""
-        self._least_mu = _HOLD * gain
+        scheduled = (self.columns.pool.origins < 0).any()
+        self._least_mu = max(_HOLD * gain, _FADING * self._least_mu * scheduled)
         if barrier.mu < _FAR_BELOW * self._least_mu:
             self._restart(barrier, min(self._least_mu, _MOST_MU))
         elif barrier.overloaded and not grew and self._raises < _MOST_RAISES:
@@ -124,9 +128,8 @@ class InteriorPoint:
         now = np.array([self._certifier.gap, math.inf if spent else barrier.mu])
         better = now < 0.8 * self._records
         self._records[better] = now[better]
-        self._stalled = (
-            0 if better.any() else self._stalled + (10 if spent else 1 if gain > 0 else 3)
-        )
+        weight = 10 if spent else 1 if gain > 0 else 3
+        self._stalled = 0 if better.any() else self._stalled + weight
         self.failed = self._stalled >= _STALLED
 
     def _restart(self, barrier: Barrier, mu: float) -> None:
