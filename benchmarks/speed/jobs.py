@@ -38,7 +38,8 @@ def solved(problem: cp.Problem, **options: Any) -> tuple[jcrs.Result, float]:
 
 def whole_solve(name: str, seed: int, folder: str) -> float:
     case, times = COMPARED[name], []
-    solved(case.problem(erdos_renyi(60, 300, 60, seed=0)), tol=1e-2)  # loads the kernels
+    solved(erdos_renyi(100, 500, 100, seed=0).problem(case.alpha), tol=1e-2)  # loads the kernels
+    solved(case.problem(erdos_renyi(12, 30, 3, seed=0)), tol=1e-2)
     net = case.network(seed, Path(folder))
     while sum(times) < _SECONDS and len(times) < _MOST_REPEATS:
         result, seconds = solved(case.problem(net), tol=case.tol)

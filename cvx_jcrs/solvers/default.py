@@ -14,7 +14,7 @@ from cvx_jcrs.solvers.columns import Columns
 from cvx_jcrs.solvers.halpern.method import PathSplitting
 from cvx_jcrs.solvers.newton.method import InteriorPoint
 from cvx_jcrs.solvers.settings import Settings
-from cvx_jcrs.solvers.work import first_order_seconds, newton_seconds
+from cvx_jcrs.solvers.work import first_order_seconds, least_newton_seconds, newton_seconds
 from cvx_jcrs.support.arrays import Floats
 
 # The steps that Newton's method usually takes from a gap below `_NEAR`, and from further off. The
@@ -104,13 +104,15 @@ class Default:
         if (within and not settings.refine) or (self._spent < self._retry and not within):
             return False
         few = gap <= _NEAR and not self.columns.pool.region.wireless
-        cost = (_FEW_STEPS if few else _MANY_STEPS) * newton_seconds(
-            self.columns, self._certifier.model
-        )
-        if settings.refine and gap <= _NEAR and cost <= max(_CHEAP_SECONDS, self._spent):
-            return True
         # The early rounds gather paths, and say little of the pace to come.
-        return not within and cost <= self._spent * (4 if few else 1) and cost < self._remaining()
+        worth = 0.0 if within else min(self._spent * (4 if few else 1), self._remaining())
+        if settings.refine and gap <= _NEAR:
+            worth = max(worth, _CHEAP_SECONDS, self._spent)
+        worth /= _FEW_STEPS if few else _MANY_STEPS
+        # The second count takes longer than it is worth while even the first is too much.
+        if least_newton_seconds(self.columns) > worth:
+            return False
+        return newton_seconds(self.columns, self._certifier.model) <= worth
 
     def _remaining(self) -> float:
         """The seconds that first-order rounds would still take, at the pace of the last third."""

@@ -36,8 +36,14 @@ def newton_seconds(columns: Columns, model: Model) -> float:
     if rows > _MOST_ROWS or not fits(16 * rows**2 + _BYTES_PER_ENTRY * entries):
         return math.inf
     members = len(paths) + len(pool)
-    work = 250 * (members + len(paths.counts)) + entries * (50 + 2 * entries / members)
-    return _check_seconds(columns) + 1e-3 + 1e-9 * (work + rows**2 * (8 + rows / 75))
+    work = entries * (50 + 2 * entries / members)
+    return least_newton_seconds(columns) + 1e-9 * (work + rows**2 * (8 + rows / 75))
+
+
+def least_newton_seconds(columns: Columns) -> float:
+    """The part of a step that does not depend on its matrix."""
+    variables = len(columns.paths) + len(columns.pool) + len(columns.fair_rates)
+    return _check_seconds(columns) + 1e-3 + 250e-9 * variables
 
 
 def _check_seconds(columns: Columns) -> float:
