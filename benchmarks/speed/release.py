@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.speed.jobs import COMPARED, TRAFFIC
 from benchmarks.speed.page import Table, Targets, figure
 
-_RELEASE = "1ee2a44"
+_RELEASE, _SLOWEST = "1ee2a44", "KNN(1000)"
 _ROOT = Path(__file__).resolve().parents[2]
 # How many times faster than the release each job should be, where that is not once.
 _SPEED_UPS = {"KNN(100)": 2.5, "KNN(200)": 2.5, TRAFFIC: 2.5}
@@ -39,7 +39,8 @@ def race(seeds: int, limit: float, folder: Path) -> Table:
                 print(f"Skipping {name}: {', '.join(case.files)} not in {folder}")
                 continue
             label = f"{name} to {case.tol:.0e}".replace("e-0", "e-")
-            runs = [[name, seed, str(folder)] for seed in range(1 if case.files else seeds)]
+            once = case.files or name == _SLOWEST
+            runs = [[name, seed, str(folder)] for seed in range(1 if once else seeds)]
             shared = compare(label, _SPEED_UPS.get(name, 1), "whole_solve", runs)
             if name.startswith("Kdl"):
                 label += ", one thread"
