@@ -53,3 +53,12 @@ def test_known_optimum(case, route):
     problem.solve(**ROUTES[route], tol=1e-8)
     result = audit(net, problem, case.get("alpha", 1), 1e-8, case.get("hops"), oracle)
     assert result.rates == pytest.approx(case["rates"], rel=2e-4, abs=1e-7)
+
+
+def test_demands_that_exactly_fill_what_is_free_cost_nothing():
+    """The optimum is 0 and so are the prices, which leaves the gap no divisor."""
+    paths, excess = cp.Variable(3, nonneg=True), cp.Variable(3, nonneg=True)
+    rules = [cp.sum(paths) == 0.6, paths <= np.array([0.1, 0.2, 0.3]) + excess]
+    problem = cp.Problem(cp.Minimize(np.array([1, 3, 7]) @ excess), rules)
+    assert problem.solve(method="jcrs", max_iter=5_000) == pytest.approx(0, abs=1e-9)
+    assert problem.status == "optimal"
