@@ -18,7 +18,7 @@ from cvx_jcrs.routing.given import Menu
 from cvx_jcrs.routing.paths import PathSet, inherited
 from cvx_jcrs.scheduling.pool import SchedulePool
 from cvx_jcrs.solvers.start import first_guess
-from cvx_jcrs.support.arrays import Floats, Ints, clipped, dot, ratio, relative
+from cvx_jcrs.support.arrays import Bools, Floats, Ints, clipped, dot, ratio, relative
 from jcrs_oracles.fixed_rate import can_hurry
 from jcrs_oracles.runtime.deadline import time_limit
 
@@ -26,6 +26,8 @@ from jcrs_oracles.runtime.deadline import time_limit
 _PADDING = 0.4
 # Idle rounds are counted in one byte per path.
 LONGEST_PATIENCE = 100
+# Heuristics find most schedules. Exact oracles, which alone give a bound, run at least this often.
+EXACT_EVERY = 10
 
 
 class Columns:
@@ -99,8 +101,7 @@ class Columns:
         crowding = ratio(np.ones(region.n_rows), region.peaks(1.0))
         padding = crowding * (1e-2 * (self.prices.sum() or 1.0) / (crowding.sum() or 1.0))
         cheapest = certifier.cheapest(self.prices + padding)[0]
-        self.paths, origins = certifier.router.regrown(paths, kept, cheapest, wanted)
-        self.rates, self._idle = inherited(self.rates, origins), inherited(self._idle, origins)
+        self._renew_paths(kept, cheapest, wanted)
         self.origins = np.full(len(self.paths), -1)
         prices = self.paths.prices(region, self.prices + padding, self._tolls)
         best = prices == self.paths.per_path(self.paths.flow_minima(prices))
@@ -205,9 +206,7 @@ class Columns:
         certifier, paths = self._certifier, self.paths
         taken = paths.use(self.pool.region, (self.origins < 0).astype(float))
         cheapest = certifier.cheapest(prices + (prices - self.prices) * taken)[0]
-        kept = np.ones(len(paths), bool)
-        self.paths, origins = certifier.router.regrown(paths, kept, cheapest, self._active)
-        self.rates, self._idle = inherited(self.rates, origins), inherited(self._idle, origins)
+        origins = self._renew_paths(np.ones(len(paths), bool), cheapest, self._active)
         self.origins = inherited(self.origins + 1, origins) - 1
         return len(self.paths) > len(paths)
 
@@ -228,10 +227,15 @@ class Columns:
                 wanted[flows] &= steep[flows] | (costs[flows] < block.flow_minima(own))
 
         self.paths.each(choose)
-        router = self._certifier.router
-        self.paths, self.origins = router.regrown(self.paths, kept, cheapest, wanted)
-        self.rates, self._idle = (inherited(a, self.origins) for a in (self.rates, idle))
+        self._idle = idle
+        self.origins = self._renew_paths(kept, cheapest, wanted)
         return bool(self.origins.min(initial=0) < 0)
+
+    def _renew_paths(self, kept: Bools, cheapest: Cheapest, wanted: Bools) -> Ints:
+        """Regrow the paths, with their rates and idle counts, and return their old indices."""
+        self.paths, origins = self._certifier.router.regrown(self.paths, kept, cheapest, wanted)
+        self.rates, self._idle = inherited(self.rates, origins), inherited(self._idle, origins)
+        return origins
 
     def _share_of_gap(self, padded: Floats) -> float:
         """The most that the padding in these prices can add to the gap."""

@@ -14,7 +14,7 @@ import numpy as np
 from cvx_jcrs.certificate.certifier import Certifier
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.scaling import Scaled, coarsened
-from cvx_jcrs.solvers.columns import LONGEST_PATIENCE, Columns
+from cvx_jcrs.solvers.columns import EXACT_EVERY, LONGEST_PATIENCE, Columns
 from cvx_jcrs.solvers.halpern.bidding import bid
 from cvx_jcrs.solvers.halpern.headroom import Headroom
 from cvx_jcrs.solvers.halpern.margins import Margins
@@ -35,8 +35,6 @@ _STALLED = 40
 _PATIENCE = 1, 3
 # With this many flows to a row, no one path moves a price, and an idle one can go at once.
 _CROWD = 4
-# Heuristics find most schedules. Exact oracles, which alone give a bound, run at least this often.
-_EXACT_EVERY = 10
 # While the gap is this many times tol, only every other round is certified.
 _FAR = 30
 # While new columns still move the optimum, movement says little about the right balance. But a
@@ -84,7 +82,7 @@ class PathSplitting:
         columns.rates, columns.pool.shares, columns.prices = end = self._round.output()
         self._rounds += 1
         del self._round  # its arrays are the largest that a run has
-        exact = last or self._rounds % _EXACT_EVERY == 0
+        exact = last or self._rounds % EXACT_EVERY == 0
         far = _FAR * self._tol < certifier.gap < math.inf and not self._margins.needed
         lazy = far and not exact and self._rounds % 2 == 1
         fitted = lazy or certifier.offer_rates(

@@ -41,7 +41,7 @@ class _Direction(NamedTuple):
 
 
 class Barrier:
-    """The iterate, which starts near ``point``, with a barrier of ``mu`` typical spendings.
+    """The iterate, which starts near ``start``, with a barrier of ``mu`` typical spendings.
 
     Attributes
     ----------

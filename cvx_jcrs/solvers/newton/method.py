@@ -8,14 +8,13 @@ import numpy as np
 
 from cvx_jcrs.certificate.certifier import Certifier
 from cvx_jcrs.core.model import Model
-from cvx_jcrs.solvers.columns import LONGEST_PATIENCE, Columns
+from cvx_jcrs.solvers.columns import EXACT_EVERY, LONGEST_PATIENCE, Columns
 from cvx_jcrs.solvers.newton.barrier import Barrier
 from cvx_jcrs.solvers.newton.centring import start_at
 from cvx_jcrs.solvers.newton.program import Members, Program
 from cvx_jcrs.support.arrays import Floats
 from cvx_jcrs.support.blas import one_blas_thread
 
-_EXACT_EVERY = 10
 # The first barrier is the gap, within these limits.
 _LEAST_MU, _MOST_MU = 2.0**-10, 2.0**-3
 # The barrier stays above this share of what a new column would gain. From far below, it restarts.
@@ -88,7 +87,7 @@ class InteriorPoint:
         certifier.offer_direction(central, columns.paths)
         residuals = columns.residuals(earlier)
         columns.pool.origins = len(columns.paths) + np.arange(len(columns.pool))
-        n_paths, exact = len(columns.paths), last or self._steps % _EXACT_EVERY == 0
+        n_paths, exact = len(columns.paths), last or self._steps % EXACT_EVERY == 0
         columns.origins = np.arange(n_paths)
         grew = columns.generate(self._tol or 0.0, exact, LONGEST_PATIENCE, None, central)
         gain = relative_gain = 0.0
