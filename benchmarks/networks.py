@@ -108,3 +108,24 @@ def fixed_routes(n_links: int, n_flows: int, seed: int) -> tuple[sp.csr_array, n
     links = np.concatenate([rng.choice(n_links, 10, replace=False) for _ in range(n_flows)])
     entries = np.ones(len(links)), (links, np.arange(n_flows).repeat(10))
     return sp.csr_array(entries, shape=(n_links, n_flows)), rng.uniform(0.1, 1, n_links)
+
+
+def geometric(n: int, seed: int) -> Network:
+    """GEO(n): random points joined within distance 1, at 802.11 rates, with n/5 random flows."""
+    rng = np.random.default_rng(seed)
+    points = rng.uniform(0, np.sqrt(n * np.pi / 7), (n, 2))
+    graph = nx.Graph()
+    graph.add_nodes_from(
+        (node, {"pos": tuple(point)}) for node, point in enumerate(points.tolist())
+    )
+    for u, v in sorted(KDTree(points).query_pairs(1.0)):
+        band = np.searchsorted([0.4, 0.6, 0.8], np.linalg.norm(points[u] - points[v]), "right")
+        graph.add_edge(u, v, capacity=(54, 36, 18, 6)[band])
+    graph.remove_nodes_from(set(graph) - max(nx.connected_components(graph), key=len))
+    return Network(graph, [rng.choice(list(graph), 2, False).tolist() for _ in range(n // 5)])
+
+
+def grid(side: int) -> Network:
+    """A square grid of unit rates, on which every node sends to the centre."""
+    graph, centre = nx.grid_2d_graph(side, side), (side // 2, side // 2)
+    return Network(graph, [(node, centre) for node in graph if node != centre], capacity=1)

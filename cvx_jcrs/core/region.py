@@ -88,6 +88,15 @@ class Region:
     def wireless(self) -> bool:
         return bool(self.channels)
 
+    @cached_property
+    def sole_channels(self) -> dict[int, Channel]:
+        """The channels that alone supply their rows, by index. Fading states are not among them."""
+        suppliers = np.zeros(self.n_rows)
+        for channel in self.channels:
+            suppliers[channel.rows] += 1
+        alone = (suppliers == 1) & (self.fixed == 0) & (self._stretch == 0)
+        return {c: channel for c, channel in enumerate(self.channels) if alone[channel.rows].all()}
+
     @property
     def n_rows(self) -> int:
         return len(self.fixed)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -63,6 +64,15 @@ class Oracle(ABC):
         start = None if hint is None else self._vector(hint, "hint")
         return self._candidates(self._vector(weights, "weights"), start)
 
+    def cuts(self, load: ArrayLike, least: float = 0.0) -> sparse.csr_array:
+        """Rows g ≥ 0 with ``g @ rates <= 1`` for every schedule, shape (k, L); k may be 0.
+
+        They are the fullest under ``load`` that the oracle finds, and have ``g @ load >= least``.
+        """
+        rates = np.maximum(self._vector(load, "load"), 0.0)
+        rows = self._cuts(rates)
+        return self._proved(rows[np.flatnonzero(rows @ rates >= least)])
+
     def schedules(self, limit: int) -> Floats | None:
         """The maximal members of Γ, shape (k, L); None if k > ``limit`` or they are unknown."""
         return None
@@ -83,6 +93,13 @@ class Oracle(ABC):
 
     def _candidates(self, weights: Floats, hint: Floats | None) -> Floats:
         return np.empty((0, self.n_links))
+
+    def _cuts(self, load: Floats) -> sparse.csr_array:
+        return sparse.csr_array((0, self.n_links))
+
+    def _proved(self, rows: sparse.csr_array) -> sparse.csr_array:
+        """Rows of `_cuts`, once they are known to hold. Most oracles' do by construction."""
+        return rows
 
     def _bind(self, n_links: int) -> None:
         """Learn the network's number of links. Most oracles know theirs from the start."""

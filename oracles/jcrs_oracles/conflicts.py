@@ -42,7 +42,7 @@ class _Pairwise(FixedRate):
         return self._rates(choices, np.zeros(self.n_links))
 
     def _search(self, scores: Ints, exact: bool) -> tuple[Ints, int]:
-        graph, links = self._graph, self._heaviest(scores)
+        graph, links = self._graph, self._graph.heaviest(scores)
         scores = scores[links]
         if exact:
             chosen, bound = self._heaviest_set(scores)
@@ -53,15 +53,9 @@ class _Pairwise(FixedRate):
         return links[graph.local_optimum(scores, chosen)], min(bound, graph.cover_bound(scores))
 
     def _guess(self, scores: Ints, start: Ints, turn: int) -> Ints:
-        links = self._heaviest(scores)
+        links = self._graph.heaviest(scores)
         scores = scores[links]
         return links[self._graph.complete(scores, self._heavy_set(scores, start, turn))]
-
-    def _heaviest(self, scores: Ints) -> Ints:
-        """The link that stands for each vertex."""
-        from jcrs_oracles.search.kernels import heaviest_members
-
-        return heaviest_members(self._graph.member_starts, self._graph.members, scores)
 
     def _heaviest_set(self, scores: Ints) -> tuple[Bools, int]:
         if self._diagram is None:
@@ -193,3 +187,8 @@ class KHop(_Pairwise):
         if self._matchings is None:
             return super()._heavy_set(scores, start, turn)
         return self._matchings.heavy(scores, turn)
+
+    def _full_sets(self, airtime: Floats) -> sparse.csr_array:
+        if self._matchings is None:
+            return super()._full_sets(airtime)
+        return self._matchings.full_sets(airtime)

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any, TypeGuard
 
 import numpy as np
+from scipy import sparse
 
 from jcrs_oracles.base import Answer, Floats, Ints, Oracle, quantize
 from jcrs_oracles.links import Links
 from jcrs_oracles.runtime.deadline import OutOfTime, check_time
+from jcrs_oracles.search.cuts import cliques
+from jcrs_oracles.search.graph import ConflictGraph
 
 # In CP-SAT's deterministic seconds, which count operations and so do not depend on the machine.
 WORK_LIMIT = 30.0
@@ -20,6 +24,9 @@ _CANDIDATES = 8
 
 class FixedRate(Oracle):
     """Turns weights into whole-number scores, and the chosen radio links into rates."""
+
+    # The pairs of links that rule each other out.
+    _graph: ConflictGraph
 
     def __init__(self, name: str, links: Links, wired: Iterable[Any], work_limit: float) -> None:
         if not work_limit > 0:
@@ -73,6 +80,25 @@ class FixedRate(Oracle):
             scores[guesses[-1]] -= scores[guesses[-1]] >> halvings
             guesses.append(self._guess(scores, guesses[-1], turn))
         return self._rates(list({guess.tobytes(): guess for guess in guesses}.values()), weights)
+
+    def _cuts(self, load: Floats) -> sparse.csr_array:
+        if not can_hurry(self):
+            return super()._cuts(load)
+        airtime = self._airtime @ load
+        # Rounded, so that the last bits, which change with the units, do not break ties.
+        airtime = np.rint(airtime / (airtime.max(initial=0.0) or 1.0) * 2.0**20) / 2.0**20
+        return sparse.csr_array(self._full_sets(airtime) @ self._airtime)
+
+    def _full_sets(self, airtime: Floats) -> sparse.csr_array:
+        """`cuts`, on the airtime of the conflict graph's vertices."""
+        return cliques(self._graph, airtime)
+
+    @cached_property
+    def _airtime(self) -> sparse.csr_array:
+        """From the links' loads to the time for which each vertex must send."""
+        graph = self._graph
+        entries = 1 / self.peak_rates[graph.members], graph.members, graph.member_starts
+        return sparse.csr_array(entries, (graph.size, self.n_links))
 
     def _rates(self, choices: list[Ints], weights: Floats) -> Floats:
         rates = np.empty((len(choices), self.n_links))
@@ -131,3 +157,6 @@ class Greedy(Oracle):
 
     def _candidates(self, weights: Floats, hint: Floats | None) -> Floats:
         return self._model._candidates(weights, hint)
+
+    def _cuts(self, load: Floats) -> sparse.csr_array:
+        return self._model._cuts(load)

@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
+from scipy import sparse
 
 from jcrs_oracles.base import Answer, Floats, Oracle, OracleError, OracleLike
+from jcrs_oracles.runtime.deadline import check_time
 
 # How many distinct answers are kept to compare new ones with.
 _MEMORY = 256
@@ -14,14 +19,19 @@ SLACK = 1e-6
 _ROUNDING = 1e-9
 
 
-def as_oracle(oracle: OracleLike, n_links: int) -> Oracle:
+def as_oracle(oracle: OracleLike, n_links: int, *, cuts: Any = None) -> Oracle:
     """Any callable as an `Oracle` on ``n_links`` links.
 
     A plain function is taken to be exact. Each of its answers is checked, and `OracleError` is
     raised on a wrong shape, a rate that is negative or not finite, or an answer that weighs less
     than an earlier one would. A built-in oracle is returned as it is, once its size is checked.
+
+    ``cuts`` gives a function rows g ≥ 0 with ``g @ rates <= 1`` for all of its schedules: a matrix
+    of shape (k, L), or a function from a load to one. One call of the oracle checks each row.
     """
     if isinstance(oracle, Oracle):
+        if cuts is not None:
+            raise TypeError(f"cuts are for a plain function, and {oracle.name} is an Oracle.")
         oracle._bind(n_links)
         if oracle.n_links != n_links:
             raise OracleError(
@@ -29,7 +39,7 @@ def as_oracle(oracle: OracleLike, n_links: int) -> Oracle:
             )
         return oracle
     require_callable(oracle)
-    return _Function(oracle, n_links)
+    return _Function(oracle, n_links, cuts)
 
 
 def require_callable(oracle: object) -> None:
@@ -50,12 +60,15 @@ def name_of(oracle: object) -> str:
 
 
 class _Function(Oracle):
-    def __init__(self, function: OracleLike, n_links: int) -> None:
+    def __init__(self, function: OracleLike, n_links: int, cuts: Any) -> None:
         self.name = name_of(function)
         self.n_links = n_links
         self._function = function
         self._answers = np.zeros((_MEMORY, n_links))
         self._n_answers = 0
+        fixed = cuts is not None and not callable(cuts)
+        self._offered: Callable[[Floats], Any] | sparse.csr_array | None
+        self._offered = self._checked_cuts(cuts) if fixed else cuts
 
     def _solve(self, weights: Floats) -> Answer:
         # Links may idle, so the function need not know what a negative weight means.
@@ -74,6 +87,39 @@ class _Function(Oracle):
             self._answers[self._n_answers % _MEMORY] = rates
             self._n_answers += 1
         return Answer(np.where(weights < 0, 0.0, rates), max(value, best))
+
+    def _cuts(self, load: Floats) -> sparse.csr_array:
+        if callable(self._offered):
+            return self._checked_cuts(self._offered(load.copy()))
+        return super()._cuts(load) if self._offered is None else self._offered
+
+    def _proved(self, rows: sparse.csr_array) -> sparse.csr_array:
+        limits = np.ones(rows.shape[0])
+        for k in range(len(limits)):
+            check_time()
+            row = rows[[k]].toarray()[0]
+            if (most := self._solve(row).bound) > 1 + SLACK:
+                raise OracleError(
+                    f"Oracle {self.name} offered a cut on links {np.flatnonzero(row).tolist()} "
+                    f"that one of its own schedules fills to {most:.9g}. No schedule may exceed 1."
+                )
+            limits[k] = max(most, 1.0)
+        return sparse.csr_array(sparse.diags_array(1 / limits) @ rows)
+
+    def _checked_cuts(self, cuts: Any) -> sparse.csr_array:
+        try:
+            given = cuts if sparse.issparse(cuts) else np.array(cuts, dtype=float, ndmin=2)
+            rows = sparse.csr_array(given if given.shape != (1, 0) else (0, self.n_links))
+        except (TypeError, ValueError):
+            rows = None
+        if rows is None or rows.shape[1:] != (self.n_links,):
+            got = f"{cuts!r:.80}" if rows is None else f"shape {rows.shape}"
+            raise OracleError(
+                f"Oracle {self.name} needs cuts of shape (k, {self.n_links}), but got {got}."
+            )
+        if not (np.isfinite(rows.data) & (rows.data >= 0)).all():
+            raise OracleError(f"Oracle {self.name} needs cuts whose entries are finite and ≥ 0.")
+        return rows.astype(float)
 
     def _checked(self, answer: object) -> Floats:
         try:

@@ -125,14 +125,15 @@ class SINR(FixedRate):
         return None
 
     def _search(self, scores: Ints, exact: bool) -> tuple[Ints, int]:
-        scores = scores[self._radios]
+        all_scores, scores = scores, scores[self._radios]
         chosen, bound = np.zeros(len(scores), dtype=bool), int(scores.clip(0).sum())
         if exact:
             chosen, bound = self._program.solve(scores, self._feasible)
         chosen = self._pack(scores, chosen, improve=scores[chosen].sum() < bound)
         if scores[chosen].sum() < bound:
-            heaviest = np.array([scores[group].max() for group in self._pairwise.groups])
-            bound = min(bound, self._pairwise.cover_bound(heaviest))
+            bound = min(
+                bound, self._graph.cover_bound(all_scores[self._graph.heaviest(all_scores)])
+            )
         return self._radios[chosen], bound
 
     def _guess(self, scores: Ints, start: Ints, turn: int) -> Ints:
@@ -157,15 +158,15 @@ class SINR(FixedRate):
         return bool((self._costs[chosen].sum(axis=0)[chosen] <= 1).all())
 
     @cached_property
-    def _pairwise(self) -> ConflictGraph:
-        """The relaxation that counts only pairs of links that rule each other out."""
-        fatal = sparse.csr_array(self._costs == _FATAL, dtype=float)
-        return ConflictGraph(fatal, np.arange(len(self._radios)))
+    def _graph(self) -> ConflictGraph:  # type: ignore[override]
+        where = tuple(self._radios[np.argwhere(self._costs == _FATAL).T])
+        fatal = sparse.csr_array((np.ones(len(where[0])), where), (self.n_links,) * 2)
+        return ConflictGraph(fatal, self._radios)
 
     @cached_property
     def _program(self) -> Program:
-        graph = self._pairwise
-        cliques = [np.concatenate([graph.groups[v] for v in c]).tolist() for c in graph.cliques]
+        groups = [self._radios.searchsorted(group) for group in self._graph.groups]
+        cliques = [np.concatenate([groups[v] for v in c]).tolist() for c in self._graph.cliques]
         program = Program(len(self._radios), cliques, self._work_limit)
         for link, costs in enumerate(self._costs.T):
             program.add_budget(link, np.where(costs == _FATAL, 0.0, costs))

@@ -93,6 +93,12 @@ class ConflictGraph:
                 free ^= 1 << v
                 done |= 1 << v
 
+    def heaviest(self, scores: Ints) -> Ints:
+        """The link that stands for each vertex, given the links' scores."""
+        from jcrs_oracles.search.kernels import heaviest_members
+
+        return heaviest_members(self.member_starts, self.members, scores)
+
     def complete(self, scores: Ints, seed: Bools) -> Bools:
         """A maximal independent set: ``seed``, which is independent, and all others that fit."""
         from jcrs_oracles.search.kernels import complete

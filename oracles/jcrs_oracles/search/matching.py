@@ -3,8 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
 
-from jcrs_oracles.base import Bools, Ints
+from jcrs_oracles.base import Bools, Floats, Ints
+from jcrs_oracles.runtime.deadline import check_time
+from jcrs_oracles.search.cuts import as_rows
+
+# A larger odd set loses under 5% of its nodes' time, and is seldom full.
+_LARGEST_ODD_SET = 21
 
 
 class Matchings:
@@ -38,3 +44,16 @@ class Matchings:
         from jcrs_oracles.search.matching_kernel import hungarian
 
         return hungarian(*self._incidence, scores, 7 * turn)
+
+    def full_sets(self, airtime: Floats) -> sparse.csr_array:
+        """Edmonds' rows: one for each node with ``airtime``, and a full odd set around it."""
+        from jcrs_oracles.search.cut_kernels import odd_set
+
+        (starts, edges, _), found = self._incidence, []
+        for node in np.unique(self._ends[airtime > 0]).tolist():
+            check_time()
+            found.append((edges[starts[node] : starts[node + 1]], 1))
+            inside, size = odd_set(*self._incidence, airtime, node, _LARGEST_ODD_SET)
+            if size:
+                found.append((inside, size // 2))
+        return as_rows(found, len(airtime))
