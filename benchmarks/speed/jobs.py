@@ -1,9 +1,10 @@
 """Timed jobs that use only what every release has, so that any of them can be measured.
 
-``python -m benchmarks.speed.jobs JOB ARGUMENTS`` takes the arguments as JSON, and prints seconds.
+``python -m benchmarks.speed.jobs JOB ARGUMENTS`` takes its arguments and prints its answer as JSON.
 """
 
 import json
+import pkgutil
 import sys
 import time
 import warnings
@@ -59,4 +60,5 @@ def first_solve() -> float:
 
 
 if __name__ == "__main__":
-    print(globals()[sys.argv[1]](*json.loads(sys.argv[2])))
+    job = pkgutil.resolve_name(sys.argv[1]) if ":" in sys.argv[1] else globals()[sys.argv[1]]
+    print(json.dumps(job(*json.loads(sys.argv[2]))))
