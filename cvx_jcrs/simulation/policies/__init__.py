@@ -11,6 +11,7 @@ from cvx_jcrs.simulation.policies.admm import Algorithm1, Momentum, Proximal
 from cvx_jcrs.simulation.policies.custom import Custom
 from cvx_jcrs.simulation.policies.local import Local
 from cvx_jcrs.simulation.policies.max_weight import Backpressure, HeavyBall, Nesterov
+from cvx_jcrs.simulation.policies.opportunistic import Opportunistic
 from cvx_jcrs.simulation.policies.second_order import SecondOrder
 from cvx_jcrs.simulation.slot import Policy
 
@@ -22,6 +23,7 @@ BUILT_IN: dict[str, Callable[..., Policy]] = {
     "backpressure": Backpressure,
     "heavy-ball": HeavyBall,
     "nesterov": Nesterov,
+    "opportunistic": Opportunistic,
     "second-order": SecondOrder,
 }
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cvx_jcrs.core.model import Model
+from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.simulation.checks import fraction
 from cvx_jcrs.simulation.policies.scales import outlet_capacities, typical
 from cvx_jcrs.simulation.slot import Decision, Slot
@@ -14,6 +15,29 @@ from cvx_jcrs.support.compiled import kernel
 
 # The default K settles a source's weight at this many slots of a typical link's capacity.
 _DEFAULT_DEPTH = 100.0
+
+
+class Router:
+    """Each link serves the destination whose weight falls most across it, and MaxWeight picks."""
+
+    def __init__(self, net: Topology) -> None:
+        self._routing = np.zeros((net.n_links, net.n_destinations))
+        self._allowed = np.empty((0, 0), bool) if net.allowed is None else net.allowed
+        self._links, self._gains = np.arange(net.n_links), np.zeros(net.n_links)
+        self._served = np.zeros(net.n_links, dtype=np.int64)
+
+    def __call__(self, slot: Slot, weights: Floats) -> Floats:
+        net = slot.model.topology
+        self._routing[self._links, self._served] = 0.0
+        _steepest(net.tails, net.heads, self._allowed, weights, self._gains, self._served)
+        self._routing[self._links, self._served] = slot.max_weight(self._gains)
+        return self._routing
+
+    def offered(self, net: Topology) -> Floats:
+        """(N, D): what the last routing let each node send."""
+        offered = np.zeros((net.n_nodes, net.n_destinations))
+        np.add.at(offered, (net.tails, self._served), self._routing[self._links, self._served])
+        return offered
 
 
 class Backpressure:
@@ -30,10 +54,7 @@ class Backpressure:
         self._K = positive("K", K)
         self.parameters: dict[str, object] = {"K": self._K}
         self.virtual_queues = np.zeros((net.n_nodes, net.n_destinations))
-        self._routing = np.zeros((net.n_links, net.n_destinations))
-        self._allowed = np.empty((0, 0), bool) if net.allowed is None else net.allowed
-        self._links, self._gains = np.arange(net.n_links), np.zeros(net.n_links)
-        self._served = np.zeros(net.n_links, dtype=np.int64)
+        self._route = Router(net)
 
     def __call__(self, slot: Slot) -> Decision:
         net, utility = slot.model.topology, slot.model.utility
@@ -41,10 +62,7 @@ class Backpressure:
         weights = self.virtual_queues
         outlets = outlet_capacities(slot.model)
         wanted = utility.best_rates(weights[net.sources, net.columns] / self._K, 0.0, outlets)
-        self._routing[self._links, self._served] = 0.0
-        _steepest(net.tails, net.heads, self._allowed, weights, self._gains, self._served)
-        self._routing[self._links, self._served] = slot.max_weight(self._gains)
-        return np.maximum(np.minimum(wanted, outlets), utility.lower), self._routing
+        return np.maximum(np.minimum(wanted, outlets), utility.lower), self._route(slot, weights)
 
     def _weigh(self, queues: Floats) -> None:
         self.virtual_queues[:] = queues
