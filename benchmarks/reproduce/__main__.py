@@ -1,10 +1,10 @@
-"""Regenerate the paper's Figure 3, Figure 4 and Table II. Tables go to standard output."""
+"""Regenerate the paper's figures and Table II, and our own studies. Tables are printed."""
 
 import argparse
 import warnings
 from pathlib import Path
 
-from benchmarks.reproduce import fading, figures, store, table, tuning
+from benchmarks.reproduce import backbones, fading, figures, store, table, tuning
 
 
 def main() -> None:
@@ -12,6 +12,7 @@ def main() -> None:
         "figure3": lambda: figures.policies(options.images),
         "figure4": lambda: figures.tau(options.images),
         "fading": lambda: fading.fading(options.images),
+        "backbones": lambda: backbones.backbones(options.images),
         "table": table.table,
         "tune": tuning.tune,
     }

@@ -1,4 +1,4 @@
-"""The fading half of Figure 4, and how far the per-slot heuristic lands from the optimum."""
+"""The fading half of Figure 4, and each policy's backlog against its distance from the optimum."""
 
 from __future__ import annotations
 
@@ -16,72 +16,127 @@ from matplotlib.figure import Figure
 import cvx_jcrs as jcrs
 from benchmarks.networks import erdos_renyi
 from benchmarks.reproduce.figures import save
-from benchmarks.reproduce.runs import Parameters, markdown
+from benchmarks.reproduce.runs import Parameters, markdown, solved
 from benchmarks.reproduce.store import stored
-from cvx_jcrs.simulation.trace import optimal_rates
 from cvx_jcrs.support.arrays import Floats
 
-_STATES = 4
-_HEAVY_BALL = {"K": 400.0, "beta": 0.9}
-_RUNS: dict[str, list[tuple[str, Parameters, int]]] = {
-    "two links": [
-        *(("uzawa", {"rho": rho}, 5000) for rho in (1.0, 0.1, 0.01, 0.001)),
-        ("heavy-ball", _HEAVY_BALL, 5000),
-    ],
-    "(20, 60, 2)": [
-        ("uzawa", {"rho": 0.25}, 600),
-        ("uzawa", {"rho": 0.05}, 800),
-        ("heavy-ball", _HEAVY_BALL, 20_000),
-    ],
+_SLOTS = 20_000
+_DEPTHS = 25.0, 50.0, 100.0
+_BETA = 0.9
+# For each network: Algorithm 1's runs as (ρ, slots), and heavy-ball's K.
+_NETWORKS: dict[str, tuple[list[tuple[float, int]], list[float]]] = {
+    "two links": ([(1.0, 5000), (0.1, 5000), (0.01, 5000)], [100, 200, 300, 400]),
+    "(20, 60, 2)": ([(0.25, 600), (0.05, 800)], [100, 200, 400, 800]),
+    "three bands": ([], [50, 100, 200, 400]),
+    "gateway": ([], [6.25, 12.5, 25, 50]),
 }
+_DRAWN = "(20, 60, 2)"
 
 
 class Run(NamedTuple):
-    label: str
+    policy: str
+    parameters: Parameters
     rates: Floats
     backlog: Floats
+
+    @property
+    def setting(self) -> str:
+        return ", ".join(f"{key} = {value:g}" for key, value in self.parameters.items())
+
+    @property
+    def settled_rates(self) -> Floats:
+        return self.rates[len(self.rates) // 2 :]
+
+    @property
+    def settled_backlog(self) -> float:
+        return float(self.backlog[len(self.backlog) // 2 :].mean())
+
+    def error(self, optimum: Floats) -> float:
+        distance = np.linalg.norm(self.settled_rates.mean(axis=0) - optimum)
+        return float(distance / np.linalg.norm(optimum))
+
+
+def _states(links: list, probabilities: Floats, rng: np.random.Generator) -> jcrs.Fading:
+    """Node-exclusive interference, with every link's rate in every state uniform on (0, 1)."""
+    rates = rng.uniform(size=(len(probabilities), len(links)))
+    states = [jcrs.KHop(SimpleNamespace(links=links, capacities=c), k=1) for c in rates]
+    return jcrs.Fading(zip(probabilities, states, strict=True))
 
 
 @cache
 def _problem(name: str) -> cp.Problem:
+    rng = np.random.default_rng(0)
     if name == "two links":
         net = jcrs.Network(nx.DiGraph(["ab", "ac"]), [("a", "b"), ("a", "c")], capacity=4)
         states = [jcrs.RateTable([[4, 0], [0, 1]]), jcrs.RateTable([[1, 0], [0, 4]])]
-    else:
-        net, rng = erdos_renyi(20, 60, 2, seed=0), np.random.default_rng(0)
-        rates = rng.uniform(size=(_STATES, len(net.links)))
-        states = [jcrs.KHop(SimpleNamespace(links=net.links, capacities=c), k=1) for c in rates]
-    return net.problem(oracle=jcrs.Fading([(1 / len(states), state) for state in states]))
+        return net.problem(oracle=jcrs.Fading([(0.5, state) for state in states]))
+    if name == "(20, 60, 2)":
+        net = erdos_renyi(20, 60, 2, seed=0)
+        return net.problem(oracle=_states(net.links, np.full(4, 0.25), rng))
+    if name == "gateway":
+        grid = nx.grid_2d_graph(5, 5)
+        net = jcrs.Network(grid, [(node, (2, 2)) for node in grid if node != (2, 2)], capacity=1)
+        return net.problem(oracle=_states(net.links, rng.dirichlet(np.ones(50)), rng))
+    net = erdos_renyi(15, 36, 6, seed=0)
+    x, r = net.variables()
+    bands = [
+        jcrs.schedulable(
+            cp.sum(r, axis=1)[band::3], _states(net.links[band::3], rng.dirichlet(np.ones(10)), rng)
+        )
+        for band in range(3)
+    ]
+    return cp.Problem(cp.Maximize(net.weights @ cp.log(x)), [net.conservation(x, r), *bands])
+
+
+@stored
+def _fading_optimum(name: str) -> Floats:
+    return solved(_problem(name)).rates
 
 
 @stored
 def _run(name: str, policy: str, parameters: Parameters, slots: int) -> Run:
     trace = jcrs.simulate(_problem(name), policy, slots, **parameters)
-    label = ", ".join([policy, *(f"{key} = {value:g}" for key, value in parameters.items())])
-    return Run(label, trace.rates, trace.backlog)
+    return Run(policy, parameters, trace.rates, trace.backlog)
 
 
 def fading(images: Path) -> None:
-    rows = []
-    for name, settings in _RUNS.items():
-        model = jcrs.extract(_problem(name))
-        optimum, runs = optimal_rates(model), [_run(name, *setting) for setting in settings]
-        best, spending = model.utility.totals(optimum)
-        for run in runs:
-            half = len(run.backlog) // 2
-            mean = run.rates[half:].mean(axis=0)
-            error = np.linalg.norm(mean - optimum) / np.linalg.norm(optimum)
-            change = np.expm1((model.utility(mean) - best) / spending)
-            queue = run.backlog[half:].mean()
-            figures = f"{error:.1%}", f"{change:+.1%}", f"{queue:,.0f}"
-            rows.append([name, run.label, f"{len(run.backlog):,}", *figures])
-    figure = Figure(figsize=(10, 3.5), layout="constrained")
-    _draw(runs, optimum, *figure.subplots(1, 2))
-    save(figure, images / "figure4-fading.png")
-    header = ["Network", "Policy", "Slots", "Rate error", "Geometric mean rate", "Backlog"]
-    markdown(
-        "Fading: means over the last half of each run, against the average region", header, rows
-    )
+    rows, trade_offs = [], Figure(figsize=(10, 2.9), layout="constrained")
+    panels = trade_offs.subplots(1, len(_NETWORKS), sharey=True)
+    for (name, (rhos, Ks)), panel in zip(_NETWORKS.items(), panels, strict=True):
+        optimum = _fading_optimum(name)
+        uzawa = [_run(name, "uzawa", {"rho": rho}, slots) for rho, slots in rhos]
+        heavy = [_run(name, "heavy-ball", {"K": K, "beta": _BETA}, _SLOTS) for K in Ks]
+        ours = [_run(name, "opportunistic", {"depth": depth}, _SLOTS) for depth in _DEPTHS]
+        rows += [[name, *_figures(run, optimum)] for run in (*uzawa, *heavy, *ours)]
+        _draw_trade_off([ours, heavy, uzawa], optimum, panel)
+        panel.set_title(name, fontsize="medium")
+        if name == _DRAWN:
+            figure = Figure(figsize=(10, 3.5), layout="constrained")
+            _draw([ours[-1], heavy[-2], uzawa[0]], optimum, *figure.subplots(1, 2))
+            save(figure, images / "figure4-fading.png")
+    panels[0].set_ylabel("error of the mean rates")
+    trade_offs.legend(handles=panels[0].lines[:3], loc="outside upper center", ncols=3)
+    save(trade_offs, images / "fading-trade-off.png")
+    header = ["Network", "Policy", "Parameters", "Slots", "Rate error", "Swing", "Backlog"]
+    markdown("Fading: the last half of each run, against the average region", header, rows)
+
+
+def _figures(run: Run, optimum: Floats) -> list[str]:
+    swing = np.linalg.norm(run.settled_rates.std(axis=0)) / np.linalg.norm(optimum)
+    figures = f"{run.error(optimum):.1%}", f"{swing:.0%}", f"{run.settled_backlog:,.0f}"
+    return [run.policy, run.setting, f"{len(run.backlog):,}", *figures]
+
+
+def _draw_trade_off(sweeps: list[list[Run]], optimum: Floats, ax: Axes) -> None:
+    for runs in filter(None, sweeps):
+        backlogs, errors = np.array([(run.settled_backlog, run.error(optimum)) for run in runs]).T
+        ax.plot(backlogs, errors, "o-", label=runs[0].policy, linewidth=1.3, markersize=4)
+    ax.axhline(0.02, color="black", linestyle=":", linewidth=1)
+    ax.set(xlabel="mean backlog", xscale="log", yscale="log")
+    ax.tick_params(axis="x", which="minor", labelbottom=False)
+    low, high = np.log10(ax.dataLim.intervalx)
+    ax.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))
+    ax.grid(alpha=0.25)
 
 
 def _draw(runs: list[Run], optimum: Floats, left: Axes, right: Axes) -> None:
@@ -92,7 +147,7 @@ def _draw(runs: list[Run], optimum: Floats, left: Axes, right: Axes) -> None:
             sums = np.append(0.0, rates.cumsum())
             means = (sums[slots] - sums[starts]) / (slots - starts)
             left.plot(slots, means, style, color=f"C{colour}", linewidth=1.2)
-        right.plot(slots, run.backlog, label=run.label, linewidth=1.3)
+        right.plot(slots, run.backlog, label=f"{run.policy}, {run.setting}", linewidth=1.3)
     for rate in optimum:
         left.axhline(rate, color="black", linestyle=":", linewidth=1)
     left.set(ylabel="each flow's rate, over the last fifth", ylim=(0, 2))

@@ -14,7 +14,6 @@ import cvx_jcrs as jcrs
 from benchmarks.networks import erdos_renyi
 from benchmarks.reproduce.stopping import Rule
 from benchmarks.reproduce.store import stored
-from cvx_jcrs.simulation.trace import optimal_rates
 from cvx_jcrs.support.arrays import Floats
 
 # (nodes, edges, flows) of a random network, or None for the six-node network.
@@ -40,9 +39,17 @@ def instance(size: Size, seed: int) -> cp.Problem:
     return net.problem()
 
 
+def solved(problem: cp.Problem, gap: float = 1e-9) -> jcrs.Result:
+    """The optimum that runs are measured against. One that is not certified ends the study."""
+    problem.solve(method="jcrs", tol=gap)
+    if (result := jcrs.result(problem)).status != "optimal":
+        raise RuntimeError(f"x* was certified only to a gap of {result.gap:.1g}, not {gap:g}.")
+    return result
+
+
 @stored
 def optimum(size: Size, seed: int) -> Floats:
-    return optimal_rates(jcrs.extract(instance(size, seed)))
+    return solved(instance(size, seed), 1e-6 if size and size[0] >= 500 else 1e-9).rates
 
 
 @stored

@@ -9,11 +9,15 @@ SLOW = "heavy-ball", "second-order"
 
 
 class Row(NamedTuple):
-    """A size of Table II. Pairs are for the fast policies, then for the slow ones."""
+    """A size of Table II. Pairs are for the fast policies, then for the slow ones.
+
+    ``local`` stops so early that it can afford instances of its own.
+    """
 
     size: Size
     instances: tuple[int, int]
     caps: tuple[int, int]
+    local_instances: int
     parameters: dict[str, Parameters]
 
 
@@ -38,9 +42,9 @@ _AT_500 = _chosen(0.25, 0.25, 0.4, 0.25, K=12800.0, beta=0.96, mu=0)
 _AT_6 = _chosen(0.125, 0.25, 0.1, 0.25, K=1600.0, beta=0.96, mu=2e3)
 
 ROWS = [
-    Row((50, 150, 10), (50, 5), (20_000, 100_000), _AT_50),
-    Row((100, 300, 20), (30, 2), (20_000, 100_000), _AT_100),
-    Row((500, 1500, 100), (5, 1), (10_000, 10_000), _AT_500),
-    Row((1000, 3000, 200), (2, 1), (5_000, 5_000), _AT_500),
-    Row(None, (1, 1), (20_000, 100_000), _AT_6),
+    Row((50, 150, 10), (50, 5), (20_000, 100_000), 50, _AT_50),
+    Row((100, 300, 20), (30, 2), (20_000, 100_000), 30, _AT_100),
+    Row((500, 1500, 100), (5, 1), (10_000, 10_000), 20, _AT_500),
+    Row((1000, 3000, 200), (2, 1), (5_000, 5_000), 10, _AT_500),
+    Row(None, (1, 1), (20_000, 100_000), 1, _AT_6),
 ]

@@ -22,15 +22,18 @@ def table() -> None:
             for name in columns[0]
         ]
         markdown(f"Table II. {title}", header, rows)
+    each = [", ".join(str(run.slots) for run in column["local"]) for column in columns]
+    markdown("Table II. Slots on each instance", header, [["local", *each]])
 
 
 def _outcomes(row: Row) -> dict[str, list[Outcome]]:
     contenders = [(policy, policy, parameters) for policy, parameters in row.parameters.items()]
     contenders.insert(2, ("proximal, ρ = 1", "proximal", {"rho": 1.0}))
     found: dict[str, list[Outcome]] = {name: [] for name, *_ in contenders}
-    for seed in range(max(row.instances)):
+    for seed in range(max(*row.instances, row.local_instances)):
         for name, policy, parameters in contenders:
-            if seed < row.instances[slow := policy in SLOW]:
+            slow = policy in SLOW
+            if seed < (row.local_instances if policy == "local" else row.instances[slow]):
                 found[name].append(
                     until_accurate(row.size, seed, policy, parameters, row.caps[slow])
                 )

@@ -92,7 +92,7 @@ def test_separate_fading_constraints_draw_independently():
     np.testing.assert_allclose(counts, [250] * 4, atol=55)
 
 
-@pytest.mark.parametrize("policy", ["uzawa", "proximal", "heavy-ball"])
+@pytest.mark.parametrize("policy", ["uzawa", "proximal", "heavy-ball", "opportunistic"])
 def test_each_slot_keeps_to_its_own_state(policy):
     peaks = drawn(problem := models.fading(), 60, seed=3)
     loads = [state.routing.sum(axis=1) for state in models.states(problem, policy, 60, seed=3)]

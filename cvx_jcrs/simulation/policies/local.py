@@ -8,9 +8,9 @@ It is Algorithm 1's splitting in primal-dual form (Chambolle and Pock 2011), wit
 - Steps are relative to the volume and the marginal utility of the traffic at hand, which travel
   with it from its sources. So neighbouring links may differ by decades.
 - Where prices move more than rates, nodes shorten their links' steps, and the other way round.
-- Each variable overshoots and is pulled towards its own running mean: a restarted Halpern
-  iteration that needs no signal to restart.
-- Links and sources send running means of their variables.
+- Each variable overshoots, and a toll that vanishes with the prices' movement drains cycles.
+- Links and sources send running means of their variables, trimmed so that each node's inflow and
+  outflow come nearer. What is sent never feeds back into the iteration.
 
 Adaptation dies away as the steps age, and a change of capacity renews it, one hop a slot.
 """
@@ -22,7 +22,7 @@ import numpy as np
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.simulation.policies import local_kernels as kernels
-from cvx_jcrs.simulation.policies.local_kernels import EXCESS, FACTOR, POINT
+from cvx_jcrs.simulation.policies.local_kernels import ACCEPTS, EXCESS, FACTOR, POINT, VOLUME, YIELD
 from cvx_jcrs.simulation.policies.scales import outlet_capacities
 from cvx_jcrs.simulation.slot import Decision, Slot
 from cvx_jcrs.support.arrays import Floats
@@ -52,18 +52,19 @@ class Local:
         self._allowed = usable if net.allowed is None else usable & net.allowed
         self._ages = np.zeros(net.n_nodes)
         self._messages = np.zeros((net.n_nodes, kernels.ROWS, net.n_destinations))
-        self._messages[:, FACTOR] = 1.0
+        self._messages[:, [FACTOR, ACCEPTS, kernels.SUPPLIES]] = 1.0
         self._totals = np.zeros((net.n_nodes, kernels.TOTALS, net.n_destinations))
-        self._links = np.zeros((net.n_links, kernels.STEP + 1, net.n_destinations))
+        self._links = np.zeros((net.n_links, kernels.PLAN + 1, net.n_destinations))
         self._routing = np.zeros((net.n_links, net.n_destinations))
         self._thresholds = np.zeros(net.n_links)
         self.virtual_queues = np.zeros(nodes)
-        self._anchored_excess, self._anchored_prices = np.zeros((2, 2, *nodes))
+        self._excesses, self._price_points = np.zeros(nodes), np.zeros((2, *nodes))
         self._sources = _Sources(model)
 
     def __call__(self, slot: Slot) -> Decision:
         net, totals = slot.model.topology, self._totals
         plasticity = self._age(slot.model)
+        self._sources.start(slot, self._messages)
         kernels.move_links(
             _TUNING,
             net.tails,
@@ -78,19 +79,21 @@ class Local:
             self._routing,
             totals,
         )
-        rates = self._sources.inject(slot, self._anchored_prices[POINT], plasticity, totals)
-        totals[net.sinks, EXCESS, np.arange(net.n_destinations)] = 0.0
+        plans = self._sources.step(slot, self._price_points[POINT], plasticity, totals)
+        rates = plans * self._messages[net.sources, ACCEPTS, net.columns]
+        columns = np.arange(net.n_destinations)
+        totals[net.sinks, EXCESS, columns] = totals[net.sinks, kernels.COMING, columns] = 0.0
         kernels.move_nodes(
             _TUNING,
             net.degrees,
             plasticity,
             totals,
-            self._anchored_excess,
-            self._anchored_prices,
+            self._excesses,
+            self._price_points,
             self.virtual_queues,
             self._messages,
         )
-        return rates, self._routing
+        return np.maximum(rates, slot.model.utility.lower), self._routing
 
     def _age(self, model: Model) -> Floats:
         """How fast each node adapts. Its age is one more than the youngest that it has heard."""
@@ -107,37 +110,39 @@ class _Sources:
 
     def __init__(self, model: Model) -> None:
         net = model.topology
-        self._rates, self._sent = model.utility.lower.copy(), model.utility.lower.copy()
-        self._anchored = np.zeros((2, net.n_flows))
-        self._first_scales, self._least_sizes, self._steps = np.zeros((3, net.n_flows))
+        self._rates, self._plans = model.utility.lower.copy(), model.utility.lower.copy()
+        self._points, self._first_scales, self._least_sizes, self._steps = np.zeros(
+            (4, net.n_flows)
+        )
         self._hints = np.zeros(net.n_nodes)
 
-    def inject(self, slot: Slot, prices: Floats, plasticity: Floats, totals: Floats) -> Floats:
-        """Step every flow at its source's price, add it to ``totals``, and give what it sends."""
+    def step(self, slot: Slot, prices: Floats, plasticity: Floats, totals: Floats) -> Floats:
+        """Step every flow at its source's price, add it to ``totals``, and give its planned rate."""
         net, utility, steps = slot.model.topology, slot.model.utility, self._steps
-        if not self._first_scales.all():
-            self._start(slot)
         started, prices = self._first_scales > 0, prices[net.sources, net.columns]
         scales = np.maximum(utility.derivatives(self._rates)[0], prices)
         scales = np.clip(scales, *(self._first_scales * multiple for multiple in _SCALE_RANGE))
         yields = _inverse(scales)
         wanted = _TUNING.source_step * (self._rates + self._least_sizes) * yields
         kernels.follow(steps, wanted, _TUNING.following * plasticity[net.sources])
-        (point, mean), stiffness = self._anchored, np.where(started, _inverse(steps), 1.0)
-        best = utility.best_rates(prices - point * stiffness, stiffness, self._rates)
+        stiffness = np.where(started, _inverse(steps), 1.0)
+        best = utility.best_rates(prices - self._points * stiffness, stiffness, self._rates)
         self._rates = rates = np.where(started, best, utility.lower)
-        kernels.relax(_TUNING, point, mean, rates)
+        kernels.overshoot(_TUNING, self._points, rates)
         sizes = started * (rates + self._least_sizes)
-        kernels.add_sources(net.sources, net.columns, rates, sizes, yields, steps, totals)
-        self._sent += _TUNING.smoothing * (rates - self._sent)
-        return self._sent
+        plans = self._plans = self._plans + _TUNING.smoothing * (rates - self._plans)
+        kernels.add_sources(net.sources, net.columns, rates, plans, sizes, yields, steps, totals)
+        return plans
 
-    def _start(self, slot: Slot) -> None:
+    def start(self, slot: Slot, messages: Floats) -> None:
         """A source's first guess is that its flows share its links equally.
 
         Its first scale of prices is its marginal utility there, or else a hint: the first such
-        scale to have reached it from neighbour to neighbour.
+        scale to have reached it from neighbour to neighbour. Both go into this slot's message, so
+        that links have their steps before prices arrive.
         """
+        if self._first_scales.all():
+            return
         net, utility = slot.model.topology, slot.model.utility
         outlets = outlet_capacities(slot.model)
         shares = _TUNING.first_share * outlets / np.bincount(net.sources)[net.sources]
@@ -153,6 +158,9 @@ class _Sources:
         self._first_scales[new], self._rates[new] = scales[new], guesses[new]
         # A flow whose utility has a finite slope may stand at zero, which says nothing of its size.
         self._least_sizes[new] = (np.where(utility.steep, 1e-9, _TUNING.idle_share) * shares)[new]
+        sources, columns = net.sources[new], net.columns[new]
+        np.maximum.at(messages[:, YIELD], (sources, columns), 1 / scales[new])
+        np.maximum.at(messages[:, VOLUME], (sources, columns), guesses[new])
 
 
 def _heard(choose: np.ufunc, net: Topology, values: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The links' and the nodes' parts of the local policy, compiled.
 
-A node's message holds, for each destination, the seven numbers named below. Both ends of a link
+A node's message holds, for each destination, the nine numbers named below. Both ends of a link
 have both messages and the link's own state, so each can work out the link's step by itself.
 """
 
@@ -14,15 +14,19 @@ from cvx_jcrs.support.compiled import vector_kernel
 
 # What its traffic yields, which is one over its marginal utility, or 0 until it has heard of any;
 # the volume of that traffic; how much link rates and prices have lately moved around it; its price
-# λ; how far that is from its running mean; and the factor on its links' steps.
-YIELD, VOLUME, RATES_MOVED, PRICES_MOVED, PRICE, UNREST, FACTOR = range(ROWS := 7)
+# λ; how far that is from its running mean; the factor on its links' steps; and the shares of its
+# links' planned rates that it accepts and that it supplies.
+YIELD, VOLUME, RATES_MOVED, PRICES_MOVED, PRICE, UNREST, FACTOR, ACCEPTS, SUPPLIES = range(9)
+ROWS = 9
 # A node totals the first four of those over its links, the first two with weights. It also totals
-# those weights, the inflow, inflow − outflow, the steps, and its own links' movement.
-WEIGHT, INFLOW, EXCESS, STEPS, OWN_MOVED = range(4, TOTALS := 9)
+# those weights, the inflow, inflow − outflow, the steps, its own links' movement, and the planned
+# rates that its neighbours would supply and would accept.
+WEIGHT, INFLOW, EXCESS, STEPS, OWN_MOVED, COMING, GOING = range(4, 11)
+TOTALS = 11
 # A variable is kept as the point that the next step starts from, and that point's running mean.
 POINT, MEAN = range(2)
-# A link also keeps its latest rates, and their steps.
-LATEST, STEP = 2, 3
+# A link also keeps its latest rates, their steps, and its plan, which is their running mean.
+LATEST, STEP, PLAN = 2, 3, 4
 
 _TINY = 1e-200
 
@@ -30,8 +34,8 @@ _TINY = 1e-200
 class Tuning(NamedTuple):
     """From a search on random networks and uneven backbones that no table reports.
 
-    ``following`` and ``relaxation`` are held back: near 0.7 and 1.9, steps and rates can drive each
-    other into a lasting swing after a failure.
+    ``relaxation`` is held back. Near 1.85, random networks need 5% fewer slots, but steps and rates
+    drive each other into long swings when a link's capacity rises by decades.
     """
 
     link_step: float = 1.35
@@ -39,17 +43,18 @@ class Tuning(NamedTuple):
     first_share: float = 0.8
     headroom: float = 1.2
     idle_share: float = 2e-4
+    idle_floor: float = 0.03
     idle_reach: float = 6.0
     idle_cost: float = 12.0
     idle_weight: float = 1e-3
     toll: float = 0.19
-    following: float = 0.45
-    relaxation: float = 1.84
-    pull: float = 0.01
+    following: float = 0.55
+    relaxation: float = 1.7
     averaging: float = 0.21
     smoothing: float = 0.1
+    least_share: float = 0.5
     balancing: float = 0.13
-    balance: float = 2.0
+    balance: float = 1.4
     homing: float = 0.5
     memory: float = 0.34
     least_factor: float = 0.04
@@ -78,11 +83,12 @@ def move_links(
         tail, head, capacity = tails[link], heads[link], capacities[link]
         here, there, own = messages[tail], messages[head], links[link]
         point, mean, rates, step = own[POINT], own[MEAN], own[LATEST], own[STEP]
+        youth = max(plasticity[tail], plasticity[head])
+        toll, following = tuning.toll * youth, tuning.following * youth
         # The toll drains traffic that runs in circles, and vanishes as prices settle.
         for d in range(n):
-            pressure[d] = here[PRICE, d] - there[PRICE, d] - tuning.toll * here[UNREST, d]
+            pressure[d] = here[PRICE, d] - there[PRICE, d] - toll * here[UNREST, d]
         _wanted_steps(tuning, here, there, capacity, thresholds[link], pressure, rates, work)
-        following = tuning.following * max(plasticity[tail], plasticity[head])
         for d in range(n):
             step[d] = _follow(step[d], work[d] if allowed[link, d] else 0.0, following)
         for d in range(n):
@@ -90,10 +96,12 @@ def move_links(
         thresholds[link] = theta = _threshold(work, step, capacity, thresholds[link])
         for d in range(n):
             rates[d] = max(work[d] - theta * step[d], 0.0)
-        _smooth(tuning, routing[link], rates, capacity)
+        _plan(tuning, own[PLAN], rates, capacity)
+        _send(own[PLAN], here, there, totals[tail], totals[head], routing[link])
         for d in range(n):
             work[d] = (rates[d] - mean[d]) ** 2 / (step[d] + _TINY) if step[d] > 0.0 else 0.0
-        relax(tuning, point, mean, rates)
+        overshoot(tuning, point, rates)
+        _average(tuning.averaging, mean, point)
         _hear(totals[tail], there, -1.0, rates, step, work)
         _hear(totals[head], here, 1.0, rates, step, work)
         for d in range(n):  # a destination's price is fixed, so a step into it counts only once
@@ -120,7 +128,8 @@ def _wanted_steps(
         gap = max(theta - pressure[d], 0.0)
         reach = tuning.idle_reach * (here[UNREST, d] + there[UNREST, d]) + _TINY
         room = min(capacity, tuning.headroom * here[VOLUME, d])
-        size = math.sqrt(room * (rates[d] + tuning.idle_share * room * (reach / (reach + gap))))
+        idle = tuning.idle_share * (tuning.idle_floor + reach / (reach + gap))
+        size = math.sqrt(room * (rates[d] + idle * room))
         factor = 2.0 * here[FACTOR, d] * there[FACTOR, d] / (here[FACTOR, d] + there[FACTOR, d])
         gain = factor * here[YIELD, d]
         wanted[d] = tuning.link_step * size * gain / (1.0 + tuning.idle_cost * gap * gain)
@@ -144,15 +153,28 @@ def _threshold(targets: Floats, steps: Floats, capacity: float, guess: float) ->
 
 
 @vector_kernel
-def _smooth(tuning: Tuning, sent: Floats, rates: Floats, capacity: float) -> None:
-    """A link sends a running mean of its rates, cut to fit if its capacity has fallen."""
+def _plan(tuning: Tuning, plan: Floats, rates: Floats, capacity: float) -> None:
+    """Update the running mean of a link's rates, cut to fit if its capacity has fallen."""
+    _average(tuning.smoothing, plan, rates)
     load = 0.0
     for d in range(len(rates)):
-        sent[d] = _flushed(sent[d] + tuning.smoothing * (rates[d] - sent[d]))
-        load += sent[d]
+        load += plan[d]
     if load > capacity:
         for d in range(len(rates)):
-            sent[d] *= capacity / load
+            plan[d] *= capacity / load
+
+
+@vector_kernel
+def _send(
+    plan: Floats, here: Floats, there: Floats, at_tail: Floats, at_head: Floats, sent: Floats
+) -> None:
+    """Trim the plan to what the tail can supply and the head can pass on."""
+    for d in range(len(plan)):
+        sent[d] = plan[d] * here[SUPPLIES, d] * there[ACCEPTS, d]
+    for d in range(len(plan)):
+        at_head[COMING, d] += plan[d] * here[SUPPLIES, d]
+    for d in range(len(plan)):
+        at_tail[GOING, d] += plan[d] * there[ACCEPTS, d]
 
 
 @vector_kernel
@@ -187,6 +209,7 @@ def add_sources(
     sources: Ints,
     columns: Ints,
     rates: Floats,
+    plans: Floats,
     sizes: Floats,
     yields: Floats,
     steps: Floats,
@@ -201,6 +224,7 @@ def add_sources(
         total[INFLOW, d] += rates[flow]
         total[EXCESS, d] += rates[flow]
         total[STEPS, d] += steps[flow]
+        total[COMING, d] += plans[flow]
 
 
 @vector_kernel
@@ -209,16 +233,16 @@ def move_nodes(
     degrees: Ints,
     plasticity: Floats,
     totals: Floats,
-    anchored_excess: Floats,
-    anchored_prices: Floats,
+    excesses: Floats,
+    price_points: Floats,
     prices: Floats,
     messages: Floats,
 ) -> None:
     """Step each node's prices, write its next message, and clear its totals."""
     for node in range(len(degrees)):
         total, message, price = totals[node], messages[node], prices[node]
-        point, mean = anchored_prices[POINT, node], anchored_prices[MEAN, node]
-        excess = anchored_excess[POINT, node]
+        point, mean = price_points[POINT, node], price_points[MEAN, node]
+        excess = excesses[node]
         kept = (1.0 - tuning.memory) / max(degrees[node], 1)
         balancing = tuning.balancing * plasticity[node]
         for d in range(len(price)):
@@ -236,8 +260,13 @@ def move_nodes(
             weight = total[WEIGHT, d] + _TINY
             message[YIELD, d] = total[YIELD, d] / weight
             message[VOLUME, d] = max(total[VOLUME, d] / weight, total[INFLOW, d])
-        relax(tuning, excess, anchored_excess[MEAN, node], total[EXCESS])
-        relax(tuning, point, mean, price)
+        for d in range(len(price)):
+            coming, going = total[COMING, d] + _TINY, total[GOING, d] + _TINY
+            message[ACCEPTS, d] = max(min(going, coming) / coming, tuning.least_share)
+            message[SUPPLIES, d] = max(min(going, coming) / going, tuning.least_share)
+        overshoot(tuning, excess, total[EXCESS])
+        overshoot(tuning, point, price)
+        _average(tuning.averaging, mean, point)
         for d in range(len(price)):
             message[PRICE, d], message[UNREST, d] = point[d], abs(point[d] - mean[d])
         for row in range(len(total)):
@@ -260,13 +289,15 @@ def _follow(step: float, wanted: float, speed: float) -> float:
 
 
 @vector_kernel
-def relax(tuning: Tuning, point: Floats, mean: Floats, latest: Floats) -> None:
-    """Overshoot the latest value, then pull back towards the running mean, which damps swings."""
+def overshoot(tuning: Tuning, point: Floats, latest: Floats) -> None:
     for k in range(len(point)):
-        value = point[k] + tuning.relaxation * (latest[k] - point[k])
-        value += tuning.pull * (mean[k] - value)
-        average = mean[k] + tuning.averaging * (value - mean[k])
-        point[k], mean[k] = _flushed(value), _flushed(average)
+        point[k] = _flushed(point[k] + tuning.relaxation * (latest[k] - point[k]))
+
+
+@vector_kernel
+def _average(weight: float, mean: Floats, latest: Floats) -> None:
+    for k in range(len(mean)):
+        mean[k] = _flushed(mean[k] + weight * (latest[k] - mean[k]))
 
 
 @vector_kernel
