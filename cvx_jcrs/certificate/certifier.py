@@ -19,6 +19,7 @@ from cvx_jcrs.routing.decomposition import cancel_cycles, strip_paths
 from cvx_jcrs.routing.given import router_for
 from cvx_jcrs.routing.paths import PathSet
 from cvx_jcrs.support.arrays import Bools, Floats, clipped, dot, ratio
+from jcrs_oracles.runtime.work import Work
 
 _SWEEPS = 3
 
@@ -35,11 +36,12 @@ class Certifier:
     stranded : (F,) the flows that have no path, or no budget.
     utility : the model's, with a ceiling on the flows that are stranded or that the ray carries.
     floors : (F,) what each flow must send, by its box or by the least t.
+    work : what the oracles' exact searches may spend, which a method can ration.
     first_guess : a method's starting point, for `salvage`. Early iterates are often worse.
     """
 
     def __init__(self, model: Model) -> None:
-        self.model, self.router = model, router_for(model)
+        self.model, self.router, self.work = model, router_for(model), Work()
         net, region = model.topology, model.region
         self.stranded = np.isinf(self.router.cheapest(np.ones(net.n_links)).costs)
         self.stranded |= region.allowances(region.peaks(1.0), net.n_flows) == 0
@@ -162,7 +164,9 @@ class Certifier:
     def quote(self, prices: Floats) -> Quote:
         """A true quote, at the nearest prices that are in the model's `price_range`."""
         prices = clipped(prices, *self.model.price_range)
-        return Quote(prices, self.cheapest(prices)[1], self.model.region.earnings(prices))
+        return Quote(
+            prices, self.cheapest(prices)[1], self.model.region.earnings(prices, self.work)
+        )
 
     def offer_quote(self, quote: Quote, preferred_within: float = -1.0) -> None:
         """Keep the quote's bound if it is the best so far, or gives a gap within the preference."""
@@ -188,7 +192,7 @@ class Certifier:
         direction = direction / direction.max()
         cut = (direction > 0.5).astype(float)
         for prices in (cut, np.where(direction > 1e-3, direction, 0.0), np.maximum(direction, 0.0)):
-            earnings = region.earnings(prices)
+            earnings = region.earnings(prices, self.work)
             if paths is not None:
                 known = paths.flow_minima(paths.prices(region, prices))
                 owed, income = self.ledger(
@@ -196,10 +200,14 @@ class Certifier:
                 )
                 if owed < income * (1 - ROUNDING):
                     continue
-            quote = Quote(prices, self.cheapest(prices, tolled=False)[1], earnings)
-            if self._blocks(quote):
-                self.obstacle = quote
+            self.offer_obstacle(Quote(prices, self.cheapest(prices, tolled=False)[1], earnings))
+            if self.obstacle:
                 return
+
+    def offer_obstacle(self, quote: Quote) -> None:
+        """Keep a quote without tolls if it proves that the floors do not fit."""
+        if self.point is None and self._blocks(quote):
+            self.obstacle = quote
 
     def salvage(self, other: Certifier | None) -> None:
         """For a run cut short: try the first guess, and what another run on the model found."""

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from cvx_jcrs.support.arrays import NO_ENTRIES, Entries, Floats, Ints, dot, entries_of, same_entries
 from jcrs_oracles import Oracle, RateTable
 from jcrs_oracles.fixed_rate import solve_in_time
+from jcrs_oracles.runtime.work import Work
 
 Draws = tuple[tuple[tuple[float, int], ...], ...]
 
@@ -211,10 +212,10 @@ class Region:
                 supply[channel.rows] += channel.scale * dot(used.shares, used.rates)
         return supply
 
-    def earnings(self, prices: Floats) -> Floats:
+    def earnings(self, prices: Floats, work: Work | None = None) -> Floats:
         """For each channel, a proved bound on what a unit of its time earns at row prices ≥ 0."""
         return np.array(
-            [c.scale * solve_in_time(c.oracle, prices[c.rows]).bound for c in self.channels]
+            [c.scale * solve_in_time(c.oracle, prices[c.rows], work).bound for c in self.channels]
         )
 
     def income(self, prices: Floats, earnings: Floats) -> tuple[float, float]:

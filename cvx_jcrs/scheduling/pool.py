@@ -11,9 +11,12 @@ from cvx_jcrs.core.region import Channel, Region, TimeShares
 from cvx_jcrs.core.scaling import coarse
 from cvx_jcrs.support.arrays import Bools, Floats, Ints, dot, group_sums
 from jcrs_oracles.fixed_rate import solve_in_time
+from jcrs_oracles.runtime.work import Work
 
 # A schedule must beat the pool by more than rounding error to join it.
 _IMPROVEMENT = 1 + 1e-10
+# A large mesh needs many unlike schedules, so the heuristics also improve some that are in use.
+_USED_PER_HINT, _MOST_HINTS, _GOLDEN = 12, 15, 0.618033988749895
 
 
 class _Member(NamedTuple):
@@ -56,7 +59,7 @@ class SchedulePool:
             [c.stretched for c in region.channels] + [True] * stretching, bool
         )
         self.channels: Ints = np.zeros(0, dtype=np.int64)
-        self.shares, self.searches = np.zeros(0), 0
+        self.shares, self.searches, self._turn = np.zeros(0), 0, 0
         self.origins: Ints = np.zeros(0, dtype=np.int64)
         self._idle: Ints = np.zeros(0, dtype=np.int64)
         self._members: list[_Member] = []
@@ -123,6 +126,13 @@ class SchedulePool:
                 self._insert(c, _serving(channel, waiting), share=0.0)
         self._select(np.argsort(self.channels, kind="stable"))
 
+    def fill(self, usage: tuple[TimeShares, ...]) -> None:
+        """Start with these schedules and shares."""
+        for c, used in enumerate(usage):
+            self._insert(c, list(used.rates), used.shares)
+        self._insert_stretch(1.0)
+        self._select(np.arange(len(self)))
+
     def adopt(self, other: SchedulePool) -> None:
         """Start with the schedules and shares of a pool on the same channels."""
         for channel, member, share in zip(
@@ -134,7 +144,7 @@ class SchedulePool:
         self._select(np.arange(len(self)))
 
     def renew(
-        self, prices: Floats, exact: bool, patience: int | None = None
+        self, prices: Floats, exact: bool, patience: int | None = None, work: Work | None = None
     ) -> tuple[Floats, bool]:
         """Add the schedules that beat the pool at these prices, and say whether there were any.
 
@@ -151,10 +161,10 @@ class SchedulePool:
             weights = prices[channel.rows]
             best = self.starts[c] + earnings[self.starts[c] : self.starts[c + 1]].argmax()
             if exact:
-                answer = solve_in_time(channel.oracle, weights)
+                answer = solve_in_time(channel.oracle, weights, work)
                 found = answer.rates[None]
             else:
-                found = channel.oracle.candidates(weights, self._members[best].answer)
+                found = channel.oracle.candidates(weights, self._hints(best, running))
             offers = channel.scale * dot(found, weights)
             better = {r.tobytes(): r for r in found[offers > earnings[best] * _IMPROVEMENT]}
             self._insert(c, list(better.values()), share=0.0)
@@ -166,7 +176,14 @@ class SchedulePool:
         self._select(order)
         return most, grew
 
-    def _insert(self, channel: int, answers: list[Floats], share: float) -> None:
+    def _hints(self, best: int, running: Bools) -> Floats:
+        """The best schedule, and where its channel runs many, a few of those, others each time."""
+        used = np.flatnonzero(running & (self.channels[: len(running)] == self.channels[best]))
+        count, self._turn = min(len(used) // _USED_PER_HINT, _MOST_HINTS), self._turn + 1
+        places = (np.arange(count) + self._turn * _GOLDEN % 1) * len(used) / max(count, 1)
+        return np.array([self._members[k].answer for k in (best, *used[places.astype(int)])])
+
+    def _insert(self, channel: int, answers: list[Floats], share: Floats | float) -> None:
         """Append schedules. The sparse arrays are out of date until `_select` is called."""
         rows, scale = self.region.channels[channel].rows, self.region.channels[channel].scale
         for answer in answers:
@@ -182,7 +199,7 @@ class SchedulePool:
             self._members.append(_Member(stretch, stretch.nonzero()[0], stretch[stretch > 0]))
             self._extend(len(self.region.channels), 1, level)
 
-    def _extend(self, channel: int, count: int, share: float) -> None:
+    def _extend(self, channel: int, count: int, share: Floats | float) -> None:
         self.channels = np.append(self.channels, np.full(count, channel))
         self.shares = np.append(self.shares, np.full(count, share))
         self.origins = np.append(self.origins, np.full(count, -1))

@@ -116,6 +116,17 @@ class Columns:
         twin.pool.searches = self.pool.searches
         return twin
 
+    def seen_by(self, scaled: Scaled, prices: Floats, pool: SchedulePool | None = None) -> Columns:
+        """A warm start for a model with these flows and links but other rows, at their prices."""
+        twin, model = copy.copy(self), scaled.model
+        if pool is None:
+            pool = SchedulePool(model.region, model.stretching is not None)
+            pool.cover(np.zeros(0, bool))
+        if self.pool.level is not None:
+            pool.stretch_to(self.pool.level)
+        twin._scaled, twin.prices, twin.pool = scaled, prices, pool
+        return twin
+
     @property
     def entries(self) -> int:
         """How many links the paths have in all."""
@@ -165,11 +176,13 @@ class Columns:
         cheapest, costs = certifier.cheapest(prices)
         earned, grew = self.pool.renew(prices, exact=False, patience=patience)
         wireless = self.pool.region.wireless
-        if wireless and grew and not (exact or lazy):
-            exact = certifier.gap_at(Quote(prices, costs, earned)) <= tol
+        exact &= certifier.work.ready
+        if wireless and not (exact or lazy):
+            if exact := not grew or certifier.gap_at(Quote(prices, costs, earned)) <= tol:
+                certifier.work.advance()
         if exact or not (grew if wireless else lazy):
             try:
-                earned, more = self.pool.renew(prices, exact=True)
+                earned, more = self.pool.renew(prices, exact=True, work=certifier.work)
             except KeyboardInterrupt:
                 # This may have been the first search for a bound, and a cheap one beats none.
                 if all(can_hurry(channel.oracle) for channel in self.pool.region.channels):

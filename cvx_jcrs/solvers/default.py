@@ -23,18 +23,27 @@ _NEAR, _FEW_STEPS, _MANY_STEPS = 1e-3, 10, 40
 # Going on past tol is cheap if it should take this long, or as long as getting there did. It may
 # overrun so many times, and search exactly for so many schedules, or as many as before.
 _CHEAP_SECONDS, _OVERRUN, _CHEAP_SEARCHES = 1.0, 10, 30
+# The oracles' exact searches get as long as the iterations take, and so much more at the start and
+# for each round, whose heuristics take about that where the search is hard.
+_FIRST_SEARCH_SECONDS, _SEARCH_SECONDS = 0.5, 0.01
 
 
 class Default:
-    """``previous`` holds the paths, schedules and prices to start from, if they fit."""
+    """``previous`` holds the paths, schedules and prices to start from, if they fit.
+
+    Attributes
+    ----------
+    spent : the seconds that its work so far should have taken.
+    """
 
     def __init__(
         self, scaled: Scaled, certifier: Certifier, settings: Settings, previous: Columns | None
     ) -> None:
-        self._certifier, self._settings = certifier, settings
+        self.certifier, self._settings = certifier, settings
+        certifier.work.left = min(certifier.work.left, _FIRST_SEARCH_SECONDS)
         self._first_order = PathSplitting(scaled, certifier, settings.tol, previous)
         self._newton: InteriorPoint | None = None
-        self._spent = self._retry = 0.0  # seconds so far, and before which Newton is not retried
+        self.spent = self._retry = 0.0  # Newton is not retried before the second
         self._rounds: list[tuple[float, float]] = []  # the seconds and the gap after each
         self._allowance: tuple[float, int] | None = None  # of seconds and of searches, past tol
         self._iterations = self._failures = 0
@@ -60,59 +69,63 @@ class Default:
         if not (self._settings.refine and self._newton) or self._newton.done:
             return False
         seconds, searches = self._allowance or (math.inf, math.inf)
-        affordable = self._spent < seconds and self.columns.pool.searches < searches
-        return affordable and not self._certifier.ray
+        affordable = self.spent < seconds and self.columns.pool.searches < searches
+        return affordable and not self.certifier.ray
 
     def advance(self, most: int) -> int:
         self._iterations += (count := self._current.advance(most))
         return count
 
     def check(self, last: bool) -> tuple[float, float]:
-        residuals, certifier = self._current.check(last), self._certifier
+        certifier, before = self.certifier, self.spent
+        if last:
+            certifier.work.advance()
+        residuals = self._current.check(last)
         count, self._iterations = self._iterations, 0
         within = certifier.within(self._settings.tol)
         if self._newton:
-            seconds = newton_seconds(self.columns, self._certifier.model)
-            self._spent += seconds if seconds < math.inf else 0.0
+            seconds = newton_seconds(self.columns, self.certifier.model)
+            self.spent += seconds if seconds < math.inf else 0.0
             if self._newton.failed or seconds == math.inf:
                 self._newton, self._failures = None, self._failures + 1
-                self._retry = 2 * self._spent * (self._failures > 1)
+                self._retry = 2 * self.spent * (self._failures > 1)
         else:
-            self._spent += first_order_seconds(self.columns, self._first_order.model, count)
-            self._rounds.append((self._spent, certifier.gap))
+            self.spent += first_order_seconds(self.columns, self._first_order.model, count)
+            self._rounds.append((self.spent, certifier.gap))
             ended = last or certifier.infeasible or certifier.unbounded
             if not ended and len(self.columns.paths) and self._newton_pays(within):
                 self._newton = self._second_order()
+        certifier.work.left += self.spent - before + _SEARCH_SECONDS
         if within and self._allowance is None:
             searches = self.columns.pool.searches
             self._allowance = (
-                self._spent + _OVERRUN * max(_CHEAP_SECONDS, self._spent),
+                self.spent + _OVERRUN * max(_CHEAP_SECONDS, self.spent),
                 searches + max(_CHEAP_SEARCHES, searches),
             )
         return residuals
 
     def _second_order(self) -> InteriorPoint:
         """Floors that leave next to no room can defeat rounded data, so a retry does without."""
-        certifier, settings, rounded = self._certifier, self._settings, not self._failures
+        certifier, settings, rounded = self.certifier, self._settings, not self._failures
         given = replace(certifier.model, utility=certifier.utility)
         model = self._first_order.model if rounded else given
         tol = None if settings.refine else settings.tol
         return InteriorPoint(self.columns.copy(rounded), model, certifier, tol)
 
     def _newton_pays(self, within: bool) -> bool:
-        gap, settings = self._certifier.gap, self._settings
-        if (within and not settings.refine) or (self._spent < self._retry and not within):
+        gap, settings = self.certifier.gap, self._settings
+        if (within and not settings.refine) or (self.spent < self._retry and not within):
             return False
         few = gap <= _NEAR and not self.columns.pool.region.wireless
         # The early rounds gather paths, and say little of the pace to come.
-        worth = 0.0 if within else min(self._spent * (4 if few else 1), self._remaining())
+        worth = 0.0 if within else min(self.spent * (4 if few else 1), self._remaining())
         if settings.refine and gap <= _NEAR:
-            worth = max(worth, _CHEAP_SECONDS, self._spent)
+            worth = max(worth, _CHEAP_SECONDS, self.spent)
         worth /= _FEW_STEPS if few else _MANY_STEPS
         # The second count takes longer than it is worth while even the first is too much.
         if least_newton_seconds(self.columns) > worth:
             return False
-        return newton_seconds(self.columns, self._certifier.model) <= worth
+        return newton_seconds(self.columns, self.certifier.model) <= worth
 
     def _remaining(self) -> float:
         """The seconds that first-order rounds would still take, at the pace of the last third."""

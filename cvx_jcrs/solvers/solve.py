@@ -9,8 +9,8 @@ import numpy as np
 from cvx_jcrs.certificate.result import Result
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.scaling import Scaled
-from cvx_jcrs.solvers.default import Default
 from cvx_jcrs.solvers.driver import Run, run, uninterrupted
+from cvx_jcrs.solvers.outside_in import OutsideIn
 from cvx_jcrs.solvers.settings import Settings
 from cvx_jcrs.solvers.uzawa.method import UzawaMethod
 from jcrs_oracles.runtime.clock import clock
@@ -27,8 +27,8 @@ def solve(model: Model, settings: Settings, previous: Run | None = None) -> Run:
     last = previous.method if warm and previous else None
     if settings.runs_uzawa:
         return _run_uzawa(model, settings, last if isinstance(last, UzawaMethod) else None)
-    columns = last.columns if isinstance(last, Default) else None
-    return run(model, settings, "path-halpern", lambda s, c: Default(s, c, settings, columns))
+    columns = last.columns if isinstance(last, OutsideIn) else None
+    return run(model, settings, "path-halpern", lambda s, c: OutsideIn(s, c, settings, columns))
 
 
 def _run_uzawa(model: Model, settings: Settings, state: UzawaMethod | None) -> Run:

@@ -59,9 +59,13 @@ class Oracle(ABC):
     def candidates(self, weights: ArrayLike, hint: ArrayLike | None = None) -> Floats:
         """Cheap schedules of high weight, shape (k, L); k may be 0. They prove nothing.
 
-        ``hint`` is a known good schedule, which the oracle may try to improve.
+        ``hint`` is a known good schedule, or several with the best first, for it to improve.
         """
-        start = None if hint is None else self._vector(hint, "hint")
+        start = None
+        if hint is not None:
+            several = np.ndim(hint) == 2 and len(np.asarray(hint))
+            rows = np.asarray(hint) if several else [hint]
+            start = np.array([self._vector(row, "hint") for row in rows])
         return self._candidates(self._vector(weights, "weights"), start)
 
     def cuts(self, load: ArrayLike, least: float = 0.0) -> sparse.csr_array:

@@ -17,7 +17,9 @@ from jcrs_oracles.base import Bools, Floats, Ints
 from jcrs_oracles.fixed_rate import WORK_LIMIT, FixedRate
 from jcrs_oracles.links import Links
 from jcrs_oracles.runtime.deadline import OutOfTime
+from jcrs_oracles.runtime.work import Work
 from jcrs_oracles.search.diagram import Diagram, build_diagram
+from jcrs_oracles.search.exact import heaviest
 from jcrs_oracles.search.graph import ConflictGraph
 from jcrs_oracles.search.matching import Matchings
 from jcrs_oracles.search.program import Program
@@ -41,25 +43,27 @@ class _Pairwise(FixedRate):
         ]
         return self._rates(choices, np.zeros(self.n_links))
 
-    def _search(self, scores: Ints, exact: bool) -> tuple[Ints, int]:
+    def _search(self, scores: Ints, work: Work | None) -> tuple[Ints, int]:
         graph, links = self._graph, self._graph.heaviest(scores)
         scores = scores[links]
-        if exact:
-            chosen, bound = self._heaviest_set(scores)
-            if scores[chosen].sum() >= bound:
-                return links[graph.complete(scores, chosen)], bound
+        if work is None:
+            chosen, bound = graph.local_optimum(scores), int(scores.clip(0).sum())
         else:
-            chosen, bound = np.zeros(graph.size, dtype=bool), int(scores.clip(0).sum())
-        return links[graph.local_optimum(scores, chosen)], min(bound, graph.cover_bound(scores))
+            chosen, bound = self._heaviest_set(scores, work)
+        if scores[chosen].sum() < bound:
+            bound = min(bound, graph.cover_bound(scores))
+        return links[graph.complete(scores, chosen)], bound
 
     def _guess(self, scores: Ints, start: Ints, turn: int) -> Ints:
         links = self._graph.heaviest(scores)
         scores = scores[links]
         return links[self._graph.complete(scores, self._heavy_set(scores, start, turn))]
 
-    def _heaviest_set(self, scores: Ints) -> tuple[Bools, int]:
+    def _heaviest_set(self, scores: Ints, work: Work) -> tuple[Bools, int]:
         if self._diagram is None:
-            return self._program.solve(scores)
+            model = self._graph.adjacency, None, lambda: self._program
+            start = self._graph.local_optimum(scores)
+            return heaviest(*model, scores, start, self._work_limit, work)
         chosen = self._diagram.solve(scores)
         return chosen, int(scores[chosen].sum())
 
@@ -71,7 +75,7 @@ class _Pairwise(FixedRate):
         on = np.zeros(self.n_links, dtype=bool)
         on[start] = True
         seed = np.logical_or.reduceat(on[graph.members], graph.member_starts[:-1])
-        return graph.local_optimum(scores, seed)
+        return graph.improved(scores, seed, turn)
 
     @cached_property
     def _diagram(self) -> Diagram | None:
@@ -79,7 +83,7 @@ class _Pairwise(FixedRate):
 
     @cached_property
     def _program(self) -> Program:
-        return Program(self._graph.size, self._graph.cliques, self._work_limit)
+        return Program(self._graph.size, self._graph.cliques)
 
 
 class Conflicts(_Pairwise):
@@ -94,7 +98,7 @@ class Conflicts(_Pairwise):
     wired : iterable of links, or one boolean per link
         Links that neither cause nor suffer interference.
     work_limit : float
-        Effort per call, in CP-SAT's deterministic seconds. Past it, `solve` returns the best
+        Effort per call, in deterministic seconds, as CP-SAT's. Past it, `solve` returns the best
         schedule found, with a bound that still holds.
     """
 
@@ -177,9 +181,9 @@ class KHop(_Pairwise):
         firsts = self._graph.members[self._graph.member_starts[:-1]]
         self._matchings: Matchings | None = Matchings(links.ends[firsts]) if k == 1 else None
 
-    def _heaviest_set(self, scores: Ints) -> tuple[Bools, int]:
+    def _heaviest_set(self, scores: Ints, work: Work) -> tuple[Bools, int]:
         if self._matchings is None:
-            return super()._heaviest_set(scores)
+            return super()._heaviest_set(scores, work)
         chosen = self._matchings.heaviest(scores)
         return chosen, int(scores[chosen].sum())
 

@@ -13,10 +13,11 @@ from scipy import sparse
 from jcrs_oracles.base import Answer, Floats, Ints, Oracle, quantize
 from jcrs_oracles.links import Links
 from jcrs_oracles.runtime.deadline import OutOfTime, check_time
+from jcrs_oracles.runtime.work import Work
 from jcrs_oracles.search.cuts import cliques
 from jcrs_oracles.search.graph import ConflictGraph
 
-# In CP-SAT's deterministic seconds, which count operations and so do not depend on the machine.
+# In deterministic seconds, which count operations and so do not depend on the machine.
 WORK_LIMIT = 30.0
 # More than this saves a solver few rounds, and makes each of them slower.
 _CANDIDATES = 8
@@ -39,28 +40,31 @@ class FixedRate(Oracle):
         self._work_limit = float(work_limit)
 
     @abstractmethod
-    def _search(self, scores: Ints, exact: bool) -> tuple[Ints, int]:
-        """The radio links of a maximal schedule, and a bound on every schedule's score."""
+    def _search(self, scores: Ints, work: Work | None) -> tuple[Ints, int]:
+        """The radio links of a maximal schedule, and a bound on every schedule's score.
+
+        Without ``work`` to draw on, only heuristics run.
+        """
 
     @abstractmethod
     def _guess(self, scores: Ints, start: Ints, turn: int) -> Ints:
         """The radio links of a heavy maximal schedule, found quickly, perhaps from ``start``."""
 
     def _solve(self, weights: Floats, exact: bool = True) -> Answer:
-        answer, proved = self._best_found(weights, exact)
+        answer, proved = self._best_found(weights, Work() if exact else None)
         if exact and not proved:
             # The caller may be a user's oracle, which would pass a hurried answer off as the best.
             check_time()
         return answer
 
-    def _best_found(self, weights: Floats, exact: bool) -> tuple[Answer, bool]:
+    def _best_found(self, weights: Floats, work: Work | None) -> tuple[Answer, bool]:
         """The answer within the limits on work and time, and whether it is proved the best."""
         values = weights * self.peak_rates
         scores, unit = quantize(np.where(self.wired, 0.0, values))
         try:
-            radios, bound = self._search(scores, exact)
+            radios, bound = self._search(scores, work)
         except OutOfTime:
-            radios, bound = self._search(scores, exact=False)
+            radios, bound = self._search(scores, None)
         # What rounding took from each radio link, and all that the wired ones carry.
         unscored = np.maximum(values - unit * np.maximum(scores, 0), 0.0).sum()
         rates = self._rates([radios], weights)[0]
@@ -68,18 +72,28 @@ class FixedRate(Oracle):
         return answer, bool(scores[radios].sum() >= bound)
 
     def _candidates(self, weights: Floats, hint: Floats | None) -> Floats:
-        scores, _ = quantize(np.where(self.wired, 0.0, weights * self.peak_rates))
-        start = np.flatnonzero([] if hint is None else (hint > 0) & (scores >= 0) & ~self.wired)
+        scores, hints = self._scores(weights), [] if hint is None else list(hint)
+        start = self._radios_of(hints[0], scores) if hints else np.arange(0)
         guesses = [self._guess(scores, start, 0)]
         # Once a solver uses a schedule, the prices of its links fall, by about as much as it beat
         # the hint. Marking them down finds the schedules that the solver would ask for next.
         best = int(scores[guesses[0]].sum())
         gain = best - int(scores[start].sum())
         halvings = max((best // gain).bit_length(), 2) if gain > 0 and len(start) else 5
-        for turn in range(1, _CANDIDATES):
-            scores[guesses[-1]] -= scores[guesses[-1]] >> halvings
-            guesses.append(self._guess(scores, guesses[-1], turn))
+        for turn in range(1, max(_CANDIDATES, len(hints))):
+            fresh = guesses[-1]
+            if 1 < turn < len(hints):  # unlike schedules have only their changes in common
+                fresh = np.setdiff1d(fresh, start, assume_unique=True)
+            scores[fresh] -= scores[fresh] >> halvings
+            start = self._radios_of(hints[turn], scores) if turn < len(hints) else guesses[-1]
+            guesses.append(self._guess(scores, start, turn))
         return self._rates(list({guess.tobytes(): guess for guess in guesses}.values()), weights)
+
+    def _scores(self, weights: Floats) -> Ints:
+        return quantize(np.where(self.wired, 0.0, weights * self.peak_rates))[0]
+
+    def _radios_of(self, rates: Floats, scores: Ints) -> Ints:
+        return np.flatnonzero((rates > 0) & (scores >= 0) & ~self.wired)
 
     def _cuts(self, load: Floats) -> sparse.csr_array:
         if not can_hurry(self):
@@ -117,10 +131,19 @@ def can_hurry(oracle: Oracle) -> TypeGuard[FixedRate]:
     return isinstance(oracle, FixedRate) and type(oracle).__module__.startswith("jcrs_oracles.")
 
 
-def solve_in_time(oracle: Oracle, weights: Floats) -> Answer:
-    """``oracle.solve``, which at the deadline settles for any schedule and any true bound."""
+def quick_schedule(oracle: Oracle, weights: Floats, hint: Floats, turn: int) -> Floats:
+    """One heavy schedule, as cheaply as the oracle can find it."""
+    model = oracle._model if isinstance(oracle, Greedy) else oracle
+    if not can_hurry(model):
+        return oracle(weights)
+    scores = model._scores(weights)
+    return model._rates([model._guess(scores, model._radios_of(hint, scores), turn)], weights)[0]
+
+
+def solve_in_time(oracle: Oracle, weights: Floats, work: Work | None = None) -> Answer:
+    """``oracle.solve``, which settles for any true bound at the deadline, or if ``work`` ends."""
     if can_hurry(oracle):
-        return oracle._best_found(oracle._vector(weights, "weights"), exact=True)[0]
+        return oracle._best_found(oracle._vector(weights, "weights"), work or Work())[0]
     try:
         return oracle.solve(weights)
     except OutOfTime:

@@ -14,6 +14,8 @@ from jcrs_oracles.base import Bools, Floats, Ints, frozen
 from jcrs_oracles.fixed_rate import WORK_LIMIT, FixedRate
 from jcrs_oracles.links import Links
 from jcrs_oracles.runtime.deadline import seconds_left
+from jcrs_oracles.runtime.work import Work
+from jcrs_oracles.search.exact import heaviest
 from jcrs_oracles.search.graph import ConflictGraph
 from jcrs_oracles.search.program import Program
 
@@ -124,16 +126,16 @@ class SINR(FixedRate):
                 return self._rates(found, np.zeros(self.n_links))
         return None
 
-    def _search(self, scores: Ints, exact: bool) -> tuple[Ints, int]:
-        all_scores, scores = scores, scores[self._radios]
-        chosen, bound = np.zeros(len(scores), dtype=bool), int(scores.clip(0).sum())
-        if exact:
-            chosen, bound = self._program.solve(scores, self._feasible)
-        chosen = self._pack(scores, chosen, improve=scores[chosen].sum() < bound)
-        if scores[chosen].sum() < bound:
-            bound = min(
-                bound, self._graph.cover_bound(all_scores[self._graph.heaviest(all_scores)])
-            )
+    def _search(self, scores: Ints, work: Work | None) -> tuple[Ints, int]:
+        own = scores[self._radios]
+        chosen = self._pack(own, np.zeros(len(own), dtype=bool), improve=True)
+        bound = int(own.clip(0).sum())
+        if work is not None:
+            model = self._fatal, self._costs, lambda: self._program
+            chosen, bound = heaviest(*model, own, chosen, self._work_limit, work)
+            chosen = self._pack(own, chosen, improve=own[chosen].sum() < bound)
+        if own[chosen].sum() < bound:
+            bound = min(bound, self._graph.cover_bound(scores[self._graph.heaviest(scores)]))
         return self._radios[chosen], bound
 
     def _guess(self, scores: Ints, start: Ints, turn: int) -> Ints:
@@ -158,8 +160,13 @@ class SINR(FixedRate):
         return bool((self._costs[chosen].sum(axis=0)[chosen] <= 1).all())
 
     @cached_property
+    def _fatal(self) -> sparse.csr_array:
+        """The pairs of radios that rule each other out."""
+        return sparse.csr_array(self._costs == _FATAL)
+
+    @cached_property
     def _graph(self) -> ConflictGraph:  # type: ignore[override]
-        where = tuple(self._radios[np.argwhere(self._costs == _FATAL).T])
+        where = tuple(self._radios[np.array(self._fatal.nonzero())])
         fatal = sparse.csr_array((np.ones(len(where[0])), where), (self.n_links,) * 2)
         return ConflictGraph(fatal, self._radios)
 
@@ -167,7 +174,7 @@ class SINR(FixedRate):
     def _program(self) -> Program:
         groups = [self._radios.searchsorted(group) for group in self._graph.groups]
         cliques = [np.concatenate([groups[v] for v in c]).tolist() for c in self._graph.cliques]
-        program = Program(len(self._radios), cliques, self._work_limit)
+        program = Program(len(self._radios), cliques, self._feasible)
         for link, costs in enumerate(self._costs.T):
             program.add_budget(link, np.where(costs == _FATAL, 0.0, costs))
         return program

@@ -11,6 +11,9 @@ from scipy import sparse
 from jcrs_oracles.base import Bools, Ints
 from jcrs_oracles.runtime.deadline import OutOfTime, check_time
 
+# Later passes of the local search seldom find anything.
+_PASSES = 4
+
 
 def bits(mask: int) -> Iterator[int]:
     """The members of a set stored as the bits of an integer."""
@@ -105,14 +108,20 @@ class ConflictGraph:
 
         return complete(self.starts, self.neighbours, scores, self._by_degree, seed)
 
-    def local_optimum(self, scores: Ints, start: Bools) -> Bools:
-        """The better of what local search makes of the greedy set and of ``start``."""
-        from jcrs_oracles.search.kernels import complete, improve
+    def improved(self, scores: Ints, start: Bools, turn: int = 0) -> Bools:
+        """What local search makes of ``start``, filled up greedily. Each turn searches its way."""
+        from jcrs_oracles.search.kernels import complete
+        from jcrs_oracles.search.patch_kernels import patch_up
 
-        problem = (self.starts, self.neighbours, scores, np.argsort(-scores, kind="stable"))
-        seeds = [np.zeros_like(start), start] if start.any() else [start]
-        found = (complete(*problem, improve(*problem, complete(*problem, s))) for s in seeds)
-        return max(found, key=lambda chosen: scores[chosen].sum())
+        graph, order = (self.starts, self.neighbours, scores), np.argsort(-scores, kind="stable")
+        return complete(*graph, order, patch_up(*graph, complete(*graph, order, start), turn))
+
+    def local_optimum(self, scores: Ints) -> Bools:
+        """A heavy maximal independent set, which takes a few passes of `improved`."""
+        chosen = np.zeros(self.size, dtype=bool)
+        for turn in range(_PASSES):
+            chosen = self.improved(scores, chosen, turn)
+        return chosen
 
     def cover_bound(self, scores: Ints) -> int:
         """An upper bound on every independent set's score, from prices on cliques."""

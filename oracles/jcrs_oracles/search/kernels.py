@@ -7,9 +7,6 @@ import numpy as np
 from jcrs_oracles.base import Bools, Floats, Ints
 from jcrs_oracles.runtime.compile import compiled
 
-# Later passes of the local search seldom find anything.
-_PASSES = 4
-
 
 @compiled
 def heaviest_members(starts: Ints, members: Ints, scores: Ints) -> Ints:
@@ -33,77 +30,6 @@ def complete(starts: Ints, neighbours: Ints, scores: Ints, order: Ints, seed: Bo
                 chosen[v] = True
                 for i in range(starts[v], starts[v + 1]):
                     blocked[neighbours[i]] = True
-    return chosen
-
-
-@compiled
-def improve(starts: Ints, neighbours: Ints, scores: Ints, order: Ints, chosen: Bools) -> Bools:
-    """Local search: force a vertex in, evict its rivals, refill greedily, and keep any gain."""
-    n = len(scores)
-    chosen = chosen.copy()
-    rank = np.empty(n, np.int64)
-    rivals = np.zeros(n, np.int64)  # how many chosen neighbours each vertex has
-    for place in range(n):
-        v = order[place]
-        rank[v] = place
-        if chosen[v]:
-            for i in range(starts[v], starts[v + 1]):
-                rivals[neighbours[i]] += 1
-    # Marks hold the number of the move that set them, so they never need clearing.
-    barred = np.zeros(n, np.int64)
-    touched = np.zeros(n, np.int64)
-    left = np.zeros(n, np.int64)
-    freed = np.empty(n, np.int64)
-    flips = np.empty(n, np.int64)
-    move = 0
-    for _ in range(_PASSES):
-        improved = False
-        for v in order:
-            if scores[v] <= 0:
-                break
-            if chosen[v]:
-                continue
-            move += 1
-            gain, flips[0], n_flips, barred[v] = scores[v], v, 1, move
-            for i in range(starts[v], starts[v + 1]):
-                u = neighbours[i]
-                barred[u] = move
-                if chosen[u]:
-                    gain -= scores[u]
-                    flips[n_flips] = u
-                    n_flips += 1
-            n_freed = 0
-            for j in range(1, n_flips):
-                for i in range(starts[flips[j]], starts[flips[j] + 1]):
-                    u = neighbours[i]
-                    if barred[u] != move and scores[u] > 0:
-                        left[u] = (left[u] if touched[u] == move else rivals[u]) - 1
-                        touched[u] = move
-                        if left[u] == 0:
-                            freed[n_freed] = u
-                            n_freed += 1
-            while True:
-                best = -1
-                for j in range(n_freed):
-                    u = freed[j]
-                    if barred[u] != move and (best < 0 or rank[u] < rank[best]):
-                        best = u
-                if best < 0:
-                    break
-                gain += scores[best]
-                flips[n_flips], barred[best] = best, move
-                n_flips += 1
-                for i in range(starts[best], starts[best + 1]):
-                    barred[neighbours[i]] = move
-            if gain > 0:
-                improved = True
-                for j in range(n_flips):
-                    u = flips[j]
-                    chosen[u] = not chosen[u]
-                    for i in range(starts[u], starts[u + 1]):
-                        rivals[neighbours[i]] += 1 if chosen[u] else -1
-        if not improved:
-            break
     return chosen
 
 

@@ -32,12 +32,17 @@ _SETTINGS = {
 class Program:
     """Choose items of greatest total score. The rows are built once; only the scores change."""
 
-    def __init__(self, size: int, cliques: Iterable[list[int]], work_limit: float) -> None:
+    def __init__(
+        self,
+        size: int,
+        cliques: Iterable[list[int]],
+        feasible: Callable[[Bools], bool] | None = None,
+    ) -> None:
         from ortools.sat.python import cp_model
 
         self._model = cp_model.CpModel()
         self._items = [self._model.new_bool_var("") for _ in range(size)]
-        self._work_limit = work_limit
+        self._feasible = feasible
         for clique in cliques:
             check_time()
             self._model.add_at_most_one(self._items[i] for i in clique)
@@ -53,10 +58,8 @@ class Program:
             spent = sum(int(whole[i]) * self._items[i] for i in np.flatnonzero(whole))
             self._model.add(spent <= _BUDGET).only_enforce_if(self._items[item])
 
-    def solve(
-        self, scores: Ints, feasible: Callable[[Bools], bool] | None = None
-    ) -> tuple[Bools, int]:
-        """The best choice found within the limits on work and time, and a bound on every score.
+    def solve(self, scores: Ints, work: float) -> tuple[Bools, int, float]:
+        """The best choice found in time, a bound on every score, and the part of ``work`` used.
 
         A choice that fails ``feasible`` is ruled out with its supersets, and the search repeated.
         """
@@ -71,23 +74,23 @@ class Program:
         solver = cp_model.CpSolver()
         for name, value in _SETTINGS.items():
             setattr(solver.parameters, name, value)
-        bound, work = int(scores[wanted].sum()), self._work_limit
-        while work > 0 and bound > 0 and (seconds := seconds_left()):
-            solver.parameters.max_deterministic_time = work
+        bound, spent = int(scores[wanted].sum()), 0.0
+        while spent < work and bound > 0 and (seconds := seconds_left()):
+            solver.parameters.max_deterministic_time = work - spent
             solver.parameters.max_time_in_seconds = seconds
             status = interruptibly(partial(solver.solve, model), solver.stop_search)
+            response = solver.response_proto
+            # A tiny search reports almost no work, yet the repeats must end.
+            spent += max(response.deterministic_time, 1e-2)
             if status == cp_model.UNKNOWN:
                 break
             if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
                 raise RuntimeError(f"CP-SAT failed on a MaxWeight problem: {status}.")
-            response = solver.response_proto
             chosen = np.array(list(response.solution), dtype=bool)
             bound = min(bound, -response.inner_objective_lower_bound)
-            if feasible is None or feasible(chosen):
-                return chosen, bound
+            if self._feasible is None or self._feasible(chosen):
+                return chosen, bound, spent
             model.add_bool_or(
                 ~model.get_bool_var_from_proto_index(int(i)) for i in chosen.nonzero()[0]
             )
-            # A tiny search reports almost no work, yet the repeats must end.
-            work -= max(response.deterministic_time, 1e-2)
-        return np.zeros(len(scores), dtype=bool), bound
+        return np.zeros(len(scores), dtype=bool), bound, spent
