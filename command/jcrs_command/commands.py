@@ -21,7 +21,7 @@ from cvx_jcrs.support.files import write_atomically
 from jcrs_command import inputs, records, tables
 from jcrs_command.options import Simulate, Solve, Solving, Verify
 from jcrs_command.summary import Summary
-from jcrs_command.terminal import emit, follow_gap, noticing_ctrl_c, progress_bar
+from jcrs_command.terminal import emit, follow_gap, noticing_ctrl_c, progress_bar, tell
 from jcrs_oracles.runtime.clock import clock
 from jcrs_oracles.runtime.interrupts import holding_ctrl_c
 
@@ -63,7 +63,8 @@ def _solve(problem: cp.Problem, options: Solving) -> _Solved:
             progress=follow_gap(bar, _goal(options)),
         )
         result, seconds = jcrs.result(problem), clock() - start
-        if isinstance(options, Solve) and not options.no_paths and result.rates is not None:
+        traced = isinstance(options, Solve) and (options.gateways or not options.no_paths)
+        if traced and result.rates is not None:
             # The first paths may need a compile. Ctrl-C then must not cut the output in two.
             with suppress(KeyboardInterrupt), holding_ctrl_c():
                 result.paths(0)
@@ -72,23 +73,31 @@ def _solve(problem: cp.Problem, options: Solving) -> _Solved:
 
 
 def solve(options: Solve) -> Exit:
-    files, folder = tables.planned(options.csv, not options.no_paths), tables.folder_of(options.csv)
+    files = tables.planned(options.csv, not options.no_paths, options.frame is not None)
+    folder = tables.folder_of(options.csv)
     report = [] if options.report is None else [options.report]
     inputs.check_outputs([*files, *report], options, folder)
     net, problem = inputs.load(options)
     result, seconds, code = _solve(problem, options)
+    frame = None
+    if options.frame is not None and result.schedule is not None:
+        frame = result.schedule.frame(options.frame)
+        if not (options.json or folder):
+            tell("note", "the frame's slots are only in --json, and in a folder of --csv.")
     lines: Iterable[str]
     if options.json:
         about = records.heading("solve", net, options) | records.outcome(result, options)
-        lines = records.json_lines(about | records.solution(net, result, not options.no_paths))
+        lines = records.json_lines(
+            about | records.solution(net, result, frame, not options.no_paths)
+        )
     else:
         text = Summary(net, result.model.topology, options)
-        lines = chain(text.heading(), text.outcome(result, seconds), text.solution(result))
+        lines = chain(text.heading(), text.outcome(result, seconds), text.solution(result, frame))
     with _then_printing(lines):
         if folder:
             os.makedirs(folder, exist_ok=True)
         for path, table in files.items():
-            write_atomically(path, table(net, result))
+            write_atomically(path, table(net, result, frame))
         for path in report:
             write_atomically(path, render(result, net))
     return code

@@ -1,10 +1,23 @@
 """The command line. Importing `cvx_jcrs` loads CVXPY, so that waits until a command runs."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
-from jcrs_command.options import Simulate, Solve, Verify
+from jcrs_command.options import MARKED, Simulate, Solve, Verify
+
+
+class _Command(TyperCommand):
+    """Lets ``--gateways`` stand alone. Typer has no option whose value may be left out."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        following = [*args[1:], "--"]
+        filled = [
+            f"{word}={MARKED}" if word == "--gateways" and after.startswith("--") else word
+            for word, after in zip(args, following, strict=False)
+        ]
+        return super().parse_args(ctx, filled)
 
 
 def _run(options: Solve | Verify | Simulate, **_: object) -> None:
@@ -22,9 +35,9 @@ app = typer.Typer(
     epilog="Exit codes: 0 optimal, 1 failure, 2 bad input, 3 stopped at a limit, 4 infeasible, "
     "5 not verified, 130 interrupted.",
 )
-app.command("solve")(Solve)
-app.command("verify")(Verify)
-app.command("simulate")(Simulate)
+app.command("solve", cls=_Command)(Solve)
+app.command("verify", cls=_Command)(Verify)
+app.command("simulate", cls=_Command)(Simulate)
 
 
 def _print_version(wanted: bool) -> None:

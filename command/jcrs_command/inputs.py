@@ -2,51 +2,124 @@
 
 from __future__ import annotations
 
+import csv
 import math
 import os
 import warnings
 from dataclasses import fields
 
 import cvxpy as cp
+import numpy as np
 
 import cvx_jcrs as jcrs
-from cvx_jcrs.formats.read import FileNetwork, read_network, reread
+from cvx_jcrs.formats.read import FileNetwork, read_network, reread, with_paths
+from cvx_jcrs.formats.text.errors import count, some
 from cvx_jcrs.modeling.examples import NAMES
-from jcrs_command.options import Reading, Simulate, Solve, Verify
+from cvx_jcrs.support.arrays import Bools
+from cvx_jcrs.views.gateways import cut_off
+from jcrs_command.options import MARKED, Modeling, Reading, Simulate, Solve, Verify
+from jcrs_command.radios import Note, interference, name_nodes
 from jcrs_command.terminal import tell
 
 
 def load(options: Solve | Verify | Simulate) -> tuple[FileNetwork, cp.Problem]:
-    """Read the network, print its notes, and state its problem."""
-    _refuse_conflicts(options)
-    reading = {field.name: getattr(options, field.name) for field in fields(Reading)}
+    """Read the network, print its notes, and state its problem. The mesh fills in its options."""
     name = options.network
     # A folder of results may well be named after the example.
-    if os.path.exists(name) and not os.path.isdir(name):
-        net = read_network(name, options.flows, **reading)
-    elif name.lower() in NAMES:
-        net = reread(jcrs.example(name.lower()), options.flows, **reading)
-    else:
+    is_file = os.path.exists(name) and not os.path.isdir(name)
+    if not is_file and name.lower() not in NAMES:
         fault = "a folder" if os.path.isdir(name) else "no such file"
         raise ValueError(f"{name}: {fault}. Give a network file, or an example: {', '.join(NAMES)}")
-    for note in net.notes:
-        tell("note", note)
-    oracle = None if options.hops is None else jcrs.KHop(net, options.hops)
+    if not is_file and name.lower() == "mesh":
+        options.hops = options.hops if options.radios else 2
+        if options.gateways is None and options.flows is None:
+            options.gateways = MARKED
+    _refuse_conflicts(options)
+    reading = {field.name: getattr(options, field.name) for field in fields(Reading)}
+    reading |= {"gateways": _gateways(options.gateways), "direction": options.direction}
+    if is_file:
+        net = read_network(name, options.flows, **reading)
+    else:
+        net = reread(jcrs.example(name.lower()), options.flows, **reading)
+    _refuse_wider(options, several=options.gateways is not None and len(net.gateways) > 1)
+    notes = net.notes
+    for text in notes:
+        tell("note", text)
+
+    def note(text: str) -> None:
+        notes.append(text)
+        tell("note", text)
+
+    oracle = interference(net, options, note)
+    if oracle is not None and not (live := oracle.peak_rates > 0).all():
+        net = _without_dead_links(net, live, options, note)
     alpha = 1.0 if options.alpha is None else options.alpha
     with warnings.catch_warnings(record=True, action="ignore") as assumed:
         warnings.simplefilter("always", jcrs.JCRSWarning)
         problem = net.problem(alpha, oracle, options.objective, options.paths)
     for warning in assumed:
-        net.notes.append(str(warning.message))
-        tell("note", warning.message)
+        note(str(warning.message))
     return net, problem
 
 
+def _gateways(text: str | None) -> bool | list[str]:
+    if text is None or text == MARKED:
+        return text is not None
+    rows = csv.reader(text.splitlines(), skipinitialspace=True)
+    return [name.strip() for row in rows for name in row if name.strip()]
+
+
+def _without_dead_links(
+    net: FileNetwork, live: Bools, options: Modeling, note: Note
+) -> FileNetwork:
+    """Tell of the links that can never send. Flows that nobody listed go if they need them."""
+    cause = "too weak to beat --noise even alone" if options.sinr is not None else "never on"
+    names = [
+        " to ".join(name_nodes(net, [end]) for end in net.links[k]) for k in np.flatnonzero(~live)
+    ]
+    dead = (
+        f"{len(names):,} of {count(len(live), 'link')} {'is' if len(names) == 1 else 'are'} {cause}"
+    )
+    if (rest := with_paths(net, live)) is None:
+        raise ValueError(f"{dead}, which leaves no flow a path")
+    note(f"{dead}: {some(names)}.")
+    if options.flows is not None or len(rest.flows) == len(net.flows):
+        return net
+    lost = f"skipped {count(len(net.flows) - len(rest.flows), 'flow')} with no path on the others"
+    if options.gateways is not None:
+        nodes = cut_off(rest)
+        lost += f", which leaves {count(len(nodes), 'node')} cut off: {name_nodes(net, nodes)}"
+    note(f"{lost}.")
+    rest.wired = net.wired
+    return rest
+
+
 def _refuse_conflicts(options: Solve | Verify | Simulate) -> None:
+    if options.objective != "fair" and options.alpha is not None:
+        raise ValueError(
+            "--alpha sets the fairness of --objective fair, and not of "
+            f"--objective {options.objective}"
+        )
+    if len(options.models) > 1:
+        flags = " and ".join(f"--{name}" for name in options.models)
+        raise ValueError(f"{flags} each choose an interference model; give only one")
+    any_model = "hops", "protocol", "sinr", "oracle"
+    needs = {"path_loss": ("sinr",), "noise": ("sinr",), "coordinates": ("protocol", "sinr")}
+    for name, models in (needs | {"all_radios": any_model, "frame": any_model}).items():
+        given = getattr(options, name, None)
+        if given is not None and given is not False and options.radios not in models:
+            wanted = " or ".join(f"--{model}" for model in models)
+            raise ValueError(f"--{name.replace('_', '-')} needs {wanted}")
+    for name in ("protocol", "sinr", "noise", "path_loss"):
+        if not math.isfinite(getattr(options, name) or 0.0):
+            raise ValueError(f"--{name.replace('_', '-')} must be a finite number")
+    _refuse_wider(options, several=False)
+
+
+def _refuse_wider(options: Solve | Verify | Simulate, several: bool) -> None:
+    """``several`` says that flows may use any of several gateways."""
     wider = [f"--objective {options.objective}"] * (options.objective != "fair")
-    if wider and options.alpha is not None:
-        raise ValueError(f"--alpha sets the fairness of --objective fair, and not of {wider[0]}")
-    wider += ["--paths"] * (options.paths is not None)
+    wider += ["--paths"] * (options.paths is not None) + ["several gateways"] * several
     if wider and (isinstance(options, Simulate) or options.algorithm == "uzawa"):
         runner, fix = (
             ("simulate", "use solve")
@@ -54,7 +127,7 @@ def _refuse_conflicts(options: Solve | Verify | Simulate) -> None:
             else ("--algorithm uzawa", "leave it out")
         )
         raise ValueError(
-            f"{runner} runs only the paper's model, of fair rates on any path. "
+            f"{runner} runs only the paper's model, of fair rates on any path between two nodes. "
             f"For {' and '.join(wider)}, {fix}"
         )
 
@@ -79,7 +152,8 @@ def check_outputs(outputs: list[str], options: Solve | Simulate, folder: str | N
 
     ``folder`` need not exist yet.
     """
-    inputs = [path for path in (options.network, options.flows) if path and os.path.isfile(path)]
+    named = options.network, options.flows, options.nodes, (options.oracle or "").rpartition(":")[0]
+    inputs = [path for path in named if path and os.path.isfile(path)]
     for place, path in enumerate(outputs):
         target = os.path.realpath(path)
         parent = os.path.dirname(target)

@@ -5,6 +5,9 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+# What a bare --gateways stands for.
+MARKED = "marked"
+
 
 def _option(metavar: str, text: str, **more: Any) -> Any:
     return typer.Option(metavar=metavar, help=text, **more)
@@ -44,6 +47,9 @@ class Reading:
     matrix: Annotated[
         int | None, _option("N", "Use the Nth of the flows file's traffic matrices.", min=1)
     ] = None
+    nodes: Annotated[
+        str | None, _option("FILE", "A table of the nodes, with positions, labels or gateways.")
+    ] = None
 
 
 @dataclass(kw_only=True)
@@ -54,16 +60,59 @@ class Modeling:
         str,
         typer.Argument(
             metavar="NETWORK",
-            help="A file such as GraphML, GML, JSON, DOT, CSV or xlsx, or an example: abilene.",
+            help="A file such as GraphML, JSON, DOT, CSV or xlsx, or an example: abilene or mesh.",
         ),
     ]
     flows: Annotated[
         str | None,
         _option("FILE", "Flows or a traffic matrix. Default: the network's own, else all pairs."),
     ] = None
+    gateways: Annotated[
+        str | None,
+        _option(
+            "[A,B,...]",
+            "A flow between every other node and any of these. Alone: those that the file marks.",
+        ),
+    ] = None
+    direction: Annotated[
+        Literal["up", "down", "both"],
+        typer.Option(help="Whether those flows run to the gateways, from them, or both."),
+    ] = "up"
     hops: Annotated[
         int | None, _option("K", "Make the links wireless, with K-hop interference.", min=1)
     ] = None
+    protocol: Annotated[
+        float | None,
+        _option(
+            "METRES", "Or the protocol model: a sender jams receivers within this range.", min=0
+        ),
+    ] = None
+    sinr: Annotated[
+        float | None,
+        _option("DB", "Or the SINR model, with this threshold, such as 10.", min=-100, max=100),
+    ] = None
+    oracle: Annotated[
+        str | None, _option("MODULE:FUNCTION", "Or your own MaxWeight oracle, in Python.")
+    ] = None
+    path_loss: Annotated[
+        float | None, _option("N", "For --sinr: the path loss exponent. Default: 3.", min=1, max=10)
+    ] = None
+    noise: Annotated[
+        float | None,
+        _option(
+            "DB",
+            "For --sinr: the noise relative to a signal from 1 m away, such as -80. Default: none.",
+            min=-300,
+            max=300,
+        ),
+    ] = None
+    coordinates: Annotated[
+        Literal["degrees", "plane"] | None,
+        typer.Option(help="What the nodes' positions are, where the file does not say."),
+    ] = None
+    all_radios: Annotated[
+        bool, _flag("--all-radios", "Take links marked as cable or VPN for radios too.")
+    ] = False
     objective: Annotated[
         Literal["fair", "concurrent", "utilization", "delay", "cost"],
         _option(
@@ -82,6 +131,21 @@ class Modeling:
         int | None, _option("K", "Keep each flow to its K paths of fewest hops.", min=1)
     ] = None
     json: Annotated[bool, _flag("--json", "Print only JSON to standard output.")] = False
+
+    @property
+    def models(self) -> list[str]:
+        """The options given that each choose an interference model."""
+        names = "hops", "protocol", "sinr", "oracle"
+        return [name for name in names if getattr(self, name) is not None]
+
+    @property
+    def radios(self) -> str | None:
+        """The one that is in force."""
+        return next(iter(self.models), None)
+
+    @property
+    def exponent(self) -> float:
+        return 3.0 if self.path_loss is None else self.path_loss
 
     @property
     def fairness(self) -> float | None:
@@ -119,6 +183,10 @@ class Solve(Reading, Solving):
         _option("PATH", "Write all tables to a folder, or only the rates to a .csv file."),
     ] = None
     report: Annotated[str | None, _option("FILE", "Write a self-contained HTML page.")] = None
+    frame: Annotated[
+        int | None,
+        _option("N", "Round the schedule to a TDMA frame of N slots.", min=1, max=10_000),
+    ] = None
     no_paths: Annotated[
         bool, _flag("--no-paths", "Leave the paths, the largest part, out of --json and --csv.")
     ] = False

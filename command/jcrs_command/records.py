@@ -10,9 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cvx_jcrs.certificate.result import Result
+from cvx_jcrs.core.topology import AnyOf
 from cvx_jcrs.formats import FileNetwork
+from cvx_jcrs.scheduling.frame import Frame
 from cvx_jcrs.support.arrays import Floats
 from cvx_jcrs.views.findings import Findings
+from cvx_jcrs.views.gateways import cut_off, via
 from cvx_jcrs.views.names import Names
 from jcrs_command.options import Modeling
 
@@ -59,6 +62,7 @@ _encode = json.JSONEncoder(allow_nan=False, default=_plain).encode
 
 
 def heading(command: str, net: FileNetwork, options: Modeling) -> Record:
+    to_gateways = options.gateways is not None
     return {
         "format_version": FORMAT_VERSION,
         "command": command,
@@ -69,7 +73,27 @@ def heading(command: str, net: FileNetwork, options: Modeling) -> Record:
         "objective": options.objective,
         "max_paths": options.paths,
         "notes": net.notes,
+        "interference": _interference(options),
+        "gateways": net.gateways if to_gateways else None,
+        "direction": options.direction if to_gateways else None,
+        "cut_off": cut_off(net) if to_gateways else None,
     }
+
+
+def _interference(options: Modeling) -> Record | None:
+    if options.radios is None:
+        return None
+    parameters: dict[str, Record] = {
+        "hops": {"hops": options.hops},
+        "protocol": {"range": options.protocol},
+        "sinr": {
+            "threshold_db": options.sinr,
+            "path_loss": options.exponent,
+            "noise_db": options.noise,
+        },
+        "oracle": {"oracle": options.oracle},
+    }
+    return {"model": options.radios} | parameters[options.radios]
 
 
 def outcome(result: Result, options: Modeling) -> Record:
@@ -80,16 +104,18 @@ def outcome(result: Result, options: Modeling) -> Record:
     return {key: getattr(result, key) for key in keys} | values
 
 
-def solution(net: FileNetwork, result: Result, with_paths: bool) -> Record:
+def solution(net: FileNetwork, result: Result, rounded: Frame | None, with_paths: bool) -> Record:
     return {
         "mean_delay": Findings(result, Names(result.model.topology, net)).mean_delay,
         "blamed_flows": result.blamed_flows,
         "blamed_links": result.blamed_links,
         "nodes": nodes(net),
-        "flows": flows(net, result.rates),
+        "flows": routed_flows(net, result),
         "links": links(net, result),
         "paths": paths(net, result) if with_paths else None,
         "schedule": None if result.schedule is None else schedule(result),
+        "frame_loss": rounded and rounded.loss,
+        "frame": rounded and frame(result, rounded),
     }
 
 
@@ -129,12 +155,30 @@ def nodes(net: FileNetwork) -> Iterator[Record]:
 def flows(net: FileNetwork, rates: Floats | None) -> Iterator[Record]:
     columns = _each(rates, net.flows), _each(net.demands, net.flows)
     for (source, destination), rate, demand in zip(net.flows, *columns, strict=True):
-        yield {"source": source, "destination": destination, "rate": rate, "demand": demand}
+        yield {
+            "source": None if isinstance(source, AnyOf) else source,
+            "destination": None if isinstance(destination, AnyOf) else destination,
+            "rate": rate,
+            "demand": demand,
+        }
+
+
+def routed_flows(net: FileNetwork, result: Result) -> Iterator[Record]:
+    """The flows. Those that have the gateways for an end say which they use."""
+    names = Names(result.model.topology, net)
+    for place, flow in enumerate(flows(net, result.rates)):
+        if flow["source"] is None or flow["destination"] is None:
+            used = via(result, names, place)
+            flow["via"] = [{"gateway": net.nodes[node], "rate": rate} for node, rate in used]
+        yield flow
 
 
 def links(net: FileNetwork, result: Result) -> Iterator[Record]:
     columns = (_each(v, net.links) for v in (net.capacities, result.loads, result.link_prices))
-    for (source, target), capacity, load, price in zip(net.links, *columns, strict=True):
+    wires = (net.wired | (not result.model.region.wireless)).tolist()
+    for (source, target), capacity, load, price, wired in zip(
+        net.links, *columns, wires, strict=True
+    ):
         yield {
             "source": source,
             "target": target,
@@ -142,6 +186,7 @@ def links(net: FileNetwork, result: Result) -> Iterator[Record]:
             "load": load,
             "price": price,
             "utilization": None if load is None or not capacity else load / capacity,
+            "wired": wired,
         }
 
 
@@ -156,6 +201,14 @@ def schedule(result: Result) -> Iterator[Record]:
         for share, rates in zip(result.schedule.shares, result.schedule.rates, strict=True):
             on = np.flatnonzero(rates)
             yield {"share": float(share), "links": on.tolist(), "rates": rates[on].tolist()}
+
+
+def frame(result: Result, rounded: Frame | None) -> Iterator[Record]:
+    """Each slot, with the links that send in it. Those without a load stay silent."""
+    if rounded is not None and result.loads is not None:
+        for phase, rates in zip(rounded.slots.tolist(), rounded.rates, strict=True):
+            on = np.flatnonzero((rates > 0) & (result.loads > 0))
+            yield {"phase": phase, "links": on.tolist(), "rates": rates[on].tolist()}
 
 
 def _each(values: Floats | None, items: list[Any]) -> list[float | None]:

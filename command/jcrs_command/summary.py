@@ -17,17 +17,22 @@ from cvx_jcrs.certificate.result import INFEASIBLE, OPTIMAL, Result
 from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.formats import FileNetwork
 from cvx_jcrs.formats.text.errors import count, some
+from cvx_jcrs.scheduling.frame import Frame
 from cvx_jcrs.support.arrays import Floats
+from cvx_jcrs.support.units import percent
 from cvx_jcrs.views.findings import Findings
+from cvx_jcrs.views.gateways import cut_off
 from cvx_jcrs.views.headline import consequences, objective, spread
 from cvx_jcrs.views.listings import Column, Lister, Listing
 from cvx_jcrs.views.names import Names, plain
 from jcrs_command.options import Modeling
+from jcrs_command.radios import name_nodes
 
 if TYPE_CHECKING:
     from cvx_jcrs.simulation import Trace
 
-
+# Up to this many flows to or from gateways are all listed.
+_ALL_NODES = 30
 _AIMS = {
     "concurrent": "greatest concurrent flow",
     "utilization": "least utilization",
@@ -48,11 +53,14 @@ class Summary:
         sizes = map(
             count, [len(net.nodes), len(net.links), len(net.flows)], ["node", "link", "flow"]
         )
-        model = ["wired" if options.hops is None else f"{options.hops}-hop interference"]
+        model = [_medium(options)]
         model.append(f"alpha {options.fairness:g}" if self._fair else _AIMS[options.objective])
         if options.paths is not None:
             model.append(f"up to {count(options.paths, 'path')} a flow")
-        return self._facts({"Network": f"{net.name}: {', '.join(sizes)}; {', '.join(model)}"})
+        rows = {"Network": f"{net.name}: {', '.join(sizes)}; {', '.join(model)}"}
+        if options.gateways is not None and (lost := cut_off(net)):
+            rows["Cut off"] = f"{count(len(lost), 'node')} with no path: {name_nodes(net, lost)}"
+        return self._facts(rows)
 
     def outcome(self, result: Result, seconds: float) -> Iterator[str]:
         found, rows = Findings(result, self._names), {"Status": result.status}
@@ -71,13 +79,14 @@ class Summary:
         rows["Run"] = f"{count(result.iterations, 'iteration')} in {seconds:.2f} s"
         return self._facts(rows)
 
-    def solution(self, result: Result) -> Iterator[str]:
+    def solution(self, result: Result, frame: Frame | None) -> Iterator[str]:
         found, lister = Findings(result, self._names), self._lister
         if result.rates is None:
             for listing in lister.blame(found):
                 yield from _table(listing)
             return
-        yield from self._rates(result.rates)
+        yield from self._rates(result.rates, **lister.via(result))
+        yield from _table(lister.gateways(result))
         if found.satisfied:
             yield from ("", "No bottleneck: every flow gets its ceiling.")
         columns: dict[str, Column] = {
@@ -86,6 +95,9 @@ class Summary:
         }
         yield from _table(lister.links(found, **columns))
         yield from self._schedule(result)
+        if frame is not None:
+            yield ""
+            yield from self._facts({"Frame": _loss(frame, self._options.objective)})
 
     def simulation(self, trace: Trace, error: float) -> Iterator[str]:
         numbers = [
@@ -107,19 +119,21 @@ class Summary:
         width = 9 if self._fair else 14
         return (f"{name:<{width}} {plain(text, 2000)}" for name, text in rows.items())
 
-    def _rates(self, rates: Floats) -> Iterator[str]:
+    def _rates(self, rates: Floats, **more: Column) -> Iterator[str]:
         net, names, lister = self._net, self._names, self._lister
         yield from self._facts(
             {"Rates": f"total {names.rate(rates.sum())}, {spread(rates, names)}"}
         )
-        if not self._fair:
+        if not (self._fair or more):
             return
+        if self._options.gateways is not None:  # each node's rate is what was asked
+            lister = lister._replace(whole=_ALL_NODES)
         limits = {
             name: lister.rates(values, blank=none)
             for name, values, none in (("floor", net.floors, 0), ("ceiling", net.ceilings, np.inf))
             if (values != none).any()
         }
-        yield from _table(lister.flows(rates, partial(np.argsort, kind="stable"), **limits))
+        yield from _table(lister.flows(rates, partial(np.argsort, kind="stable"), **limits, **more))
 
     def _schedule(self, result: Result) -> Iterator[str]:
         if (schedule := result.schedule) is None:
@@ -135,6 +149,25 @@ class Summary:
             time: lambda phase: f"{schedule.shares[phase]:.1%}",
         }
         yield from _table(self._lister.listing(range(len(schedule.shares)), columns))
+
+
+def _medium(options: Modeling) -> str:
+    if options.hops is not None:
+        return f"{options.hops}-hop interference"
+    if options.protocol is not None:
+        return f"protocol model at range {options.protocol:g}"
+    if options.sinr is not None:
+        noise = "no noise" if options.noise is None else f"noise {options.noise:g} dB"
+        return f"SINR of {options.sinr:g} dB, path loss {options.exponent:g}, {noise}"
+    return "wired" if options.oracle is None else f"oracle {options.oracle}"
+
+
+def _loss(frame: Frame, objective: str) -> str:
+    size = count(len(frame.slots), "slot")
+    if frame.loss >= 1:
+        return f"{size}, too few: a link with a load gets none, so the loss is 100%"
+    carried = "the demands" if objective in ("utilization", "delay", "cost") else "every rate"
+    return f"{size}, loss {percent(frame.loss)}: it carries {percent(1 - frame.loss)} of {carried}"
 
 
 def _table(listing: Listing) -> Iterator[str]:

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Collection, Hashable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, pairwise
 from numbers import Integral
 from types import ModuleType
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from cvx_jcrs.core.model import Model
+from cvx_jcrs.core.topology import AnyOf
 from cvx_jcrs.routing.decomposition import strip_paths
 from cvx_jcrs.routing.paths import PathSet
 from cvx_jcrs.support.arrays import Floats, Ints
@@ -108,10 +110,11 @@ class Result:
         """(L,): each link's total rate."""
         return None if self.routing is None else self.routing.sum(axis=1)
 
-    def paths(self, flow: int | Sequence[Hashable] | np.ndarray) -> list[Path]:
+    def paths(self, flow: int | Sequence[Any] | np.ndarray) -> list[Path]:
         """A flow's loop-free paths, fullest first. Over all flows they add up to ``routing``.
 
-        ``flow`` is an index into the flows, or a ``(source, destination)`` pair.
+        ``flow`` is an index into the flows, or a ``(source, destination)`` pair. Where an end is
+        a set of nodes, each path has the one that it uses.
         """
         if self.rates is None or self.routing is None:
             raise ValueError(f"There are no paths, as there is no feasible point. {self.message}")
@@ -129,7 +132,8 @@ class Result:
         found = []
         for links, rate in carried:
             if rate > 1e-13 * self.rates[index]:
-                nodes = (net.sources[index], *net.heads[links]) if net.graph else ()
+                start = net.sources[index] if net.entries is None else net.tails[links[0]]
+                nodes = (start, *net.heads[links]) if net.graph else ()
                 found.append(Path(tuple(net.nodes[n] for n in nodes), float(rate)))
                 found[-1].links = tuple(links)
         return sorted(found, key=lambda path: -path.rate)
@@ -144,8 +148,7 @@ class Result:
         members = np.flatnonzero(net.columns == column)
         # Small flows go first, so that the rounding error of large ones cannot leave them nothing.
         order = members[np.argsort(rates[members], kind="stable")]
-        sinks, sources = net.sinks[[column]], net.sources[order]
-        alone = replace(net, sinks=sinks, sources=sources, columns=np.zeros_like(order))
+        alone = net.alone(column, order)
         paths, path_rates = strip_paths(alone, np.ascontiguousarray(loads[None]), rates[order])
         if self._solved and (path_rates < DUST * paths.per_path(rates[order])).any():
             own = _by_flow(members, self._solved[0].flow_starts[column], *self._solved)
@@ -156,7 +159,7 @@ class Result:
                 return own
         return _by_flow(order, 0, paths, path_rates)
 
-    def _flow_index(self, flow: int | Sequence[Hashable] | np.ndarray) -> int:
+    def _flow_index(self, flow: int | Sequence[Any] | np.ndarray) -> int:
         net = self.model.topology
         if isinstance(flow, np.ndarray):
             flow = flow.tolist()
@@ -165,8 +168,7 @@ class Result:
                 raise IndexError(f"There is no flow {flow}: the problem has {net.n_flows} flows.")
             return int(flow) % net.n_flows
         if isinstance(flow, list | tuple):
-            # A node that is a tuple, as in a grid, is a list in JSON and a row in an array.
-            flow = tuple(tuple(e) if isinstance(e, list | np.ndarray) else e for e in flow)
+            flow = tuple(map(self._end, flow))
         matches = self._flows_by_ends.get(flow, [])
         if not matches:
             raise ValueError(
@@ -175,6 +177,23 @@ class Result:
         if len(matches) > 1:
             raise ValueError(f"Flows {matches} all run between {flow!r}: give an index.")
         return matches[0]
+
+    def _end(self, end: Any) -> Hashable:
+        """A flow's source or destination, as `Topology.flow_ends` has it."""
+        if isinstance(end, str | bytes) or not isinstance(end, Collection):
+            return end
+        # A node that is a tuple, as in a grid, is a list in JSON and a row in an array.
+        name: Any = tuple(end) if isinstance(end, list | np.ndarray) else end
+        nodes = AnyOf(map(self._end, end))
+        if not isinstance(end, set | AnyOf):
+            with suppress(TypeError):  # what cannot be hashed is no node
+                if name in self._nodes or not nodes <= self._nodes:
+                    return name
+        return nodes if len(nodes) != 1 else next(iter(nodes))
+
+    @cached_property
+    def _nodes(self) -> frozenset[Hashable]:
+        return frozenset(self.model.topology.nodes)
 
     @cached_property
     def _flows_by_ends(self) -> dict[object, list[int]]:

@@ -2,14 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
 from cvx_jcrs.support.arrays import Bools, Floats, Ints, group_sums
+
+_MOST_NAMED = 5
+
+
+class AnyOf(frozenset[Hashable]):
+    """The nodes at any of which a flow may start or end. They keep the order that they came in."""
+
+    _order: tuple[Hashable, ...]
+
+    def __new__(cls, nodes: Iterable[Hashable]) -> AnyOf:
+        order = tuple(dict.fromkeys(nodes))
+        self = super().__new__(cls, order)
+        self._order = order
+        return self
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._order)
+
+    def __repr__(self) -> str:
+        rest = f", and {len(self) - _MOST_NAMED:,} more" * (len(self) > _MOST_NAMED)
+        return f"{{{', '.join(map(repr, self._order[:_MOST_NAMED]))}{rest}}}"
+
+
+def members(end: Hashable) -> tuple[Hashable, ...]:
+    """The nodes that one end of a flow stands for."""
+    return tuple(end) if isinstance(end, AnyOf) else (end,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +54,10 @@ class Topology:
     stated : if pieces were given one sink, and further links to reach it, the graph as the user's
         rows have it. Its links are the first here, and a flow with no one destination ends where
         it starts.
+    exits : (D, N) the nodes at any of which each column's flows may end, of which its sink is the
+        first. None if no column has several.
+    entries : (D, N) the nodes at any of which all of a column's flows may start, of which their
+        source is the first. Its row is empty if each has one source, and it is None if all do.
     """
 
     nodes: Sequence[Hashable]
@@ -39,6 +69,8 @@ class Topology:
     allowed: Bools | None = None
     graph: bool = True
     stated: Topology | None = None
+    exits: Bools | None = None
+    entries: Bools | None = None
 
     @property
     def shown(self) -> Topology:
@@ -60,6 +92,38 @@ class Topology:
     @property
     def n_flows(self) -> int:
         return len(self.sources)
+
+    @property
+    def has_sets(self) -> bool:
+        """Whether any flow may start, or end, at any of several nodes."""
+        return self.exits is not None or self.entries is not None
+
+    @cached_property
+    def sink_cells(self) -> tuple[Ints, Ints]:
+        """``(columns, nodes)`` of all the places where data leaves the network, by column."""
+        if self.exits is None:
+            return np.arange(self.n_destinations), self.sinks
+        return np.divmod(np.flatnonzero(self.exits), self.n_nodes)
+
+    @cached_property
+    def balance_nodes(self) -> Ints:
+        """(D, N): the node in whose balance each node counts, or −1 where data leaves.
+
+        That is the node itself, but the nodes of a set of sources are one, as data may enter at
+        any. What would pass through them, or come back out of a sink, is as idle as a loop.
+        """
+        nodes = np.tile(np.arange(self.n_nodes), (self.n_destinations, 1))
+        if self.entries is not None:
+            nodes = np.where(self.entries, self.entries.argmax(axis=1)[:, None], nodes)
+        nodes[self.sink_cells] = -1
+        return nodes
+
+    @cached_property
+    def balances(self) -> sp.csr_array:
+        """(DN, DN): sums a value for each column and node into `balance_nodes`."""
+        columns, nodes = np.nonzero(self.balance_nodes >= 0)
+        cells = columns * self.n_nodes + np.array([self.balance_nodes[columns, nodes], nodes])
+        return sp.csr_array((np.ones(len(nodes)), tuple(cells)), (self.balance_nodes.size,) * 2)
 
     @cached_property
     def degrees(self) -> Ints:
@@ -89,17 +153,39 @@ class Topology:
     def imbalance(self, rates: Floats, routing: Floats) -> Floats:
         """(N, D): e = injection + inflow − outflow, and 0 at each destination."""
         excess = self.injection(rates) - self.incidence @ routing
-        excess[self.sinks, np.arange(self.n_destinations)] = 0.0
+        if self.entries is not None:
+            return (self.balances @ excess.ravel(order="F")).reshape(excess.shape, order="F")
+        excess.T[self.sink_cells] = 0.0
         return excess
+
+    def alone(self, column: int, flows: Ints) -> Topology:
+        """The same graph with only these flows, which are all of one column."""
+        exits, entries = (m if m is None else m[[column]] for m in (self.exits, self.entries))
+        ends = replace(self, sinks=self.sinks[[column]], exits=exits, entries=entries)
+        return replace(ends, sources=self.sources[flows], columns=np.zeros_like(flows))
 
     def same_as(self, other: Topology) -> bool:
         fields = "tails", "heads", "sinks", "sources", "columns", "allowed", "graph"
         return self.n_nodes == other.n_nodes and all(
-            np.array_equal(getattr(self, field), getattr(other, field)) for field in fields
+            np.array_equal(getattr(self, field), getattr(other, field))
+            for field in (*fields, "exits", "entries")
         )
 
     def link_ends(self, link: int) -> tuple[Hashable, Hashable]:
         return self.nodes[self.tails[link]], self.nodes[self.heads[link]]
 
+    def flow_nodes(self, flow: int) -> tuple[list[int], list[int]]:
+        """The nodes at which a flow may start, and those at which it may end."""
+        column = self.columns[flow]
+        starts, ends = (
+            [] if sets is None else np.flatnonzero(sets[column]).tolist()
+            for sets in (self.entries, self.exits)
+        )
+        return starts or [int(self.sources[flow])], ends or [int(self.sinks[column])]
+
     def flow_ends(self, flow: int) -> tuple[Hashable, Hashable]:
-        return self.nodes[self.sources[flow]], self.nodes[self.sinks[self.columns[flow]]]
+        source, destination = (
+            AnyOf(self.nodes[n] for n in end) if len(end) > 1 else self.nodes[end[0]]
+            for end in self.flow_nodes(flow)
+        )
+        return source, destination

@@ -4,20 +4,25 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any, Literal
 
 import networkx as nx
+import numpy as np
 
 from cvx_jcrs.formats.assembly.flows import Flows, all_pairs, listed_flows, named_flows
+from cvx_jcrs.formats.assembly.gateways import gateway_flows
 from cvx_jcrs.formats.assembly.links import build_graph
 from cvx_jcrs.formats.assembly.nodes import Nodes
+from cvx_jcrs.formats.assembly.reach import has_paths
 from cvx_jcrs.formats.content.document import Document, Node, Options, Row
 from cvx_jcrs.formats.content.quantities import UNIT_NAMES, unit_scale
 from cvx_jcrs.formats.detect import read_file
-from cvx_jcrs.formats.text.errors import FormatWarning
+from cvx_jcrs.formats.tables.node_table import read_node_table
+from cvx_jcrs.formats.text.errors import FormatError, FormatWarning, option
 from cvx_jcrs.formats.text.source import Source
 from cvx_jcrs.modeling.network import Network
+from cvx_jcrs.support.arrays import Bools
 
 
 class FileNetwork(Network):
@@ -50,13 +55,31 @@ class FileNetwork(Network):
         self.demands = flows.demands
         # Beside the capacity, a link keeps only the field that holds its cost.
         fields = {field for *_, attributes in graph.edges(data=True) for field in attributes}
-        self._cost_attributes = list(fields - {"capacity"})
+        self._cost_attributes = list(fields - {"capacity", "wired"})
         self.name = name
         self.unit = UNIT_NAMES[flows.scale] if flows.scale else None
         self.notes = notes
         self.skipped_links = skipped_links
         self.skipped_demands = flows.skipped
         self.unreachable_pairs = flows.unreachable
+
+
+def with_paths(net: FileNetwork, live: Bools) -> FileNetwork | None:
+    """The network without the flows that have no path on the ``live`` links, if any is left."""
+    graph = nx.DiGraph(link for link, works in zip(net.links, live, strict=True) if works)
+    graph.add_nodes_from(net.nodes)
+    if not (kept := np.flatnonzero(has_paths(graph, net.flows))).size:
+        return None
+    values = {"weight": net.weights, "floor": net.floors, "ceiling": net.ceilings}
+    flows = Flows(
+        [net.flows[flow] for flow in kept],
+        {role: column[kept] for role, column in values.items()},
+        unit_scale(net.unit) if net.unit else None,
+        net.skipped_demands,
+        net.unreachable_pairs + len(net.flows) - len(kept),
+        None if net.demands is None else net.demands[kept],
+    )
+    return FileNetwork(net.graph, flows, net.name or "", net.notes, net.skipped_links)
 
 
 def read_network(
@@ -72,6 +95,9 @@ def read_network(
     encoding: str | None = None,
     decimal: str | None = None,
     matrix: int | None = None,
+    nodes: str | os.PathLike[str] | None = None,
+    gateways: bool | Iterable[Hashable] | None = None,
+    direction: Literal["up", "down", "both"] = "up",
 ) -> FileNetwork:
     """Read a network and its flows, finding each file's format from its content.
 
@@ -85,8 +111,9 @@ def read_network(
         The network file.
     flows : path or iterable, optional
         A flows file, or ``(source, destination)`` pairs, each with an optional demand (a
-        third item, or the value in a dict). Nodes are named by id or by a unique label. By
-        default the flows are the network file's own demands, or else all pairs with a path.
+        third item, or the value in a dict). Nodes are named by id or by a unique label, and a
+        set of them means any one. By default the flows are the network file's own demands, or
+        else all pairs with a path.
     duplex : bool
         Make one-way links, such as a table's rows, run both ways.
     default_capacity : float or str, optional
@@ -105,6 +132,13 @@ def read_network(
         The decimal mark, for a table whose numbers (``1,500``) leave it open.
     matrix : int, optional
         Which of the flows file's traffic matrices to use, counted from 1.
+    nodes : path, optional
+        A table with a row for each node, which gives it a position, a label or a gateway's mark.
+    gateways : True or iterable, optional
+        In place of ``flows``, a flow between every other node and any of these nodes. ``True``
+        takes those that the file marks as gateways.
+    direction : {"up", "down", "both"}
+        Whether those flows run to the gateways, from them, or one each way.
 
     Returns
     -------
@@ -131,6 +165,9 @@ def read_network(
         encoding,
         decimal,
         matrix,
+        nodes,
+        gateways,
+        direction,
     )
     return _assemble(read_file(path, options), flows, options)
 
@@ -142,22 +179,35 @@ def reread(net: Network, flows: str | None, **options: Any) -> FileNetwork:
         Source(name or "network"),
         [Node(None, node, fields) for node, fields in net.graph.nodes(data=True)],
         [
-            Row(None, *ends, {"capacity": rate})
-            for ends, rate in zip(net.links, net.capacities, strict=True)
+            Row(None, *ends, {"capacity": rate} | ({"wired": wired} if net.wired.any() else {}))
+            for ends, rate, wired in zip(net.links, net.capacities, net.wired, strict=True)
         ],
         name=name,
         unit=unit_scale(unit) if unit else None,
     )
-    return _assemble(document, net.flows if flows is None else flows, Options.checked(**options))
+    checked = Options.checked(**options)
+    return _assemble(
+        document, net.flows if flows is None and not checked.gateways else flows, checked
+    )
 
 
 def _assemble(
     document: Document, flows: str | os.PathLike[str] | Iterable[Any] | None, options: Options
 ) -> FileNetwork:
+    if options.gateways and flows is not None:
+        raise FormatError(f"{option('gateways')} makes the flows, so leave out {option('flows')}")
     nodes = Nodes(document)
+    if options.nodes is not None:
+        nodes.amend(table := read_node_table(options.nodes, options))
+        document.source.notes += table.source.notes
     graph, scale, skipped_links = build_graph(document, nodes, options)
     notes = document.source.notes
-    if flows is None and (document.demands or document.own_flows):
+    if options.gateways:
+        options.choose_matrix(0, document.source)
+        if document.demands or document.own_flows:
+            document.source.note("its demands were not used, as the gateways make the flows")
+        chosen = gateway_flows(graph, nodes, scale, options, document.source)
+    elif flows is None and (document.demands or document.own_flows):
         own = document.own_flows(list(graph)) if document.own_flows else document
         options.choose_matrix(own.matrices, own.source)
         chosen = named_flows(own, graph, nodes, scale, options, required=False)

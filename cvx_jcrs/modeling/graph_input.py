@@ -1,4 +1,4 @@
-"""Checking what `Network` is given: a networkx graph's links, the flows and their paths."""
+"""Checking what `Network` is given: a networkx graph's links, and the flows' paths."""
 
 from __future__ import annotations
 
@@ -13,7 +13,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from cvx_jcrs.core.model import Routes
-from cvx_jcrs.support.arrays import Floats, Ints
+from cvx_jcrs.core.topology import members
+from cvx_jcrs.support.arrays import Bools, Floats
 
 Pair = tuple[Hashable, Hashable]
 _Paths = Iterable[Sequence[Hashable]]
@@ -53,30 +54,20 @@ def link_numbers(graph: nx.Graph, noun: str, attribute: str | float, advice: str
     return np.repeat(numbers, 1 if graph.is_directed() else 2)
 
 
+def link_marks(graph: nx.Graph, attribute: str) -> Bools:
+    """Whether each link has an edge attribute set."""
+    marks = [is_set(mark) for *_, mark in graph.edges(data=attribute)]
+    return np.repeat(marks, 1 if graph.is_directed() else 2)
+
+
+def is_set(mark: object) -> bool:
+    """Whether an attribute is True or 1. One of the same name that holds anything else is not."""
+    return isinstance(mark, Integral | np.bool_) and bool(mark == 1)
+
+
 def fault(number: float) -> str:
     """What is wrong with a number that should be finite and nonnegative."""
     return "negative" if number < 0 else "infinite" if number > 0 else "not a number (NaN)"
-
-
-def read_flows(flows: Iterable[Pair], index: dict[Hashable, int]) -> tuple[list[Pair], Ints, Ints]:
-    pairs = list(flows)
-    if not pairs:
-        raise ValueError("There are no flows: give at least one (source, destination) pair.")
-    try:
-        pairs = [(source, destination) for source, destination in pairs]
-        sources = np.array([index[source] for source, _ in pairs])
-        targets = np.array([index[destination] for _, destination in pairs])
-    except KeyError as error:
-        node = error.args[0]
-        flow = next(pair for pair in pairs if node in pair)
-        alike = [known for known in index if str(known).casefold() == str(node).casefold()]
-        hint = f" Did you mean {alike[0]!r}?" if alike else ""
-        raise ValueError(f"Flow {flow!r} names the unknown node {node!r}.{hint}") from None
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"Each flow must be a (source, destination) pair: {error}.") from None
-    if (loops := np.flatnonzero(sources == targets)).size:
-        raise ValueError(f"Flow {pairs[loops[0]]!r} has the same source and destination.")
-    return pairs, sources, targets
 
 
 def read_paths(paths: GivenPaths, links: list[Pair], flows: list[Pair]) -> Routes:
@@ -135,7 +126,7 @@ def _choices(
     choices = [between.get(hop, []) for hop in pairwise(path)]
     if len(path) < 2:
         cause = "has no hop. Give each flow a list of paths, even if it has only one"
-    elif (path[0], path[-1]) != flow:
+    elif path[0] not in members(flow[0]) or path[-1] not in members(flow[1]):
         cause = "does not run from its source to its destination"
     elif not all(choices):
         tail, head = path[choices.index([]) :][:2]

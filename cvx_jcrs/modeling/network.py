@@ -6,7 +6,7 @@ import math
 import warnings
 from collections.abc import Hashable, Iterable
 from numbers import Integral
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import cvxpy as cp
 import networkx as nx
@@ -14,15 +14,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cvx_jcrs.core.model import Routes
-from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.modeling import graph_input
-from cvx_jcrs.modeling.graph_input import GivenPaths, Pair
+from cvx_jcrs.modeling.flow_input import read_flows
+from cvx_jcrs.modeling.graph_input import GivenPaths, Pair, is_set
+from cvx_jcrs.modeling.positions import in_metres
 from cvx_jcrs.modeling.reading.conservation import conservation
 from cvx_jcrs.modeling.schedulable import schedulable
 from cvx_jcrs.routing.fewest_hops import fewest_hops
 from cvx_jcrs.support.arrays import Floats
 from cvx_jcrs.support.errors import JCRSWarning
-from cvx_jcrs.support.memory import require_memory
 from jcrs_oracles import Oracle, as_oracle
 from jcrs_oracles.function import OracleLike
 
@@ -37,6 +37,7 @@ class Network:
     graph : any networkx graph
         An undirected edge is two links, each with the full capacity. Parallel edges stay separate.
     flows : iterable of (source, destination)
+        Either end may be a set of nodes, any of which will do, as in ``(node, {g1, g2})``.
     capacity : str or float
         The name of the edge attribute that holds each capacity, or one number for all links.
     paths : int, list or dict, optional
@@ -47,7 +48,9 @@ class Network:
     nodes : the order of the rows of ``node_prices``.
     links, capacities : ``(from, to)`` pairs in the order of r's rows, and their capacities.
     flows : the order of x.
-    destinations : the order of r's columns.
+    destinations : the order of r's columns. Flows from a set of nodes have columns of their own.
+    wired : (L,) the links whose attribute ``wired`` is True, for an oracle's ``wired=``.
+    gateways : the nodes whose attribute ``gateway`` is True.
     weights, floors, ceilings : (F,) what a fair `problem` uses; 1, 0 and ∞ until you change them.
     demands : (F,) what the other objectives have to carry. While it is None, they carry 1.
     costs : (L,) the cost of a unit of load. While it is None, they come from the graph.
@@ -63,7 +66,7 @@ class Network:
     def __init__(
         self,
         graph: nx.Graph,
-        flows: Iterable[Pair],
+        flows: Iterable[tuple[Any, Any]],
         capacity: str | float = "capacity",
         paths: int | GivenPaths | None = None,
     ) -> None:
@@ -77,19 +80,22 @@ class Network:
         self._cost_attributes = [
             name for name in ("cost", "weight", "length", "distance", "dist") if name != capacity
         ]
-        index = {node: n for n, node in enumerate(self.nodes)}
-        self.flows, sources, targets = graph_input.read_flows(flows, index)
-        sinks = targets[np.sort(np.unique(targets, return_index=True)[1])]
-        self.destinations = [self.nodes[n] for n in sinks]
-        require_memory(len(self.nodes), len(self.links), len(sinks), len(self.flows))
-        column_of = np.zeros(len(self.nodes), dtype=np.int64)
-        column_of[sinks] = np.arange(len(sinks))
-        tails, heads = np.array([[index[node] for node in link] for link in self.links]).T.copy()
-        self._topology = Topology(self.nodes, tails, heads, sinks, sources, column_of[targets])
+        self.flows, self.destinations, self._topology = read_flows(flows, self.nodes, self.links)
+        self.wired = graph_input.link_marks(graph, "wired")
+        self.gateways = [node for node, mark in graph.nodes(data="gateway") if is_set(mark)]
         self.weights = np.ones(len(self.flows))
         self.floors = np.zeros(len(self.flows))
         self.ceilings = np.full(len(self.flows), np.inf)
         self.keep_to(paths)
+
+    @property
+    def positions(self) -> dict[Hashable, Floats]:
+        """The nodes' attribute ``pos`` where they have one, for an oracle's ``from_positions``.
+
+        If the graph's attribute ``geographic`` says that these are longitudes and latitudes, they
+        become points in space, in metres.
+        """
+        return in_metres(self.graph)
 
     def keep_to(self, paths: int | GivenPaths | None) -> None:
         """Keep the flows to these paths in the constraints and problems that are built from now on.

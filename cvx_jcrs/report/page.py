@@ -16,6 +16,7 @@ from cvx_jcrs.report.map import network_map
 from cvx_jcrs.support.arrays import Floats, Ints
 from cvx_jcrs.support.units import percent
 from cvx_jcrs.views import findings, headline
+from cvx_jcrs.views.listings import Lister
 from cvx_jcrs.views.names import Names, plain
 
 if TYPE_CHECKING:
@@ -45,6 +46,7 @@ def render(result: Result, net: Network | None = None) -> str:
     found = findings.Findings(result, names)
     title, highlights = found.highlights
     ranked, flows = _ranked_links(found, highlights), _listed_flows(result)
+    lister = Lister(names, whole=_ALL_FLOWS)
     return _template().render(
         result=result,
         model=result.model,
@@ -58,6 +60,8 @@ def render(result: Result, net: Network | None = None) -> str:
         ranked=ranked.tolist(),
         flows=flows,
         slowest=_SLOWEST,
+        via=lister.via(result).get("via"),
+        gateways=None if result.rates is None else lister.gateways(result),
         shares_capacity=(np.diff(result.model.region.shared.indptr) > 1).any(),
         limits=_limits(found),
         picture=network_map(found, ranked) if names.topology.graph else None,

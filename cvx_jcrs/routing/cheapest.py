@@ -24,10 +24,14 @@ class Trees:
 
 @dataclass(frozen=True, eq=False)
 class Cheapest:
-    """Each flow's least price, ∞ if it has no path, and the finder's own note of those paths."""
+    """Each flow's least price, ∞ if it has no path, and the finder's own note of those paths.
+
+    ``sources`` has the node where each starts, if some flows have a choice.
+    """
 
     costs: Floats
     choices: Ints
+    sources: Ints | None = None
 
 
 class Router:
@@ -40,6 +44,8 @@ class Router:
         self._starts = np.searchsorted(topology.heads[self._links], np.arange(topology.n_nodes + 1))
         self._tails = topology.tails[self._links]
         self._cells = topology.columns * np.int64(topology.n_nodes) + topology.sources
+        columns, sinks = topology.sink_cells
+        self._sinks = np.searchsorted(columns, np.arange(topology.n_destinations + 1)), sinks
         allowed = topology.allowed
         self._allowed = np.empty((0, 0), bool) if allowed is None else allowed[self._links]
         parts = part_count(topology.n_links * topology.n_destinations // 3)
@@ -52,7 +58,7 @@ class Router:
         net, prices = self.topology, link_prices[self._links]
         costs = np.empty((net.n_destinations, net.n_nodes))
         first_links = np.empty(costs.shape, dtype=np.int32)
-        graph = self._starts, self._tails, self._links, prices, self._allowed, net.sinks
+        graph = self._starts, self._tails, self._links, prices, self._allowed, *self._sinks
 
         def search(first: int, last: int) -> None:
             work, queue = (
@@ -67,6 +73,9 @@ class Router:
     def cheapest(self, link_prices: Floats, tolled: bool = True) -> Cheapest:
         """``tolled`` counts the routes' own tolls, which only given routes have."""
         trees, costs = self.trees(link_prices), np.empty(len(self._cells))
+        if (entries := self.topology.entries) is not None:
+            sources = self._best_sources(trees, entries)
+            return Cheapest(trees.costs[self.topology.columns, sources], trees.first_links, sources)
         in_parts(lambda f: trees.costs.take(self._cells[f], out=costs[f], mode="clip"), len(costs))
         return Cheapest(costs, trees.first_links)
 
@@ -74,14 +83,27 @@ class Router:
         self, paths: PathSet, keep: Bools, cheapest: Cheapest, wanted: Bools
     ) -> tuple[PathSet, Ints]:
         """The kept paths and each wanted flow's cheapest, with their old indices or −1."""
-        return paths.regrown(keep, cheapest.choices, wanted)
+        return paths.regrown(keep, cheapest.choices, wanted, cheapest.sources)
+
+    def _best_sources(self, trees: Trees, entries: Bools) -> Ints:
+        """Each flow's cheapest source. Of several on one path, which then tie, it is the last."""
+        net = self.topology
+        columns = np.arange(net.n_destinations)
+        best = nodes = np.where(entries, trees.costs, np.inf).argmin(axis=1)
+        chosen = entries[columns, best]
+        while (moving := chosen & ((links := trees.first_links[columns, nodes]) >= 0)).any():
+            nodes = np.where(moving, net.heads[links], nodes)
+            best = np.where(entries[columns, nodes], nodes, best)
+        return np.where(chosen[net.columns], best[net.columns], net.sources).astype(
+            net.sources.dtype
+        )
 
 
 @lean_kernel
 def _relax(
     first: int,
     last: int,
-    graph: tuple[Ints, Ints, Ints, Floats, Bools, Ints],
+    graph: tuple[Ints, Ints, Ints, Floats, Bools, Ints, Ints],
     work: Floats,
     queue: Ints,
     costs: Floats,
@@ -92,20 +114,21 @@ def _relax(
     ``work`` has each node's costs and then its links, and a last row for scratch. ``queue`` has a
     ring of nodes, and a row of zeros in which to mark those that are in it.
     """
-    starts, tails, links, prices, allowed, sinks = graph
+    starts, tails, links, prices, allowed, sink_starts, sinks = graph
     n = len(starts) - 1
     for base in range(first, last, LANES):
-        lanes = LANES if base + LANES < len(sinks) else len(sinks) - base
+        lanes = LANES if base + LANES < len(costs) else len(costs) - base
         for node in range(n):
             store(work, node, 0, repeated(np.inf))
             store(work, node, LANES, repeated(-1.0))
         front = back = 0
         for k in range(lanes):
-            node = sinks[base + k]
-            work[node, k] = 0.0
-            if not queue[1, node]:
-                queue[1, node], queue[0, back] = 1, node
-                back += 1
+            for j in range(sink_starts[base + k], sink_starts[base + k + 1]):
+                node = sinks[j]
+                work[node, k] = 0.0
+                if not queue[1, node]:
+                    queue[1, node], queue[0, back] = 1, node
+                    back += 1
         while front != back:
             node = queue[0, front]
             front, queue[1, node] = front + 1 if front < n else 0, 0

@@ -6,7 +6,7 @@ import numpy as np
 
 from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.routing.paths import PathSet
-from cvx_jcrs.support.arrays import Floats, Ints
+from cvx_jcrs.support.arrays import Bools, Floats, Ints
 from cvx_jcrs.support.compiled import kernel, lean_kernel, part_count, run_all, split
 
 
@@ -31,7 +31,9 @@ def strip_paths(topology: Topology, routing: Floats, rates: Floats) -> tuple[Pat
     most_paths = topology.n_flows + np.count_nonzero(routing)
     hop_starts, path_starts = np.zeros_like(empty.hop_starts), np.zeros_like(empty.path_starts)
     first_hops, path_rates = np.empty(most_paths, np.uint32), np.empty(most_paths)
-    graph = *topology.out_links, topology.heads, topology.sources, topology.sinks
+    exits = np.zeros((topology.n_destinations, topology.n_nodes), dtype=bool)
+    exits[topology.sink_cells] = True
+    graph = *_ways_out(topology), topology.heads, exits
     room = 4 * most_paths + topology.n_destinations
     while True:
         parents, links = np.empty((2, room), dtype=np.uint32)
@@ -43,6 +45,18 @@ def strip_paths(topology: Topology, routing: Floats, rates: Floats) -> tuple[Pat
     trees = hop_starts, parents[:n_hops], links[:n_hops]
     paths = PathSet(topology, *trees, empty.flow_starts, path_starts, first_hops[:n_paths])
     return paths, path_rates[:n_paths]
+
+
+def _ways_out(topology: Topology) -> tuple[Ints, Ints, Ints]:
+    """`Topology.out_links` and the flows' sources, with one more node for each set of sources."""
+    starts, links = topology.out_links
+    if (entries := topology.entries) is None:
+        return starts, links, topology.sources
+    leaving = entries[:, topology.tails]
+    starts = np.r_[starts, starts[-1] + leaving.sum(axis=1).cumsum()]
+    columns = topology.columns
+    sources = np.where(entries.sum(axis=1)[columns], topology.n_nodes + columns, topology.sources)
+    return starts, np.r_[links, np.nonzero(leaving)[1]], sources
 
 
 @lean_kernel
@@ -92,18 +106,18 @@ def _cancel_cycles(
 
 @kernel
 def _strip_paths(
-    graph: tuple[Ints, ...],
+    graph: tuple[Ints, Ints, Ints, Ints, Bools],
     routing: Floats,
     rates: Floats,
     paths: tuple[Ints, ...],
     path_rates: Floats,
 ) -> bool:
     """Follow the fullest link from each source, again and again. False if hops ran out of room."""
-    starts, out_links, heads, sources, sinks = graph
+    starts, out_links, sources, heads, exits = graph
     hop_starts, parents, links, flow_starts, path_starts, first_hops = paths
     trail, left = np.empty(len(starts), np.int64), np.empty(len(heads))
     n_paths = n_hops = 0
-    for d in range(len(sinks)):
+    for d in range(len(exits)):
         if n_hops == len(links):
             return False
         parents[n_hops] = links[n_hops] = 0
@@ -114,7 +128,7 @@ def _strip_paths(
             wanted, depth = rates[f], 0
             while wanted > 1e-13 * rates[f]:
                 node = heads[trail[depth - 1]] if depth else sources[f]
-                if node != sinks[d]:
+                if node >= exits.shape[1] or not exits[d, node]:
                     fullest, most = -1, 0.0
                     for j in range(starts[node], starts[node + 1]):
                         if left[out_links[j]] > most:

@@ -29,15 +29,15 @@ def fewest_hops(net: Topology, capacities: Floats, k: int) -> Routes:
 
     At a tie, a search leaves each node by its widest link, and then by its first.
     """
-    links = np.lexsort((-capacities, net.tails))
-    links = links[capacities[links] > 0]
-    starts = np.searchsorted(net.tails[links], np.arange(net.n_nodes + 1))
-    ends = net.heads[links], net.tails[links]
-    backwards = sp.csr_array((np.ones(len(links)), ends), shape=(net.n_nodes, net.n_nodes))
-    hops = dijkstra(backwards, unweighted=True, indices=net.sinks)
-    graph, found, total = (starts, links, net.tails, net.heads), [], 0
+    live = capacities > 0
+    ends = net.heads[live], net.tails[live]
+    backwards = sp.csr_array((np.ones(live.sum()), ends), shape=(net.n_nodes, net.n_nodes))
+    columns, sinks = net.sink_cells
+    hops = dijkstra(backwards, unweighted=True, indices=sinks)
+    hops = np.minimum.reduceat(hops, np.searchsorted(columns, np.arange(net.n_destinations)))
+    graphs, found, total = _graphs(net, capacities), [], 0
     for flow, (source, column) in enumerate(zip(net.sources, net.columns, strict=True)):
-        found.append(_best_paths(graph, hops[column], source, min(k, 2**62)))
+        found.append(_best_paths(graphs[column], hops[column], source, min(k, 2**62)))
         total += len(found[-1][1])
         if flow % 1024 == 0 and not fits(_BYTES_PER_HOP * total * net.n_flows // (flow + 16)):
             raise ModelTooLargeError(
@@ -48,6 +48,22 @@ def fewest_hops(net: Topology, capacities: Floats, k: int) -> Routes:
     flows = np.repeat(np.arange(net.n_flows), [len(each) for each, _ in found])
     rows = np.ones(len(used)), used, np.r_[0, np.cumsum(lengths)]
     return Routes(flows, sp.csr_array(rows, shape=(len(flows), net.n_links)))
+
+
+def _graphs(net: Topology, capacities: Floats) -> list[_Graph]:
+    """The graph that each column searches, in which a set of sources is one node."""
+
+    def joining(sources: Bools) -> _Graph:
+        tails = np.where(sources[net.tails], sources.argmax(), net.tails)
+        links = np.lexsort((-capacities, tails))
+        links = links[((capacities > 0) & ~sources[net.heads])[links]]
+        return np.searchsorted(tails[links], np.arange(net.n_nodes + 1)), links, tails, net.heads
+
+    if net.entries is None:
+        return [joining(np.zeros(net.n_nodes, dtype=bool))] * net.n_destinations
+    sets, which = np.unique(net.entries, axis=0, return_inverse=True)
+    graphs = list(map(joining, sets))
+    return [graphs[k] for k in which.ravel()]
 
 
 @kernel

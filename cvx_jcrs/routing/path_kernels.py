@@ -115,7 +115,7 @@ def regrow(
         for f in range(flow_starts[d], flow_starts[d + 1]):
             node, length = sources[f], 0
             add = wanted[f] and (first_links[d, node] >= 0 or node == sinks[d])
-            while add and work[_CHEAPEST, node] == 0 and node != sinks[d]:
+            while add and work[_CHEAPEST, node] == 0 and first_links[d, node] >= 0:
                 work[_TRAIL, length] = node
                 node, length = heads[first_links[d, node]], length + 1
             best = np.int64(work[_CHEAPEST, node])

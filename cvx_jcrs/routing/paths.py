@@ -229,14 +229,21 @@ class PathSet:
             (weights, self.links.take(at), firsts), (len(self), self.topology.n_links)
         )
 
-    def regrown(self, keep: Bools, first_links: Ints, wanted: Bools) -> tuple[PathSet, Ints]:
+    def regrown(
+        self, keep: Bools, first_links: Ints, wanted: Bools, sources: Ints | None = None
+    ) -> tuple[PathSet, Ints]:
         """The kept paths, plus a path for each wanted flow that does not have it yet.
 
-        ``first_links`` (D, N) says where each node sends. Also returns each path's index in this
-        set, which is −1 for a new one.
+        ``first_links`` (D, N) says where each node sends, and ``sources`` where flows that have a
+        choice start. Also returns each path's index in this set, which is −1 for a new one.
         """
         net = self.topology
-        flows = self.flow_starts, self.path_starts, net.sources, wanted
+        flows = (
+            self.flow_starts,
+            self.path_starts,
+            net.sources if sources is None else sources,
+            wanted,
+        )
         graph = net.tails, net.heads, net.sinks, first_links
 
         hop_starts = np.zeros(net.n_destinations + 1, int)

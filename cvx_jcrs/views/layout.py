@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse import csgraph
-from scipy.sparse.linalg import spsolve
 from scipy.spatial.distance import cdist
 
+from cvx_jcrs.modeling.positions import among_neighbours, point
 from cvx_jcrs.support.arrays import Bools, Floats
 from cvx_jcrs.views.names import Names
 
@@ -23,7 +23,7 @@ def positions(names: Names) -> tuple[Floats, Bools]:
     ends = net.tails, net.heads
     graph = sp.csr_array((np.ones(net.n_links), ends), shape=(net.n_nodes, net.n_nodes))
     graph = (graph + graph.T).sign()
-    points = np.array([_point(names.attribute(node, "pos")) for node in range(net.n_nodes)])
+    points = np.array([point(names.attribute(node, "pos")) for node in range(net.n_nodes)])
     given = np.isfinite(points).all(axis=1)
     # A few coordinates would pull all the other nodes into a heap between them.
     if 2 * given.sum() >= net.n_nodes and np.ptp(points[given], axis=0).any():
@@ -33,22 +33,9 @@ def positions(names: Names) -> tuple[Floats, Bools]:
     return _separated(points, given), given
 
 
-def _point(pos: object) -> Floats:
-    try:
-        point = np.asarray(pos, dtype=float)
-    except (TypeError, ValueError):
-        return np.full(2, np.nan)
-    return point[:2] if point.shape in ((2,), (3,)) else np.full(2, np.nan)
-
-
 def _fill_in(points: Floats, given: Bools, graph: sp.csr_array) -> None:
     """Put each other node at the mean of its neighbours, and islands of them below the rest."""
-    islands = csgraph.connected_components(graph)[1]
-    anchored = np.isin(islands, islands[given])
-    if (free := anchored & ~given).any():
-        laplacian = sp.csr_array(csgraph.laplacian(graph))[free]
-        points[free] = spsolve(laplacian[:, free].tocsc(), -laplacian[:, given] @ points[given])
-    if (adrift := ~anchored).any():
+    if (adrift := among_neighbours(points, given, graph)[1]).any():
         size = np.ptp(points[given], axis=0).max()
         inset = _by_hops(graph[adrift][:, adrift])
         inset = (inset - inset.min(axis=0)) / (np.ptp(inset, axis=0).max() or 1.0)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from cvx_jcrs.certificate.result import INFEASIBLE
+from cvx_jcrs.certificate.result import INFEASIBLE, Result
 from cvx_jcrs.support.arrays import Floats, Ints
 from cvx_jcrs.support.units import percent
 from cvx_jcrs.views.findings import Findings
+from cvx_jcrs.views.gateways import traffic, via_text
 from cvx_jcrs.views.names import Names
 
 FEW = 5
@@ -52,6 +54,22 @@ class Lister(NamedTuple):
         if len(rates) > self.whole:
             title, order = "Slowest flows", rank(rates)
         return self.listing(order, {title: self.names.flow, "rate": self.rates(rates), **more})
+
+    def via(self, result: Result) -> dict[str, Column]:
+        """A further column for `flows`, if they have a choice of nodes."""
+        return (
+            {"via": partial(via_text, result, self.names)} if len(self.names.set_nodes) > 1 else {}
+        )
+
+    def gateways(self, result: Result) -> Listing:
+        """The nodes that flows choose among, with the traffic of each, the busiest first."""
+        names = self.names
+        if not names.set_nodes or not (totals := traffic(result, names)):
+            return Listing([], [], 0)
+        title = "Gateways" if names.set_nodes == names.gateways else "Nodes chosen among"
+        order = sorted(names.set_nodes, key=lambda node: -sum(t[node] for t in totals.values()))
+        columns = {name: self.rates(rates) for name, rates in totals.items()}
+        return self.listing(order, {title: names.node, **columns})
 
     def links(self, found: Findings, **more: Column) -> Listing:
         """The links that matter most to the answer, with their loads and any ``more`` columns."""

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cvx_jcrs.core.region import Region
-from cvx_jcrs.core.topology import Topology
+from cvx_jcrs.core.topology import AnyOf, Topology
 from cvx_jcrs.support.arrays import Ints
 from cvx_jcrs.support.units import readable_rate
 
@@ -58,6 +58,40 @@ class Names:
         self.unit_capacities = net is not None and bool((net.capacities == 1).all())
         self.demands = None if net is None else net.demands
         self._attributes: Mapping[Hashable, Any] = {} if net is None else net.graph.nodes
+        self._net = net
+
+    @cached_property
+    def gateways(self) -> list[int]:
+        """The nodes that the network marks as gateways."""
+        marked = set(self._net.gateways) if self._net else ()
+        return [node for node, name in enumerate(self._ids) if name in marked] if marked else []
+
+    @cached_property
+    def set_nodes(self) -> list[int]:
+        """The nodes of all the sets at which flows may start or end."""
+        net, found = self.topology, np.zeros(self.topology.n_nodes, dtype=bool)
+        if self._by_gateways:
+            found[self.gateways] = True
+        for sets in (net.entries, net.exits):
+            if sets is not None:
+                found |= sets[sets.sum(axis=1) > 1].any(axis=0)
+        return np.flatnonzero(found).tolist()
+
+    def choices(self, flow: int) -> tuple[bool, bool]:
+        """Whether the flow starts at any of a set of nodes, and whether it ends at any."""
+        starts, ends = (
+            len(nodes) > 1 or (self._by_gateways and nodes == self.gateways)
+            for nodes in self.topology.flow_nodes(flow)
+        )
+        return starts, ends
+
+    @cached_property
+    def _by_gateways(self) -> bool:
+        """Whether a flow has the gateways for an end. The model cannot say, if there is one."""
+        if not (self._net and self.gateways) or isinstance(self.topology.nodes, range):
+            return False
+        gateways = AnyOf(self._net.gateways)
+        return any(gateways in flow for flow in self._net.flows)
 
     def attribute(self, node: int, name: str) -> Any:
         return self._attributes.get(self._ids[node], {}).get(name)
@@ -81,8 +115,17 @@ class Names:
         net = self.topology
         if not net.graph:
             return f"flow {flow}"
-        source, sink = net.sources[flow], net.sinks[net.columns[flow]]
-        return f"from {self.node(source)}" if source == sink else self.path([source, sink])
+        starts, ends = net.flow_nodes(flow)
+        source = self._any_of(starts)
+        return f"from {source}" if starts == ends else f"{source} → {self._any_of(ends)}"
+
+    def _any_of(self, nodes: list[int]) -> str:
+        if len(nodes) == 1:
+            return self.node(nodes[0])
+        if nodes == self.gateways:
+            return "any gateway"
+        rest = f"any of {len(nodes) - 2:,} more" if len(nodes) > 3 else self.node(nodes[-1])
+        return f"{', '.join(map(self.node, nodes[:-1][:2]))} or {rest}"
 
     def stated(self, links: Sequence[int]) -> list[int]:
         """Those of the model's links that are the user's."""

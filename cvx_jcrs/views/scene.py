@@ -32,6 +32,7 @@ class Scene:
     shading, shades : what the colours show, the price or else the utilization, and its (L,) values.
     top_shade : the value of the last colour, or 0 if the colours would say nothing.
     blamed_links, blamed_nodes : masks of the cut, and of the ends of flows that do not fit.
+    gateways : a mask of the nodes that the network marks as such.
     """
 
     def __init__(self, found: Findings) -> None:
@@ -62,6 +63,10 @@ class Scene:
         flows = np.array(result.blamed_flows, dtype=np.int64)
         ends = net.sources[flows], net.sinks[net.columns[flows]]
         self.blamed_nodes = np.isin(np.arange(net.n_nodes), ends)
+        for sets in (net.entries, net.exits):
+            if sets is not None:
+                self.blamed_nodes |= sets[net.columns[flows]].any(axis=0)
+        self.gateways = np.isin(np.arange(net.n_nodes), names.gateways)
 
     def shade(self, value: float) -> str:
         return percent(value) if self._by_use else f"{value:.3g}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from html import escape
 
 import numpy as np
@@ -42,9 +43,13 @@ def _tables(result: Result) -> list[_Table]:
     if result.rates is None:
         listings = lister.blame(found)
     else:
-        listings = [lister.links(found, price=lister.rates(result.link_prices))]
+        listings = [
+            lister.gateways(result),
+            lister.links(found, price=lister.rates(result.link_prices)),
+        ]
         if found.plain or found.rewarded:
-            listings.insert(0, lister.flows(result.rates, lambda x: np.argpartition(x, range(FEW))))
+            rank = partial(np.argpartition, kth=range(FEW))
+            listings.insert(0, lister.flows(result.rates, rank, **lister.via(result)))
     tables = ([x.header, *x.rows, *([line] for line in x.rest)] for x in listings if x.rows)
     return [headline, *tables]
 

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
+from cvx_jcrs.core.topology import AnyOf, members
 from cvx_jcrs.formats.assembly.nodes import Nodes
 from cvx_jcrs.formats.assembly.reach import Pair, has_paths, reachable_pairs
 from cvx_jcrs.formats.content.columns import choose_field, numeric_fields, read_numbers
@@ -21,6 +23,7 @@ from cvx_jcrs.support.arrays import Floats
 
 _NEUTRAL = {"weight": 1.0, "floor": 0.0, "ceiling": math.inf}
 _COMBINE = {"weight": np.multiply, "floor": np.maximum, "ceiling": np.minimum}
+_DUPLEX = f". Links are read as one-way; if they run both ways, set {option('duplex', 'True')}"
 
 
 @dataclass
@@ -37,6 +40,11 @@ class Flows:
     unreachable: int = 0
     demands: Floats | None = None
 
+    @classmethod
+    def unlimited(cls, pairs: list[Pair], scale: float | None, unreachable: int) -> Flows:
+        values = {role: np.full(len(pairs), neutral) for role, neutral in _NEUTRAL.items()}
+        return cls(pairs, values, scale, unreachable=unreachable)
+
 
 def all_pairs(graph: nx.Graph, scale: float | None, source: Source) -> Flows:
     pairs = reachable_pairs(graph, source)
@@ -45,11 +53,9 @@ def all_pairs(graph: nx.Graph, scale: float | None, source: Source) -> Flows:
         helps = graph.is_directed() and any(not graph.has_edge(b, a) for a, b in graph.edges())
         source.note(
             f"no flows were given, so the {count(len(pairs), 'pair')} of nodes with a path became "
-            f"flows, and {count(unreachable, 'unreachable pair')} did not"
-            + (f". {_duplex_hint()}" if helps else "")
+            f"flows, and {count(unreachable, 'unreachable pair')} did not" + _DUPLEX * helps
         )
-    values = {role: np.full(len(pairs), neutral) for role, neutral in _NEUTRAL.items()}
-    return Flows(pairs, values, scale, unreachable=unreachable)
+    return Flows.unlimited(pairs, scale, unreachable)
 
 
 def listed_flows(flows: Iterable[Any]) -> Document:
@@ -59,12 +65,21 @@ def listed_flows(flows: Iterable[Any]) -> Document:
         flows = [(*key, rate) if isinstance(key, tuple) else key for key, rate in flows.items()]
     for flow in flows:
         parts = list(flow) if isinstance(flow, tuple | list | np.ndarray) else []
+        with suppress(TypeError):  # a list that cannot be a set of nodes is refused below
+            parts[:2] = map(_as_end, parts[:2])
         if len(parts) not in (2, 3) or any(part.__hash__ is None for part in parts):
             cause = "a flow is (source, destination) or (source, destination, demand), not "
             raise document.source.error(None, cause + quote(flow))
         fields = {"demand": parts[2]} if parts[2:] else {}
         document.demands.append(Row(None, parts[0], parts[1], fields))
     return document
+
+
+def _as_end(end: Any) -> Any:
+    """A file's ids are never sets, so a set or a list of them means any one."""
+    if isinstance(end, set | frozenset | list) and end:
+        return AnyOf(end if isinstance(end, list | AnyOf) else sorted(end, key=str))
+    return end
 
 
 def named_flows(
@@ -82,7 +97,7 @@ def named_flows(
     pairs = nodes.resolve(document)
     values, scale = _values(document, scale, options)
 
-    loops = np.array([tail == head for tail, head in pairs])
+    loops = np.array([not set(members(tail)).isdisjoint(members(head)) for tail, head in pairs])
     zeros = ~loops & ((values["demand"] == 0) | (values["ceiling"] == 0) | (values["weight"] == 0))
     kept = ~loops & ~zeros
     if not kept.any():
@@ -109,8 +124,7 @@ def named_flows(
     if cut.size:
         stranded = [pairs[place] for place in cut]
         cause = f"no path for {count(cut.size, 'flow')}: {nodes.describe_pairs(stranded)}"
-        if graph.is_directed() and any(has_paths(graph.to_undirected(), stranded)):
-            cause += f". {_duplex_hint()}"
+        cause += duplex_hint(graph, stranded)
         if required or cut.size == kept.sum():
             raise source.error(rows[cut[0]].line, f"there is {cause}")
         source.note(f"skipped the unreachable demands, as there is {cause}")
@@ -124,8 +138,10 @@ def named_flows(
     return Flows(pairs, values, scale, skipped, cut.size, given)
 
 
-def _duplex_hint() -> str:
-    return f"Links are read as one-way; if they run both ways, set {option('duplex', 'True')}"
+def duplex_hint(graph: nx.Graph, stranded: list[Pair]) -> str:
+    """A further sentence, if two-way links would give some of these pairs a path."""
+    one_way = graph.is_directed() and bool(stranded)
+    return _DUPLEX * (one_way and any(has_paths(graph.to_undirected(), stranded)))
 
 
 def _values(

@@ -11,6 +11,7 @@ import networkx as nx
 
 from cvx_jcrs.formats.assembly.capacities import link_capacities
 from cvx_jcrs.formats.assembly.costs import link_costs
+from cvx_jcrs.formats.assembly.marks import link_media
 from cvx_jcrs.formats.assembly.nodes import Nodes
 from cvx_jcrs.formats.content.columns import (
     field_names,
@@ -57,15 +58,19 @@ def build_graph(
         _note_direction_column(document, links)
     capacities, scale = link_capacities(document, links, nodes, options)
     costs = link_costs(document, links, options)
-    for link, capacity, cost in zip(links, capacities, costs, strict=True):
+    for link, capacity, cost, medium in zip(
+        links, capacities, costs, link_media(links), strict=True
+    ):
         if not math.isfinite(capacity):
             raise source.error(link.line, "the capacity is infinite; give a large number instead")
-        link.fields = {"capacity": capacity, **cost}
+        link.fields = {"capacity": capacity, **cost, **medium}
     # Before the zeros go, since a zero may be what closes one direction of a two-way link.
     _settle_directions(document, links, options.duplex)
     links = keep([capacity == 0 for capacity in capacities], "of zero capacity")
 
     graph = nx.MultiDiGraph() if any(link.directed for link in links) else nx.MultiGraph()
+    if nodes.geographic:
+        graph.graph["geographic"] = True
     graph.add_nodes_from(nodes.attributes.items())
     for link in links:
         graph.add_edge(link.source, link.target, **link.fields)

@@ -8,14 +8,17 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from functools import cached_property
+from itertools import product
 from typing import Any
 
+from cvx_jcrs.core.topology import AnyOf, members
+from cvx_jcrs.formats.assembly.marks import marked_gateways
 from cvx_jcrs.formats.content.document import Document, Node, Row
 from cvx_jcrs.formats.content.quantities import to_quantity
 from cvx_jcrs.formats.text.errors import count, quote, some
 from cvx_jcrs.formats.text.source import Source
 
-_AXES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("x", "y"))
+_DEGREES = list(product(("longitude", "lon", "lng", "long"), ("latitude", "lat")))
 
 
 def _key(name: object) -> str:
@@ -28,7 +31,13 @@ def _loose(name: str) -> str:
 
 
 class Nodes:
-    """The nodes of a network file. ``attributes`` maps each id to its ``label`` and ``pos``."""
+    """The nodes of a network file.
+
+    Attributes
+    ----------
+    attributes : each id's ``label``, ``pos`` and ``gateway``, where it has them.
+    geographic : whether the file calls the positions longitudes and latitudes.
+    """
 
     def __init__(self, document: Document) -> None:
         self.attributes: dict[Hashable, dict[str, Any]] = {}
@@ -37,11 +46,15 @@ class Nodes:
         if nodes is None:
             ends = (end for link in document.links for end in (link.source, link.target))
             nodes = [Node(None, end, {}) for end in {_key(end): end for end in ends}.values()]
-        for node in nodes:
+        lowered = [{name.lower(): value for name, value in node.fields.items()} for node in nodes]
+        self.geographic = any(_position(fields, geographic=True) for fields in lowered)
+        for node, fields in zip(nodes, lowered, strict=True):
             if _key(node.id) in self._ids:
                 raise document.source.error(node.line, f"a second node has the id {quote(node.id)}")
             self._ids[_key(node.id)] = node.id
-            self.attributes[node.id] = _attributes(node.fields)
+            self.attributes[node.id] = _attributes(fields, self.geographic)
+        for gateway in marked_gateways(nodes):
+            self.attributes[gateway]["gateway"] = True
         if document.nodes is not None and document.partial_nodes:
             self._add_unlisted(document)
         # Something can be drawn only from positions that differ; REPETITA fills in zeros.
@@ -68,7 +81,30 @@ class Nodes:
                 f"does not: {some([quote(end) for end in unlisted.values()])}"
             )
 
+    def amend(self, table: Document) -> None:
+        """Take the labels, positions and gateways of a table whose rows name these nodes."""
+        theirs, source = Nodes(table), table.source
+        known = [n for n in theirs.attributes if _loose(_key(n)) in self._by_loose_name]
+        if not known:
+            examples = ", ".join(map(self.describe, list(self.attributes)[:3]))
+            raise source.error(None, f"it has none of the network's nodes, such as {examples}")
+        found = self.named(dict.fromkeys(known), source)
+        if others := [quote(name) for name in theirs.attributes if name not in found]:
+            source.note(f"skipped {count(len(others), 'node')} not in the network: {some(others)}")
+        given = {name for attributes in theirs.attributes.values() for name in attributes}
+        outdated = given & (
+            {"gateway", "pos"} if theirs.geographic != self.geographic else {"gateway"}
+        )
+        self.geographic = theirs.geographic if "pos" in given else self.geographic
+        for node, attributes in self.attributes.items():
+            self.attributes[node] = {k: v for k, v in attributes.items() if k not in outdated}
+        for name, node in found.items():
+            self.attributes[node] |= theirs.attributes[name]
+        del self._by_label, self._by_loose_name
+
     def describe(self, node: Hashable) -> str:
+        if isinstance(node, AnyOf):
+            return f"any of {some([self.describe(member) for member in node], 3)}"
         label = self.attributes[node].get("label", str(node))
         return quote(node) if label == str(node) else f"{quote(label)} (id {quote(node)})"
 
@@ -85,12 +121,20 @@ class Nodes:
         return self._ids[_key(name)]
 
     def resolve(self, document: Document) -> list[tuple[Hashable, Hashable]]:
-        """The ends of each demand, which may be ids or unique labels."""
-        source = document.source
-        lines: dict[Hashable, int | None] = {}
+        """The ends of each demand, which may be ids or unique labels, or sets of them."""
+        ends: dict[Hashable, int | None] = {}
         for row in document.demands:
-            lines.setdefault(row.source, row.line)
-            lines.setdefault(row.target, row.line)
+            ends.setdefault(row.source, row.line)
+            ends.setdefault(row.target, row.line)
+        lines = {name: line for end, line in ends.items() for name in members(end)}
+        found = self.named(lines, document.source, bool(document.links))
+        found |= {end: AnyOf(map(found.get, end)) for end in ends if isinstance(end, AnyOf)}
+        return [(found[row.source], found[row.target]) for row in document.demands]
+
+    def named(
+        self, lines: dict[Hashable, int | None], source: Source, has_links: bool = False
+    ) -> dict[Hashable, Hashable]:
+        """The node that each name means. ``lines`` has the line on which each first stands."""
         keys = {name: _key(name) for name in lines}
         labels = {
             name: own[0] for name, key in keys.items() if len(own := self._by_label[key]) == 1
@@ -101,7 +145,7 @@ class Nodes:
         found = labels if by_label else labels | ids
         clashes = [quote(name) for name in ids if labels.get(name, ids[name]) != ids[name]]
         # A file that has the links too uses the same ids for both.
-        if clashes and (by_label or not document.links):
+        if clashes and (by_label or not has_links):
             source.note(
                 f"names that are one node's id and another's label were taken as "
                 f"{'labels' if by_label else 'ids'}: {some(clashes)}"
@@ -110,8 +154,7 @@ class Nodes:
         if loose:
             matches = some([f"{quote(name)} as {self.describe(loose[name])}" for name in loose])
             source.note(f"names were matched in spite of their case or spacing: {matches}")
-        found |= loose
-        return [(found[row.source], found[row.target]) for row in document.demands]
+        return found | loose
 
     def _nearest(self, name: Hashable, line: int | None, source: Source) -> Hashable:
         matches = self._by_label[_key(name)] or self._by_loose_name.get(_loose(_key(name)), [])
@@ -143,17 +186,22 @@ class Nodes:
         return nodes
 
 
-def _attributes(fields: dict[str, Any]) -> dict[str, Any]:
-    fields = {name.lower(): value for name, value in fields.items()}
+def _attributes(fields: dict[str, Any], geographic: bool) -> dict[str, Any]:
     attributes: dict[str, Any] = {}
     for value in (fields.get(name) for name in ("label", "name", "hostname")):
         if isinstance(value, str | int) and str(value).strip():
             attributes["label"] = str(value).strip().encode(errors="replace").decode()
             break
-    for pair in (fields.get("pos"), *([fields.get(x), fields.get(y)] for x, y in _AXES)):
+    if position := _position(fields, geographic):
+        attributes["pos"] = position
+    return attributes
+
+
+def _position(fields: dict[str, Any], geographic: bool) -> tuple[float, float] | None:
+    pairs: list[Any] = [[fields.get(x), fields.get(y)] for x, y in _DEGREES if y in fields]
+    for pair in pairs if geographic else (fields.get("pos"), [fields.get("x"), fields.get("y")]):
         if isinstance(pair, list | tuple) and len(pair) in (2, 3):
             x, y = (to_quantity(value) for value in pair[:2])
             if x and y and math.isfinite(x.value) and math.isfinite(y.value):
-                attributes["pos"] = (x.value, y.value)
-                break
-    return attributes
+                return x.value, y.value
+    return None

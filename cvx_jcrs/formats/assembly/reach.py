@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import networkx as nx
 
+from cvx_jcrs.core.topology import AnyOf
 from cvx_jcrs.formats.text.source import Source
 
 MAX_PAIRS = 5_000_000
@@ -20,7 +22,22 @@ def _components(graph: nx.Graph) -> tuple[nx.DiGraph, dict[Hashable, int]]:
     return components, components.graph["mapping"]
 
 
+def _with_hubs(graph: nx.Graph, pairs: Sequence[Pair]) -> tuple[nx.Graph, Sequence[Pair]]:
+    """The graph and the pairs, with a new node in place of each set of sources or destinations."""
+    hubs: list[dict[Any, Hashable]] = [
+        {end: object() for end in ends if isinstance(end, AnyOf)}
+        for ends in zip(*pairs, strict=True)
+    ]
+    if not any(hubs):
+        return graph, pairs
+    graph, (starts, ends) = nx.DiGraph(graph), hubs
+    graph.add_edges_from((hub, node) for nodes, hub in starts.items() for node in nodes)
+    graph.add_edges_from((node, hub) for nodes, hub in ends.items() for node in nodes)
+    return graph, [(starts.get(tail, tail), ends.get(head, head)) for tail, head in pairs]
+
+
 def has_paths(graph: nx.Graph, pairs: Sequence[Pair]) -> list[bool]:
+    graph, pairs = _with_hubs(graph, pairs)
     components, component = _components(graph)
     asked = defaultdict(list)
     for place, (tail, head) in enumerate(pairs):

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable, Hashable, Sequence
+import os
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -28,6 +29,9 @@ class Options:
     encoding: str | None
     decimal: str | None
     matrix: int | None
+    nodes: str | os.PathLike[str] | None = None
+    gateways: Literal[True] | tuple[Hashable, ...] | None = None
+    direction: str = "up"
 
     @classmethod
     def checked(
@@ -41,7 +45,14 @@ class Options:
         encoding: str | None,
         decimal: str | None,
         matrix: int | None,
+        nodes: str | os.PathLike[str] | None = None,
+        gateways: bool | str | Iterable[Hashable] | None = None,
+        direction: str = "up",
     ) -> Options:
+        if direction not in ("up", "down", "both"):
+            raise FormatError(f"{option('direction')} is up, down or both, not {quote(direction)}")
+        if (gateways := _gateway_names(gateways)) is None and direction != "up":
+            raise FormatError(f"{option('direction')} needs {option('gateways')}")
         if demand not in ("ceiling", "weight", "floor"):
             raise FormatError(
                 f"{option('demand')} is ceiling, weight or floor, not {quote(demand)}"
@@ -63,7 +74,18 @@ class Options:
         )
         bare = None if unit is None else unit_argument(unit, option("unit"))
         return cls(
-            duplex, default, capacity_field, demand, nominal, bare, encoding, decimal, matrix
+            duplex,
+            default,
+            capacity_field,
+            demand,
+            nominal,
+            bare,
+            encoding,
+            decimal,
+            matrix,
+            nodes,
+            gateways,
+            direction,
         )
 
     def choose_matrix(self, total: int, source: Source) -> int:
@@ -74,6 +96,17 @@ class Options:
         if self.matrix and self.matrix > total:
             raise source.error(None, f"{held}, but {option('matrix')} asks for {self.matrix:,}")
         return (self.matrix or 1) - 1
+
+
+def _gateway_names(given: Any) -> Literal[True] | tuple[Hashable, ...] | None:
+    if given is None or isinstance(given, bool):
+        return given or None
+    if isinstance(given, set | frozenset):
+        given = sorted(given, key=str)
+    names = (given,) if isinstance(given, str) or not isinstance(given, Iterable) else tuple(given)
+    if not names or not all(isinstance(name, Hashable) for name in names):
+        raise FormatError(f"{option('gateways')} must name one node or more, not {quote(given)}")
+    return names
 
 
 @dataclass(slots=True)

@@ -149,6 +149,9 @@ def _potentials(known: Recognition, run: Run, worth: float) -> tuple[Floats, Flo
             slopes = model.utility.derivatives(1e-30)[0] * (1 + 1e-9) if worth else 1.0
             cheapest[stranded] = (np.maximum(slopes, 0.0) + run.level_prices)[stranded]
         potentials = cheapest[:, None]
+    elif (entries := model.topology.entries) is not None:
+        # A set of sources has one row and so one price. Prices that are cut off there stay valid.
+        potentials = np.minimum(potentials, potentials.min(0, where=entries.T, initial=np.inf))
     elif known.layout.groups.ndim > 1:
         # One piece's stranded flows must not raise the prices of another's cut-off nodes.
         groups, sources = known.layout.groups, model.topology.sources

@@ -36,8 +36,14 @@ def conservation(
         shape = net.n_nodes, net.n_destinations
         cells = net.columns * net.n_nodes + net.sources, np.arange(net.n_flows)
         inject = sp.csc_array((np.ones(net.n_flows), cells), (shape[0] * shape[1], net.n_flows))
-        relays = np.arange(net.n_nodes)[:, None] != net.sinks
-        outflow = cp.multiply(relays.astype(float), cp.Constant(net.incidence) @ r)
+        outflow: cp.Expression = cp.Constant(net.incidence) @ r
+        if net.entries is None:
+            relays = np.ones(shape)
+            relays.T[net.sink_cells] = 0.0
+            outflow = cp.multiply(relays, outflow)
+        else:
+            summed = cp.Constant(net.balances) @ cp.vec(outflow, order="F")
+            outflow = cp.reshape(summed, shape, order="F")
         constraint = cp.reshape(cp.Constant(inject) @ x, shape, order="F") == outflow
     else:
         y = cp.Variable(len(routes.flows), nonneg=True, name="path_rates")

@@ -108,7 +108,9 @@ class Declared:
             pulls[self.y] = np.r_[prices * _ALL_BUT_ROUNDING, duals[net.n_flows :]] @ self._carried
         else:
             potentials = duals.T.copy()
-            potentials[np.arange(net.n_destinations), net.sinks] = 0.0  # a destination has no row
+            if net.entries is not None:
+                potentials = np.take_along_axis(potentials, net.balance_nodes, axis=1)
+            potentials[net.sink_cells] = 0.0  # a destination has no row
             prices = potentials[net.columns, net.sources]
             drops = np.empty((net.n_destinations, net.n_links))
             for first in range(0, len(drops), block := 1 + _CACHED // net.n_links):
