@@ -14,6 +14,7 @@ from cvx_jcrs.core.topology import AnyOf
 from cvx_jcrs.formats import FileNetwork
 from cvx_jcrs.scheduling.frame import Frame
 from cvx_jcrs.support.arrays import Floats
+from cvx_jcrs.views.airtime import Air, radio_links
 from cvx_jcrs.views.findings import Findings
 from cvx_jcrs.views.gateways import cut_off, via
 from cvx_jcrs.views.names import Names
@@ -105,8 +106,9 @@ def outcome(result: Result, options: Modeling) -> Record:
 
 
 def solution(net: FileNetwork, result: Result, rounded: Frame | None, with_paths: bool) -> Record:
+    found = Findings(result, Names(result.model.topology, net))
     return {
-        "mean_delay": Findings(result, Names(result.model.topology, net)).mean_delay,
+        "mean_delay": found.mean_delay,
         "blamed_flows": result.blamed_flows,
         "blamed_links": result.blamed_links,
         "nodes": nodes(net),
@@ -114,6 +116,8 @@ def solution(net: FileNetwork, result: Result, rounded: Frame | None, with_paths
         "links": links(net, result),
         "paths": paths(net, result) if with_paths else None,
         "schedule": None if result.schedule is None else schedule(result),
+        "full_groups": found.air and full_groups(net, found.air),
+        "radios": found.air and radios(net, found.air),
         "frame_loss": rounded and rounded.loss,
         "frame": rounded and frame(result, rounded),
     }
@@ -175,7 +179,7 @@ def routed_flows(net: FileNetwork, result: Result) -> Iterator[Record]:
 
 def links(net: FileNetwork, result: Result) -> Iterator[Record]:
     columns = (_each(v, net.links) for v in (net.capacities, result.loads, result.link_prices))
-    wires = (net.wired | (not result.model.region.wireless)).tolist()
+    wires = (~radio_links(result.model.region)).tolist()
     for (source, target), capacity, load, price, wired in zip(
         net.links, *columns, wires, strict=True
     ):
@@ -201,6 +205,24 @@ def schedule(result: Result) -> Iterator[Record]:
         for share, rates in zip(result.schedule.shares, result.schedule.rates, strict=True):
             on = np.flatnonzero(rates)
             yield {"share": float(share), "links": on.tolist(), "rates": rates[on].tolist()}
+
+
+def full_groups(net: FileNetwork, air: Air) -> Iterator[Record]:
+    for group in air.groups:
+        yield {
+            "name": group.name,
+            "nodes": [net.nodes[node] for node in group.heart],
+            "airtime": group.airtime,
+            "blame": group.share,
+            "links": group.links,
+            "link_airtimes": group.parts,
+        }
+
+
+def radios(net: FileNetwork, air: Air) -> Iterator[Record]:
+    for node in np.argsort(-air.shares, kind="stable").tolist():
+        if air.times[node] > 0:
+            yield {"node": net.nodes[node], "airtime": air.times[node], "blame": air.shares[node]}
 
 
 def frame(result: Result, rounded: Frame | None) -> Iterator[Record]:

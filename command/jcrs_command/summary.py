@@ -18,7 +18,7 @@ from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.formats import FileNetwork
 from cvx_jcrs.formats.text.errors import count, some
 from cvx_jcrs.scheduling.frame import Frame
-from cvx_jcrs.support.arrays import Floats
+from cvx_jcrs.support.arrays import Bools, Floats
 from cvx_jcrs.support.units import percent
 from cvx_jcrs.views.findings import Findings
 from cvx_jcrs.views.gateways import cut_off
@@ -93,8 +93,12 @@ class Summary:
             "capacity": lister.rates(self._net.capacities),
             self._names.price: lambda link: f"{result.link_prices[link]:.3g}",
         }
+        for listing in lister.air(found):
+            yield from _table(listing)
+        if found.air and found.air.dearest:
+            yield f"  {found.air.caveat}"
         yield from _table(lister.links(found, **columns))
-        yield from self._schedule(result)
+        yield from self._schedule(result, found.radios)
         if frame is not None:
             yield ""
             yield from self._facts({"Frame": _loss(frame, self._options.objective)})
@@ -135,12 +139,12 @@ class Summary:
         }
         yield from _table(lister.flows(rates, partial(np.argsort, kind="stable"), **limits, **more))
 
-    def _schedule(self, result: Result) -> Iterator[str]:
-        if (schedule := result.schedule) is None:
+    def _schedule(self, result: Result, radios: Bools) -> Iterator[str]:
+        if (schedule := result.schedule) is None or not radios.any():
             return
 
         def senders(phase: int) -> str:
-            on = np.flatnonzero((schedule.rates[phase] > 0) & (schedule.load > 0))
+            on = np.flatnonzero((schedule.rates[phase] > 0) & (schedule.load > 0) & radios)
             return some([self._names.link(link) for link in on.tolist()], 3) or "idle"
 
         time = "airtime" if self._options.objective == "utilization" else "time"
@@ -176,10 +180,12 @@ def _table(listing: Listing) -> Iterator[str]:
     if not rows:
         return
     # Not every console has the arrow.
-    lines = [header, *(["  " + name.replace(" → ", " -> "), *figures] for name, *figures in rows)]
+    rows = [[cell.replace(" → ", " -> ") for cell in row] for row in rows]
+    lines = [header, *(["  " + name, *figures] for name, *figures in rows)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     yield ""
     for name, *figures in lines:
-        cells = (figure.rjust(width) for figure, width in zip(figures, widths[1:], strict=True))
+        sizes = zip(figures, widths[1:], strict=True)
+        cells = (" " * (width - cell_len(figure)) + figure for figure, width in sizes)
         yield "   ".join([name + " " * (widths[0] - cell_len(name)), *cells]).rstrip()
     yield from (f"  {line}" for line in listing.rest)

@@ -184,6 +184,8 @@ class Topology:
         return starts or [int(self.sources[flow])], ends or [int(self.sinks[column])]
 
     def flow_ends(self, flow: int) -> tuple[Hashable, Hashable]:
+        if not self.has_sets:
+            return self.nodes[self.sources[flow]], self.nodes[self.sinks[self.columns[flow]]]
         source, destination = (
             AnyOf(self.nodes[n] for n in end) if len(end) > 1 else self.nodes[end[0]]
             for end in self.flow_nodes(flow)

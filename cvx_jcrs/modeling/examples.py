@@ -40,7 +40,7 @@ _CIRCUITS = {
 # The mesh: blocks across and down, a block's side in metres, and Mbit/s up to each distance.
 _BLOCKS, _SIDE = (7, 4), 100.0
 _RATES = ((80.0, 54.0), (105.0, 36.0), (125.0, 18.0), (140.0, 6.0))
-_GATEWAYS, _CABLES = ("B2", "F3"), (("B2", "A4"), ("F3", "G1"))
+_GATEWAYS, _CABLES = ("B2", "F3"), (("B2", "C3"), ("F3", "G1"))
 
 
 def example(name: str = "abilene") -> Network:

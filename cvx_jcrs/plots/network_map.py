@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgba
 from matplotlib.lines import Line2D
+from matplotlib.patches import Polygon
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter
 from matplotlib.transforms import Affine2D
@@ -17,8 +18,8 @@ from cvx_jcrs.certificate.result import OPTIMAL, Result
 from cvx_jcrs.plots.axes import LITERAL, axes
 from cvx_jcrs.views.findings import Findings, require_result
 from cvx_jcrs.views.labels import FONT_SIZE, place_labels
-from cvx_jcrs.views.names import Names
-from cvx_jcrs.views.scene import BLAME, COLOURS, INK, Scene
+from cvx_jcrs.views.names import Names, plain
+from cvx_jcrs.views.scene import BADGE, BLAME, COLOURS, INK, Scene
 
 if TYPE_CHECKING:
     from cvx_jcrs.modeling.network import Network
@@ -33,7 +34,8 @@ def network(result: Result, net: Network | None = None, ax: Axes | None = None) 
 
     For the least utilization, delay or cost, the colour is the link's utilization. Each direction
     is a line of its own, which keeps to the right. With no feasible point the widths are
-    capacities, and what makes a problem infeasible or unbounded is red.
+    capacities, and what makes a problem infeasible or unbounded is red. On radios, the dearest
+    groups of links whose airtime is full are outlined and numbered.
 
     Parameters
     ----------
@@ -54,7 +56,7 @@ def network(result: Result, net: Network | None = None, ax: Axes | None = None) 
     scene = Scene(Findings(result, Names(result.model.topology, net)))
     # What a new figure has left for the picture, in inches, beside its colour bar.
     inches, fresh = 7.9 if scene.top_shade else 8.9, ax is None
-    ax = axes(ax, 9.0, 1.3 + inches * scene.size[1] / scene.size[0])
+    ax = axes(ax, 9.0, 1.3 + 1.0 * bool(scene.outlines) + inches * scene.size[1] / scene.size[0])
     (left, bottom), (right, top) = scene.corner, scene.corner + scene.size
     ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     ax.set_axis_off()
@@ -63,6 +65,7 @@ def network(result: Result, net: Network | None = None, ax: Axes | None = None) 
     pixels = inches * 72 / _POINTS_PER_PIXEL
     # Lines thin out on small axes, where the lanes are closer together.
     thickness = _POINTS_PER_PIXEL * float(np.clip(pixels / 600, 0.6, 1.0))
+    _draw_groups(ax, scene, thickness)
     links = _draw_links(ax, scene, thickness)
     _draw_arrows(ax, scene, links, pixels, thickness)
     _draw_nodes(ax, scene, pixels, thickness)
@@ -70,6 +73,16 @@ def network(result: Result, net: Network | None = None, ax: Axes | None = None) 
     title = [scene.names.title, None if result.status == OPTIMAL else result.status]
     ax.set_title(": ".join(filter(None, title)), **LITERAL)
     return ax
+
+
+def _draw_groups(ax: Axes, scene: Scene, thickness: float) -> None:
+    for number, _, colour, points, (x, y) in scene.outlines:
+        area = Polygon(points, facecolor=to_rgba(colour, 0.07), edgecolor=colour, zorder=0.5)
+        area.set(linewidth=1.4 * thickness, gid=f"group{number}")
+        ax.add_patch(area)
+        ax.plot(x, y, "o", color=colour, markersize=2 * BADGE * _POINTS_PER_PIXEL, zorder=3.5)
+        text = ax.text(x, y, str(number), color="white", fontsize=9, fontweight="bold", zorder=3.6)
+        text.set(horizontalalignment="center", verticalalignment="center_baseline")
 
 
 def _draw_links(ax: Axes, scene: Scene, thickness: float) -> LineCollection:
@@ -88,6 +101,13 @@ def _draw_links(ax: Axes, scene: Scene, thickness: float) -> LineCollection:
         links.set_color(np.where(scene.blamed_links, BLAME, COLOURS[0]).tolist())
     ax.add_collection(links, autolim=False)
     links.update_scalarmappable()
+    if scene.cables.any():
+        widths = thickness * (scene.widths(scene.amounts)[scene.cables] + 2)
+        for colour, extra in ((INK, 0.0), ("white", -1.5 * thickness)):
+            sheath = LineCollection(
+                list(lines[scene.cables]), linewidths=widths + extra, colors=colour, zorder=1.5
+            )
+            ax.add_collection(sheath, autolim=False)
     return links
 
 
@@ -124,6 +144,19 @@ def _draw_nodes(ax: Axes, scene: Scene, pixels: float, thickness: float) -> None
         zorder=3,
         gid="nodes",
     )
+    if (gateways := scene.gateways).any():
+        size = (2.6 * thickness * max(scene.radius, 3.0)) ** 2
+        faces = np.where(hollow, "white", ink)[gateways]
+        ax.scatter(
+            scene.points[gateways, 0],
+            scene.points[gateways, 1],
+            s=size,
+            marker="s",
+            facecolors=faces,
+            edgecolors=ink[gateways].tolist(),
+            zorder=3.1,
+            gid="gateways",
+        )
     for label in place_labels(scene, [pixels]):
         ax.annotate(
             label.text,
@@ -146,15 +179,33 @@ def _draw_legends(ax: Axes, scene: Scene, links: LineCollection, thickness: floa
         handles.append(Line2D([], [], color=COLOURS[0], lw=0.8, ls=_DASHED, label="none"))
     if scene.blamed_nodes.any():
         handles.append(Line2D([], [], color=BLAME, marker="o", label="to blame"))
+    if scene.gateways.any():
+        handles.append(Line2D([], [], color=INK, marker="s", ls="none", label="gateway"))
+    if scene.cables.any():
+        sheath = [withStroke(linewidth=3.5, foreground=INK)]
+        handles.append(Line2D([], [], color="white", lw=2, path_effects=sheath, label="wired"))
+    columns = len(handles) if thickness == _POINTS_PER_PIXEL else 2
+    if scene.outlines:
+        groups = [
+            Line2D([], [], color=colour, lw=1.4, label=f"{number}: airtime full {plain(name, 52)}")
+            for number, name, colour, *_ in scene.outlines
+        ]
+        # One column for the widths, and one for the groups.
+        blanks = [Line2D([], [], ls="none", label=" ")] * abs(len(handles) - len(groups))
+        handles = (
+            handles + blanks + groups if len(groups) > len(handles) else handles + groups + blanks
+        )
+        columns = 2 if thickness == _POINTS_PER_PIXEL else 1
     legend = ax.legend(
         handles=handles,
         title=scene.measure,
         loc="upper center",
         bbox_to_anchor=(0.5, 0.0),
-        ncols=len(handles) if thickness == _POINTS_PER_PIXEL else 2,
+        ncols=columns,
         frameon=False,
         fontsize=9,
         title_fontsize=9,
+        alignment="left" if scene.outlines else "center",
     )
     for text in legend.get_texts():
         text.set(**LITERAL)

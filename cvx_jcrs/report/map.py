@@ -13,7 +13,7 @@ import numpy as np
 from cvx_jcrs.support.arrays import Floats, Ints
 from cvx_jcrs.views.findings import Findings
 from cvx_jcrs.views.labels import place_labels
-from cvx_jcrs.views.scene import BLAME, COLOURS, Scene
+from cvx_jcrs.views.scene import BADGE, BLAME, COLOURS, Scene
 
 MOST_DRAWN = 4000
 # The drawing's widths, in pixels, at which more names and arrows come into view.
@@ -52,6 +52,7 @@ def network_map(found: Findings, ranked: Ints) -> dict[str, Any]:
                 "curve": "M{},{}C{},{} {},{} {},{}".format(*np.ravel(curves[link])),
                 "width": round(widths[link], 2),
                 "colour": BLAME if scene.blamed_links[link] else colours[link],
+                "cable": scene.cables[link],
                 "idle": scene.amounts[link] <= 0,
                 "arrow": arrows[link],
                 "size": round(sizes[link], 1),
@@ -60,6 +61,15 @@ def network_map(found: Findings, ranked: Ints) -> dict[str, Any]:
             }
             for link in links
         ],
+        "outlines": [
+            (
+                outline,
+                " ".join(f"{x},{y}" for x, y in percent(outline.points)),
+                percent(outline.badge),
+            )
+            for outline in scene.outlines
+        ],
+        "badge": BADGE,
         "nodes": [(node, *points[node]) for node in nodes],
         "labels": [(label, *points[label.node]) for label in labels],
     }

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _ALL_FLOWS, _SLOWEST, _FASTEST = 500, 100, 20
 # The listed flows share this many paths equally, within these limits for each.
 _PATHS, _PATHS_EACH = 400, (3, 20)
-_MOST = {"bottlenecks": 12, "links": 2000, "blamed": 200, "hops": 80, "names": 12}
+_MOST = {"bottlenecks": 12, "links": 2000, "blamed": 200, "hops": 80, "names": 12, "busiest": 4}
 
 
 def render(result: Result, net: Network | None = None) -> str:
@@ -82,9 +82,11 @@ def _limits(found: findings.Findings) -> dict[str, Floats]:
 
 
 def _ranked_links(found: findings.Findings, highlights: Ints) -> Ints:
-    """The links to blame or to highlight first, and then the others from the busiest."""
+    """The links to blame, to highlight or in full groups, and then the rest from the busiest."""
     result = found.result
     first = np.concatenate([np.array(found.blamed_links, dtype=np.int64), highlights])
+    grouped = dict.fromkeys(link for group in found.groups for link in group.links.tolist())
+    first = np.concatenate([first, np.array(list(grouped), dtype=np.int64)])
     amounts = result.link_prices if result.loads is None else result.loads
     order = np.argsort(-amounts[: found.names.topology.n_links], kind="stable")
     return np.concatenate([first, order[~np.isin(order, first)]])

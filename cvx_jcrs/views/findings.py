@@ -12,9 +12,12 @@ from cvx_jcrs.core.model import Level
 from cvx_jcrs.modeling.extraction.channels import Budget
 from cvx_jcrs.support.arrays import Floats, Ints
 from cvx_jcrs.support.units import bits_per_second, percent, readable_number
+from cvx_jcrs.views.airtime import Air, FullGroup, radio_links
 from cvx_jcrs.views.names import Names, plain, scheduled_rows
 
 PACKET_BYTES = 1500
+# A price this many times a link's marginal cost is more than the error in it.
+_BEYOND_COST = 1.05
 
 
 def counted(number: int, noun: str) -> str:
@@ -37,6 +40,7 @@ class Findings:
     plain : whether it has utilities alone, as the paper's does.
     utilization : whether the level u is the greatest load over capacity or, ``on_air``, airtime.
     wireless : whether it has schedules, other than those that share out a total of capacity.
+    radios : (L,) the links that those schedules turn on and off.
     capacities : (L,) what loads are measured against; ∞ for a link with no limit.
     """
 
@@ -60,6 +64,7 @@ class Findings:
             is_a_rate = (region.stretch[stretched] == 1).all() and not names.unit_capacities
             self.utilization = not is_a_rate and not region.fixed[stretched].any()
         self.wireless = any(not isinstance(c.oracle, Budget) for c in region.channels)
+        self.radios = radio_links(region)
         self._peaks = region.peaks(1.0 if self.utilization else result.level or 1.0)
         self.capacities = region.tightest(self._peaks)
 
@@ -96,8 +101,22 @@ class Findings:
         return self.plain and rates is not None and bool((rates >= wanted * (1 - 1e-3)).all())
 
     @cached_property
+    def air(self) -> Air | None:
+        """The radios, where there are any, on a graph and with a load."""
+        result, net = self.result, self.result.model.topology
+        if result.loads is None or not self.radios.any() or not net.graph or net.stated:
+            return None
+        costs = self._marginal_costs(result.loads)
+        scarce = (result.link_prices > _BEYOND_COST * costs) & (not self.satisfied)
+        return Air(result, self.names, self.radios, (result.link_prices - costs) * scarce)
+
+    @property
+    def groups(self) -> list[FullGroup]:
+        return self.air.groups if self.air else []
+
+    @cached_property
     def bottlenecks(self) -> Ints:
-        """The links that are full and have a price, dearest first."""
+        """The links that are full and have a price, dearest first. `air` speaks for the radios."""
         result, region = self.result, self.result.model.region
         loads, prices, level = result.loads, result.link_prices, result.level or 0.0
         if loads is None or self.satisfied:
@@ -111,7 +130,9 @@ class Findings:
         # Prices are only as exact as the gap, so a link with room to spare may have a small one.
         full = self._fullness(supply) >= (0.9 if self.plain else 0.99)
         # A schedule with time to spare may still fill a link, whose price is then only its cost.
-        least = 1.05 * self._marginal_costs(loads) if region.wireless else 0.0
+        if self.air:
+            full &= ~self.radios
+        least = _BEYOND_COST * self._marginal_costs(loads) if region.wireless else 0.0
         links = np.flatnonzero((loads > 0) & full & (prices > least))
         return links[np.argsort(-prices[links], kind="stable")]
 
@@ -119,6 +140,8 @@ class Findings:
     def highlights(self) -> tuple[str, Ints]:
         """The links to list, under a title: the bottlenecks, or with costs alone, the fullest."""
         loads = self.result.loads
+        if self.air and self.air.is_short:
+            return "Full wired links", self.bottlenecks
         if loads is not None and self.costed and not self.bottlenecks.size and self.used.any():
             links = np.flatnonzero(self.used * loads > 0)
             return "Fullest links", links[np.argsort(-self.used[links], kind="stable")]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cvx_jcrs.support.arrays import Floats
-from cvx_jcrs.views.scene import Scene
+from cvx_jcrs.views.scene import BADGE, Scene
 
 FONT_SIZE = 12.0
 _MOST = 1000
@@ -37,15 +37,17 @@ def place_labels(scene: Scene, widths: Sequence[float]) -> list[Label]:
     """Labels that cover no node and no other label, for pictures of rising ``widths`` in pixels."""
     net = scene.names.topology
     traffic = np.bincount(net.tails, scene.amounts, net.n_nodes)
-    waiting = np.lexsort((-traffic, ~scene.blamed_nodes))[:_MOST].tolist()
+    waiting = np.lexsort((-traffic, ~scene.named_nodes, ~scene.blamed_nodes))[:_MOST].tolist()
     texts = {node: scene.names.node(node) for node in waiting}
     offsets = _HEADINGS * (scene.radius + 3)
     preferences = _clearest_sides(scene)
     labels: list[Label] = []
-    anchors = (scene.points - scene.corner) / scene.size[0]
-    # A box round each node, then one round each label: its node, shift and half extents.
-    owners = np.arange(net.n_nodes)
+    anchors = np.vstack([scene.points, *(outline.badge for outline in scene.outlines)])
+    anchors = (anchors - scene.corner) / scene.size[0]
+    # A box round each node and badge, then one round each label: its node, shift and half extents.
+    owners = np.arange(len(anchors))
     shifts, halves = np.zeros_like(anchors), np.full_like(anchors, scene.radius)
+    halves[net.n_nodes :] = BADGE
     for level, width in enumerate(widths):
         frame = width * scene.size / scene.size[0]
         most = max(frame.prod() / _ROOM_PER_LABEL, _ALWAYS if net.n_nodes <= _ALWAYS else 0)
@@ -55,7 +57,11 @@ def place_labels(scene: Scene, widths: Sequence[float]) -> list[Label]:
                 break
             spot, sides = anchors[node] * width, preferences[node]
             half = np.array([_text_width(texts[node]), FONT_SIZE + 1]) / 2
-            centres = spot + offsets[sides] + _SIDES[sides] * half
+            centres = (
+                spot
+                + offsets[sides] * (wider := 1.35 if scene.gateways[node] else 1.0)
+                + _SIDES[sides] * half
+            )
             reach = np.abs(centres - spot).max(axis=0) + half
             near = np.flatnonzero(np.abs(taken[:, 1] - spot[1]) < reach[1] + halves[:, 1])
             near = near[(np.abs(taken[near, 0] - spot[0]) < reach[0] + halves[near, 0])]
@@ -64,7 +70,7 @@ def place_labels(scene: Scene, widths: Sequence[float]) -> list[Label]:
             fits &= ((centres >= half) & (centres <= frame - half)).all(axis=1)
             if fits.any():
                 side, centre = sides[fits][0], centres[fits][0]
-                (x, y), (dx, dy) = _SIDES[side].tolist(), offsets[side].tolist()
+                (x, y), (dx, dy) = _SIDES[side].tolist(), (wider * offsets[side]).tolist()
                 labels.append(Label(node, texts[node], level, (x, y), (dx, dy)))
                 owners, taken = np.append(owners, node), np.vstack([taken, centre])
                 shifts, halves = np.vstack([shifts, centre - spot]), np.vstack([halves, half])

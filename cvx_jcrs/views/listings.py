@@ -83,6 +83,25 @@ class Lister(NamedTuple):
             columns["used"] = lambda link: percent(found.used[link])
         return self.listing(links, columns | more)
 
+    def air(self, found: Findings) -> list[Listing]:
+        """The groups whose airtime is full and, where they explain little, the dearest radios."""
+        if (air := found.air) is None:
+            return []
+        groups, names = air.groups, self.names
+        full: dict[str, Column] = {
+            "Full airtime": lambda k: f"{k + 1}. {groups[k].name}",
+            "links": lambda k: f"{len(groups[k].links):,}",
+            "airtime": lambda k: f"{groups[k].airtime:.0%}",
+            "blame": lambda k: f"{groups[k].share:.0%}",
+            "busiest link": lambda k: f"{names.link(groups[k].links[0])} {groups[k].parts[0]:4.0%}",
+        }
+        radios: dict[str, Column] = {
+            "Dearest radios": names.node,
+            "own airtime": lambda node: percent(air.times[node]),
+            "blame": lambda node: percent(air.shares[node]),
+        }
+        return [self.listing(range(len(groups)), full), self.listing(air.dearest, radios)]
+
     def blame(self, found: Findings) -> list[Listing]:
         result = found.result
         flows: dict[str, Column] = {found.blamed_title: self.names.flow}

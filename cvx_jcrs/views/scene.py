@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import ConvexHull
+from scipy.spatial.distance import cdist
 
 from cvx_jcrs.certificate.result import OPTIMAL, USER_LIMIT
 from cvx_jcrs.support.arrays import Floats
@@ -17,6 +20,20 @@ COLOURS = ("#9fb6c9", "#e0a030", "#d9622b", "#ab2346", "#4f1259")
 BLAME, INK = "#c1121f", "#1f2933"
 # Widths are in pixels, on a picture about this wide.
 _PICTURE, _THINNEST, _SHORTEST_WITH_ARROW = 800.0, 0.8, 30.0
+# The radius of a group's number, in pixels.
+BADGE = 9.0
+# One for each full group that is drawn. They are cool, as the links' colours are warm.
+GROUP_COLOURS = ("#0b63c5", "#0a8a5f", "#7b52d1", "#0794a8", "#64748b")
+
+
+class Outline(NamedTuple):
+    """A closed line of (n, 2) ``points`` round a full group, with a ``badge`` for its number."""
+
+    number: int
+    name: str
+    colour: str
+    points: Floats
+    badge: Floats
 
 
 class Scene:
@@ -33,6 +50,9 @@ class Scene:
     top_shade : the value of the last colour, or 0 if the colours would say nothing.
     blamed_links, blamed_nodes : masks of the cut, and of the ends of flows that do not fit.
     gateways : a mask of the nodes that the network marks as such.
+    named_nodes : a mask of those, and of the nodes after which the outlined groups are named.
+    cables : a mask of the wired links, if others are radios.
+    outlines : those of the dearest groups whose airtime is full.
     """
 
     def __init__(self, found: Findings) -> None:
@@ -49,12 +69,16 @@ class Scene:
         self.widest = float(np.clip(60 / np.sqrt(net.n_links), 2.6, 5.5))
         self.radius = float(np.clip(18 / net.n_nodes**0.37, 0.8, 5.5))
         self.curves = self._curves()
+        self.cables = ~found.radios[drawn] & found.radios.any()
+        self.outlines = self._outlines(found)
         self.corner, self.size = self._frame()
         # Where only costs count, a price is mostly just the link's cost, which the user knows.
         priced = found.costed and not found.rewarded and found.level is None
         self._by_use = found.utilization or (priced and bool(found.used.any()))
         self.shading = "utilization" if self._by_use else names.price
         self.shades = (found.used if self._by_use else result.link_prices)[drawn]
+        # Nothing pins down the price of a radio link that is never on.
+        self.shades = np.where(found.radios[drawn] & (self.amounts <= 0), 0.0, self.shades)
         # A link with no capacity may have any price, however high.
         self.top_shade = float(self.shades[capacities > 0].max(initial=0.0))
         if result.status not in (OPTIMAL, USER_LIMIT) or found.satisfied:
@@ -67,6 +91,10 @@ class Scene:
             if sets is not None:
                 self.blamed_nodes |= sets[net.columns[flows]].any(axis=0)
         self.gateways = np.isin(np.arange(net.n_nodes), names.gateways)
+        self.named_nodes = self.gateways.copy()
+        self.named_nodes[
+            [node for group in found.groups[: len(GROUP_COLOURS)] for node in group.heart]
+        ] = True
 
     def shade(self, value: float) -> str:
         return percent(value) if self._by_use else f"{value:.3g}"
@@ -127,8 +155,27 @@ class Scene:
         second[loops] += reach * [-0.8, 1.0]
         return np.stack([start, first, second, end], axis=1)
 
+    def _outlines(self, found: Findings) -> list[Outline]:
+        net, outlines = self.names.topology, list[Outline]()
+        pixel = (np.ptp(self.points, axis=0).max() or 1.0) / _PICTURE
+        turns = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+        circle = pixel * np.column_stack([np.cos(turns), np.sin(turns)])
+        for k, (group, colour) in enumerate(zip(found.groups, GROUP_COLOURS, strict=False)):
+            inside = self.points[np.union1d(net.tails[group.links], net.heads[group.links])]
+            # Each keeps its own distance, so that groups with nodes in common can be told apart.
+            around = (inside[:, None] + (self.radius + 8 + 4 * k) * circle).reshape(-1, 2)
+            ring = around[ConvexHull((around - inside[0]) / pixel).vertices]
+            # The number goes near the heart, but clear of nodes and of other numbers.
+            spots = np.linspace(ring, np.roll(ring, 1, axis=0), 8).reshape(-1, 2)
+            taken = np.vstack([self.points, *(outline.badge for outline in outlines)])
+            room = np.minimum(cdist(spots, taken).min(axis=1), 36 * pixel)
+            away = np.hypot(*(spots - self.points[group.heart[0]]).T)
+            badge = spots[np.argmax(room - 0.05 * away)]
+            outlines.append(Outline(k + 1, group.name, colour, ring, badge))
+        return outlines
+
     def _frame(self) -> tuple[Floats, Floats]:
-        drawn = np.vstack([self.points, self.along(0.5)[0]])
+        drawn = np.vstack([self.points, self.along(0.5)[0], *(o.points for o in self.outlines)])
         low, high = drawn.min(axis=0), drawn.max(axis=0)
         # The margins hold names, which are wider than they are tall.
         width, height = high - low + (high - low).max() * np.array([0.24, 0.1])

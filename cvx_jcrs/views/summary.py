@@ -45,6 +45,7 @@ def _tables(result: Result) -> list[_Table]:
     else:
         listings = [
             lister.gateways(result),
+            *lister.air(found),
             lister.links(found, price=lister.rates(result.link_prices)),
         ]
         if found.plain or found.rewarded:
@@ -56,7 +57,7 @@ def _tables(result: Result) -> list[_Table]:
 
 def _aligned(table: _Table) -> str:
     # The arrow is missing from the code pages that Windows uses for redirected output.
-    table = [[name.replace("→", "->"), *figures] for name, *figures in table]
+    table = [[cell.replace("→", "->") for cell in row] for row in table]
     full = [row for row in table if len(row) == len(table[0])]
     first, *widths = (max(map(len, column)) for column in zip(*full, strict=True))
     lines = []

@@ -67,8 +67,8 @@ def test_format_version_1(answer):
             {"source": "a", "destination": "b", "rate": twenty, "demand": None},
         ],
         "links": [
-            {"source": "a", "target": "b", "capacity": 30, **full},
-            {"source": "b", "target": "c", "capacity": 30, **full},
+            {"source": "a", "target": "b", "capacity": 30, "wired": True, **full},
+            {"source": "b", "target": "c", "capacity": 30, "wired": True, **full},
         ],
         "paths": [
             {"flow": 0, "rate": ten, "nodes": ["a", "b", "c"], "links": [0, 1]},
@@ -76,6 +76,8 @@ def test_format_version_1(answer):
             {"flow": 2, "rate": twenty, "nodes": ["a", "b"], "links": [0]},
         ],
         "schedule": None,
+        **dict.fromkeys(["interference", "gateways", "direction", "cut_off"]),
+        **dict.fromkeys(["full_groups", "radios", "frame", "frame_loss"]),
     }
 
 

@@ -51,7 +51,7 @@ document.addEventListener("click", ({ target }) => {
   const ids = row.dataset.links.split(" ");
   const links = ids.map((k) => document.getElementById(`link${k}`)).filter(Boolean);
   const single = links.length === 1 && row.cells;
-  pick(links, (single ? links[0] : (row.cells?.[0] ?? row)).textContent);
+  pick(links, row.dataset.caption ?? (single ? links[0] : (row.cells?.[0] ?? row)).textContent);
   links[0]?.scrollIntoView({ block: "center", inline: "center" });
   document.getElementById("network").scrollIntoView();
 });
