@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable
 
 import numpy as np
-import scipy.sparse as sp
 
 import cvx_jcrs as jcrs
 from cvx_jcrs.formats import FileNetwork
 from cvx_jcrs.formats.text.errors import count, some
-from cvx_jcrs.modeling.positions import among_neighbours
+from cvx_jcrs.modeling.positions import among_neighbours, neighbours
 from cvx_jcrs.support.arrays import Floats
 from cvx_jcrs.support.units import readable_number
 from cvx_jcrs.views.names import plain
@@ -102,8 +101,7 @@ def _positions(net: FileNetwork, options: Modeling, note: Note) -> dict[Hashable
         unit += f". Radio links are {median} long in the median, and {most} at most"
     note(f"{unit}.")
     if missing:
-        graph = sp.csr_array((np.ones(len(links)), (tails, heads)), (len(nodes),) * 2)
-        islands, adrift = among_neighbours(points, given, (graph + graph.T).sign())
+        islands, adrift = among_neighbours(points, given, neighbours(len(nodes), tails, heads))
         points[adrift, 0] += (1 + islands[adrift]) * _FAR * max(size, options.protocol or 0.0)
         apart = (
             f" Of these, {adrift.sum():,} are in islands with no position at all, each of which "

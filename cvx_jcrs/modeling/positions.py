@@ -37,6 +37,12 @@ def in_metres(graph: nx.Graph) -> dict[Hashable, Floats]:
     return {node: spot for node, spot, has in zip(graph, points, known, strict=True) if has}
 
 
+def neighbours(n_nodes: int, tails: Ints, heads: Ints) -> sp.csr_array:
+    """(N, N): 1 where one of these links joins two nodes, either way."""
+    graph = sp.csr_array((np.ones(len(tails)), (tails, heads)), shape=(n_nodes, n_nodes))
+    return (graph + graph.T).sign()
+
+
 def among_neighbours(points: Floats, given: Bools, graph: sp.csr_array) -> tuple[Ints, Bools]:
     """Put each node that is not ``given`` at the mean of its neighbours, in place.
 

@@ -19,7 +19,7 @@ from cvx_jcrs.plots.axes import LITERAL, axes
 from cvx_jcrs.views.findings import Findings, require_result
 from cvx_jcrs.views.labels import FONT_SIZE, place_labels
 from cvx_jcrs.views.names import Names, plain
-from cvx_jcrs.views.scene import BADGE, BLAME, COLOURS, INK, Scene
+from cvx_jcrs.views.scene import BADGE, BLAME, COLOURS, FAINT, INK, Scene
 
 if TYPE_CHECKING:
     from cvx_jcrs.modeling.network import Network
@@ -99,13 +99,15 @@ def _draw_links(ax: Axes, scene: Scene, thickness: float) -> LineCollection:
         links.set(array=scene.shades, cmap=_SHADES, norm=Normalize(0, scene.top_shade))
     else:
         links.set_color(np.where(scene.blamed_links, BLAME, COLOURS[0]).tolist())
+    if scene.faint.any():
+        links.set(alpha=np.where(scene.faint, FAINT, 1.0))
     ax.add_collection(links, autolim=False)
     links.update_scalarmappable()
-    if scene.cables.any():
-        widths = thickness * (scene.widths(scene.amounts)[scene.cables] + 2)
+    if scene.sheathed.any():
+        widths = thickness * (scene.widths(scene.amounts)[scene.sheathed] + 2)
         for colour, extra in ((INK, 0.0), ("white", -1.5 * thickness)):
             sheath = LineCollection(
-                list(lines[scene.cables]), linewidths=widths + extra, colors=colour, zorder=1.5
+                list(lines[scene.sheathed]), linewidths=widths + extra, colors=colour, zorder=1.5
             )
             ax.add_collection(sheath, autolim=False)
     return links
@@ -116,7 +118,7 @@ def _draw_arrows(
 ) -> None:
     middles, angles = scene.along(0.5)
     sizes = thickness * scene.arrow_sizes
-    shown = np.flatnonzero(pixels >= scene.room_for_arrows)
+    shown = np.flatnonzero((pixels >= scene.room_for_arrows) & ~scene.faint)
     head = np.array([(1.3, 0.0), (-1.0, 1.0), (-1.0, -1.0)])
     arrows = PolyCollection(
         [Affine2D().rotate_deg(angles[k]).scale(sizes[k] / 72).transform(head) for k in shown],
@@ -181,13 +183,15 @@ def _draw_legends(ax: Axes, scene: Scene, links: LineCollection, thickness: floa
         handles.append(Line2D([], [], color=BLAME, marker="o", label="to blame"))
     if scene.gateways.any():
         handles.append(Line2D([], [], color=INK, marker="s", ls="none", label="gateway"))
-    if scene.cables.any():
+    if scene.sheathed.any():
         sheath = [withStroke(linewidth=3.5, foreground=INK)]
         handles.append(Line2D([], [], color="white", lw=2, path_effects=sheath, label="wired"))
+    if scene.faint.any():
+        handles.append(Line2D([], [], color=COLOURS[0], lw=2, alpha=2 * FAINT, label="wired"))
     columns = len(handles) if thickness == _POINTS_PER_PIXEL else 2
     if scene.outlines:
         groups = [
-            Line2D([], [], color=colour, lw=1.4, label=f"{number}: airtime full {plain(name, 52)}")
+            Line2D([], [], color=colour, lw=1.4, label=f"{number}: airtime full {plain(name, 72)}")
             for number, name, colour, *_ in scene.outlines
         ]
         # One column for the widths, and one for the groups.

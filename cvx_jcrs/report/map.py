@@ -52,7 +52,6 @@ def network_map(found: Findings, ranked: Ints) -> dict[str, Any]:
                 "curve": "M{},{}C{},{} {},{} {},{}".format(*np.ravel(curves[link])),
                 "width": round(widths[link], 2),
                 "colour": BLAME if scene.blamed_links[link] else colours[link],
-                "cable": scene.cables[link],
                 "idle": scene.amounts[link] <= 0,
                 "arrow": arrows[link],
                 "size": round(sizes[link], 1),

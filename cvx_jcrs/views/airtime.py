@@ -14,8 +14,8 @@ from cvx_jcrs.scheduling.groups import full_groups
 from cvx_jcrs.support.arrays import Bools, Floats, Ints
 from cvx_jcrs.views.names import Names
 
-# A group is named for up to three nodes, whose links take this part of its time.
-_HEART, _MOST_IN_HEART = 0.75, 3
+# A group is named for one node if its links take this part of the time, and else for two.
+_HEART = 0.75
 # Radios are listed one by one if the groups explain less than this.
 _EXPLAINED = 0.75
 # Radios with less than this part of all that the prices charge hold nothing back.
@@ -112,11 +112,9 @@ class Air:
     def _named(self, links: Ints, parts: Floats) -> tuple[str, list[int]]:
         net, heart, left = self._names.topology, list[int](), parts / parts.sum()
         ends = np.array([net.tails[links], net.heads[links]])
-        while len(heart) < _MOST_IN_HEART and left.sum() > 1 - _HEART:
+        while len(heart) < 2 and left.sum() > 1 - _HEART:
             times = np.bincount(ends.ravel(), np.tile(left, 2), net.n_nodes)
             heart.append(int(times.round(6).argmax()))
             left = np.where((ends == heart[-1]).any(axis=0), 0.0, left)
-        *others, last = map(self._names.node, heart)
-        if others:
-            return f"around {', '.join(others)} and {last}", heart
-        return f"{'around' if left.any() else 'at'} {last}", heart
+        word = "around" if len(heart) > 1 or left.any() else "at"
+        return f"{word} {' and '.join(map(self._names.node, heart))}", heart

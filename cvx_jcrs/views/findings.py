@@ -102,9 +102,12 @@ class Findings:
 
     @cached_property
     def air(self) -> Air | None:
-        """The radios, where there are any, on a graph and with a load."""
+        """The radios, if they are links of a graph that have a load, and no limit but their time."""
         result, net = self.result, self.result.model.topology
         if result.loads is None or not self.radios.any() or not net.graph or net.stated:
+            return None
+        rows, links, _ = result.model.region.link_entries
+        if not np.isin(rows[self.radios[links]], result.model.charges.rows).all():
             return None
         costs = self._marginal_costs(result.loads)
         scarce = (result.link_prices > _BEYOND_COST * costs) & (not self.satisfied)

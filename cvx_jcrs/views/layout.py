@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse import csgraph
 from scipy.spatial.distance import cdist
 
-from cvx_jcrs.modeling.positions import among_neighbours, point
+from cvx_jcrs.modeling.positions import among_neighbours, neighbours, point
 from cvx_jcrs.support.arrays import Bools, Floats
 from cvx_jcrs.views.names import Names
 
@@ -17,17 +17,17 @@ _PAIR_BUDGET, _MOST_ROUNDS = 4e7, 300
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
-def positions(names: Names) -> tuple[Floats, Bools]:
+def positions(names: Names, radios: Bools) -> tuple[Floats, Bools]:
     """(N, 2) distinct points, and which of them come from the nodes' ``pos`` attribute."""
     net = names.topology
-    ends = net.tails, net.heads
-    graph = sp.csr_array((np.ones(net.n_links), ends), shape=(net.n_nodes, net.n_nodes))
-    graph = (graph + graph.T).sign()
+    graph = neighbours(net.n_nodes, net.tails, net.heads)
     points = np.array([point(names.attribute(node, "pos")) for node in range(net.n_nodes)])
     given = np.isfinite(points).all(axis=1)
     # A few coordinates would pull all the other nodes into a heap between them.
     if 2 * given.sum() >= net.n_nodes and np.ptp(points[given], axis=0).any():
-        _fill_in(points, given, graph)
+        # A radio link is short, while a tunnel may lead anywhere.
+        in_earshot = neighbours(net.n_nodes, net.tails[radios], net.heads[radios])
+        _fill_in(points, ~among_neighbours(points, given, in_earshot)[1], graph)
     else:
         points, given = _by_hops(graph), np.zeros_like(given)
     return _separated(points, given), given

@@ -20,6 +20,7 @@ COLOURS = ("#9fb6c9", "#e0a030", "#d9622b", "#ab2346", "#4f1259")
 BLAME, INK = "#c1121f", "#1f2933"
 # Widths are in pixels, on a picture about this wide.
 _PICTURE, _THINNEST, _SHORTEST_WITH_ARROW = 800.0, 0.8, 30.0
+_MOST_SHEATHED, FAINT = 24, 0.2
 # The radius of a group's number, in pixels.
 BADGE = 9.0
 # One for each full group that is drawn. They are cool, as the links' colours are warm.
@@ -52,6 +53,7 @@ class Scene:
     gateways : a mask of the nodes that the network marks as such.
     named_nodes : a mask of those, and of the nodes after which the outlined groups are named.
     cables : a mask of the wired links, if others are radios.
+    sheathed, faint : masks of how they are drawn. Many, as a town's tunnels are, would hide all.
     outlines : those of the dearest groups whose airtime is full.
     """
 
@@ -59,7 +61,7 @@ class Scene:
         result, names, net = found.result, found.names, found.names.topology
         self.names, drawn = names, slice(net.n_links)
         capacities = found.capacities[drawn]
-        self.points, self.given = positions(names)
+        self.points, self.given = positions(names, found.radios[drawn])
         self.measure = "capacity" if result.loads is None else "load"
         loads = result.loads
         # A link with no limit is as wide as the widest that has one.
@@ -70,6 +72,8 @@ class Scene:
         self.radius = float(np.clip(18 / net.n_nodes**0.37, 0.8, 5.5))
         self.curves = self._curves()
         self.cables = ~found.radios[drawn] & found.radios.any()
+        self.faint = self.cables & (self.cables.sum() > _MOST_SHEATHED)
+        self.sheathed = self.cables & ~self.faint
         self.outlines = self._outlines(found)
         self.corner, self.size = self._frame()
         # Where only costs count, a price is mostly just the link's cost, which the user knows.

@@ -6,6 +6,7 @@ import math
 import sys
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -190,3 +191,15 @@ def test_a_frame_carries_what_it_says(answer):
 def test_refusals(command, own, words, cause):
     run = command(words)
     assert (run.exit_code, run.stdout, cause in run.stderr) == (2, "", True), run.stderr
+
+
+def test_the_json_alone_shows_that_the_examples_groups_are_full(answer):
+    found = answer("solve mesh")
+    links = found["links"]
+    radios = nx.Graph((link["source"], link["target"]) for link in links if not link["wired"])
+    hops = dict(nx.all_pairs_shortest_path_length(radios))
+    assert sum(group["blame"] for group in found["full_groups"]) > 0.9
+    for group in found["full_groups"]:
+        assert sum(links[k]["utilization"] for k in group["links"]) == pytest.approx(1, abs=0.05)
+        ends = [(links[k]["source"], links[k]["target"]) for k in group["links"]]
+        assert all(min(hops[a][b] for a in p for b in q) < 2 for p in ends for q in ends)
