@@ -144,6 +144,11 @@ class Modeling:
         return next(iter(self.models), None)
 
     @property
+    def all_nodes(self) -> bool:
+        """Whether every node was to get a flow to or from the gateways."""
+        return self.gateways is not None and self.flows is None
+
+    @property
     def exponent(self) -> float:
         return 3.0 if self.path_loss is None else self.path_loss
 

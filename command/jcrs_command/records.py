@@ -63,7 +63,6 @@ _encode = json.JSONEncoder(allow_nan=False, default=_plain).encode
 
 
 def heading(command: str, net: FileNetwork, options: Modeling) -> Record:
-    to_gateways = options.gateways is not None
     return {
         "format_version": FORMAT_VERSION,
         "command": command,
@@ -75,9 +74,9 @@ def heading(command: str, net: FileNetwork, options: Modeling) -> Record:
         "max_paths": options.paths,
         "notes": net.notes,
         "interference": _interference(options),
-        "gateways": net.gateways if to_gateways else None,
-        "direction": options.direction if to_gateways else None,
-        "cut_off": cut_off(net) if to_gateways else None,
+        "gateways": None if options.gateways is None else net.gateways,
+        "direction": options.direction if options.all_nodes else None,
+        "cut_off": cut_off(net) if options.all_nodes else None,
     }
 
 

@@ -57,7 +57,7 @@ def _rates(net: FileNetwork, result: Result) -> str:
         return flow | {"gateway": most.get("gateway"), "gateway_rate": most.get("rate")}
 
     last = ["demand"] + ["gateway", "gateway_rate"] * any(
-        isinstance(end, AnyOf) for end in net.flows[0]
+        isinstance(end, AnyOf) for flow in net.flows for end in flow
     )
     flows = map(with_gateway, records.routed_flows(net, result))
     return _numbered(net, "flow", ["source", "destination", "rate"], last, flows)

@@ -11,7 +11,7 @@ import networkx as nx
 import numpy as np
 
 from cvx_jcrs.formats.assembly.flows import Flows, all_pairs, listed_flows, named_flows
-from cvx_jcrs.formats.assembly.gateways import gateway_flows
+from cvx_jcrs.formats.assembly.gateways import choose_gateways, gateway_flows, name_the_gateways
 from cvx_jcrs.formats.assembly.links import build_graph
 from cvx_jcrs.formats.assembly.nodes import Nodes
 from cvx_jcrs.formats.assembly.reach import has_paths
@@ -135,8 +135,8 @@ def read_network(
     nodes : path, optional
         A table with a row for each node, which gives it a position, a label or a gateway's mark.
     gateways : True or iterable, optional
-        In place of ``flows``, a flow between every other node and any of these nodes. ``True``
-        takes those that the file marks as gateways.
+        A flow between every other node and any of these nodes, or with ``flows``, what the end
+        ``"any gateway"`` means. ``True`` takes the nodes that the file marks as gateways.
     direction : {"up", "down", "both"}
         Whether those flows run to the gateways, from them, or one each way.
 
@@ -194,19 +194,20 @@ def reread(net: Network, flows: str | None, **options: Any) -> FileNetwork:
 def _assemble(
     document: Document, flows: str | os.PathLike[str] | Iterable[Any] | None, options: Options
 ) -> FileNetwork:
-    if options.gateways and flows is not None:
-        raise FormatError(f"{option('gateways')} makes the flows, so leave out {option('flows')}")
+    if options.direction != "up" and flows is not None:
+        raise FormatError(f"the flows have their own directions; leave out {option('direction')}")
     nodes = Nodes(document)
     if options.nodes is not None:
         nodes.amend(table := read_node_table(options.nodes, options))
         document.source.notes += table.source.notes
     graph, scale, skipped_links = build_graph(document, nodes, options)
     notes = document.source.notes
-    if options.gateways:
+    gateways = options.gateways and choose_gateways(graph, nodes, options, document.source)
+    if gateways and flows is None:
         options.choose_matrix(0, document.source)
         if document.demands or document.own_flows:
             document.source.note("its demands were not used, as the gateways make the flows")
-        chosen = gateway_flows(graph, nodes, scale, options, document.source)
+        chosen = gateway_flows(graph, gateways, nodes, scale, options, document.source)
     elif flows is None and (document.demands or document.own_flows):
         own = document.own_flows(list(graph)) if document.own_flows else document
         options.choose_matrix(own.matrices, own.source)
@@ -220,6 +221,8 @@ def _assemble(
         else:
             given = listed_flows(flows)
         options.choose_matrix(given.matrices, given.source)
+        if gateways:
+            name_the_gateways(given, gateways, graph)
         chosen = named_flows(given, graph, nodes, scale, options, required=True)
         notes += given.source.notes
 

@@ -111,10 +111,11 @@ class Air:
 
     def _named(self, links: Ints, parts: Floats) -> tuple[str, list[int]]:
         net, heart, left = self._names.topology, list[int](), parts / parts.sum()
-        ends = np.array([net.tails[links], net.heads[links]])
+        ends, gateways = np.array([net.tails[links], net.heads[links]]), self._names.gateways
         while len(heart) < 2 and left.sum() > 1 - _HEART:
             times = np.bincount(ends.ravel(), np.tile(left, 2), net.n_nodes)
-            heart.append(int(times.round(6).argmax()))
+            tied = np.flatnonzero(times > times.max() - 1e-6).tolist()
+            heart.append(max(tied, key=lambda n: (n in gateways, round(self.times[n], 6))))
             left = np.where((ends == heart[-1]).any(axis=0), 0.0, left)
         word = "around" if len(heart) > 1 or left.any() else "at"
         return f"{word} {' and '.join(map(self._names.node, heart))}", heart

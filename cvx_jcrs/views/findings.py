@@ -102,7 +102,7 @@ class Findings:
 
     @cached_property
     def air(self) -> Air | None:
-        """The radios, if they are links of a graph that have a load, and no limit but their time."""
+        """The radios, if they are a graph's links, with a load and no limit but their time."""
         result, net = self.result, self.result.model.topology
         if result.loads is None or not self.radios.any() or not net.graph or net.stated:
             return None

@@ -77,6 +77,13 @@ def test_a_list_of_gateways_in_each_direction(answer, options, rate, count):
         assert sum(part["rate"] for part in flow["via"]) == pytest.approx(flow["rate"])
 
 
+def test_a_flows_file_may_name_the_gateways(answer):
+    Path("own.csv").write_text("from,to,demand\nff-a,Any gateway,2\ngateway,b,1\nc,b,1\n")
+    found = answer(f"{MAP} --gateways --flows own.csv")
+    # On wires of 12, a → b has what a → g cannot take, 2t − 12, and b's 2t less c → b's 12.
+    assert (rates(found), found["cut_off"]) == (pytest.approx([18, 9, 9], 1e-3), None)
+
+
 # With g and c as gateways, a → g and b → c can run together unless b, 200 m from g, jams it.
 @pytest.mark.parametrize(
     ("model", "rate"),
@@ -173,7 +180,7 @@ def test_a_frame_carries_what_it_says(answer):
         ("solve links.csv --gateways a", "--duplex"),
         ("solve links.csv --gateways c,d", "no node 'd'"),
         ("solve links.csv --gateways a,b,c", "every node is a gateway"),
-        ("solve links.csv --gateways c --flows flows.csv", "leave out flows"),
+        ("solve links.csv --gateways c --flows flows.csv", "no flow has 'any gateway'"),
         ("solve links.csv --direction down", "needs gateways"),
         ("solve links.csv --hops 1 --sinr 3", "give only one"),
         ("solve links.csv --noise 0 --hops 1", "--noise needs --sinr"),

@@ -10,17 +10,16 @@ from cvx_jcrs.core.topology import AnyOf
 from cvx_jcrs.formats.assembly.flows import Flows, duplex_hint
 from cvx_jcrs.formats.assembly.nodes import Nodes
 from cvx_jcrs.formats.assembly.reach import Pair, has_paths
-from cvx_jcrs.formats.content.document import Options
+from cvx_jcrs.formats.content.document import Document, Options
 from cvx_jcrs.formats.text.errors import count, option, some
 from cvx_jcrs.formats.text.source import Source
 
 _NAMED = 10
+_WORDS = {"any gateway", "gateway", "gateways"}
 
 
-def gateway_flows(
-    graph: nx.Graph, nodes: Nodes, scale: float | None, options: Options, source: Source
-) -> Flows:
-    """The flows that have a path. The graph's nodes are marked anew if ``options`` name some."""
+def choose_gateways(graph: nx.Graph, nodes: Nodes, options: Options, source: Source) -> AnyOf:
+    """Those that the file marks, or else those that ``options`` name, which are marked instead."""
     if options.gateways is not True:
         named = nodes.named(dict.fromkeys(options.gateways or ()), listing := Source("gateways"))
         source.notes += listing.notes
@@ -38,7 +37,35 @@ def gateway_flows(
         raise source.error(None, "every node is a gateway, so there is no flow to or from one")
     if options.gateways is True:
         source.note(f"took {count(len(gateways), 'marked gateway')}: {_some(nodes, gateways)}")
+    return gateways
 
+
+def name_the_gateways(document: Document, gateways: AnyOf, graph: nx.Graph) -> None:
+    """Put the gateways in place of the word for them, in a document of flows."""
+    words = _WORDS - {str(node).casefold() for node in graph}
+    found = False
+    for row in document.demands:
+        row.source, row.target = (
+            gateways if str(end).casefold() in words else end for end in (row.source, row.target)
+        )
+        found |= row.source is gateways or row.target is gateways
+    if not found:
+        raise document.source.error(
+            None,
+            f"no flow has 'any gateway' for an end, so {option('gateways')} would do nothing; "
+            "leave one of them out",
+        )
+
+
+def gateway_flows(
+    graph: nx.Graph,
+    gateways: AnyOf,
+    nodes: Nodes,
+    scale: float | None,
+    options: Options,
+    source: Source,
+) -> Flows:
+    """A flow for each other node and direction that has a path."""
     ups = {"up": [True], "down": [False], "both": [True, False]}[options.direction]
     pairs: list[Pair] = [
         (node, gateways) if up else (gateways, node)
