@@ -11,8 +11,8 @@ from typing import Any
 from cvx_jcrs.formats.content.columns import is_blank
 from cvx_jcrs.formats.content.document import Document, Node, Options
 from cvx_jcrs.formats.content.headings import split_heading
-from cvx_jcrs.formats.content.quantities import to_quantity
-from cvx_jcrs.formats.tables.grid import ALIGNED, WORDS, Line, check_size, lines
+from cvx_jcrs.formats.content.quantities import is_number, to_quantity
+from cvx_jcrs.formats.tables.grid import ALIGNED, WORDS, Line, check_size, is_total, lines
 from cvx_jcrs.formats.tables.layout import header_names
 from cvx_jcrs.formats.text.errors import FormatError, count, option, quote
 from cvx_jcrs.formats.text.source import MAX_LINKS, Source, decode
@@ -35,9 +35,13 @@ def read_node_table(path: str | os.PathLike[str], options: Options) -> Document:
         if line.number <= header.number or line.is_comment or line.cells == header.cells:
             continue
         fields: dict[str, Any] = dict(zip(names, line.cells, strict=False))
-        if len(line.cells) > len(names) or not fields.get(key):
+        name = fields.get(key, "")
+        if is_total(name) or not (name or any(map(is_number, line.cells))):
+            source.note_skipped([line.number], "of totals or units")
+            continue
+        if len(line.cells) > len(names) or not name:
             fault = "names no node"
-            if fields.get(key):
+            if name:
                 fault = f"has more cells than the table's {count(len(names), 'column')}"
             raise source.error(line.number, f"the row {quote(line.text.strip())} {fault}")
         for axis in _AXES:
