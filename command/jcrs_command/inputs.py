@@ -87,7 +87,7 @@ def _without_dead_links(
         return net
     lost = f"skipped {count(len(net.flows) - len(rest.flows), 'flow')} with no path on the others"
     if options.gateways is not None:
-        nodes = cut_off(rest)
+        nodes = cut_off(rest, options.direction)
         lost += f", which leaves {count(len(nodes), 'node')} cut off: {name_nodes(net, nodes)}"
     note(f"{lost}.")
     rest.wired = net.wired

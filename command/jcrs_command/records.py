@@ -76,7 +76,7 @@ def heading(command: str, net: FileNetwork, options: Modeling) -> Record:
         "interference": _interference(options),
         "gateways": None if options.gateways is None else net.gateways,
         "direction": options.direction if options.all_nodes else None,
-        "cut_off": cut_off(net) if options.all_nodes else None,
+        "cut_off": cut_off(net, options.direction) if options.all_nodes else None,
     }
 
 

@@ -58,7 +58,7 @@ class Summary:
         if options.paths is not None:
             model.append(f"up to {count(options.paths, 'path')} a flow")
         rows = {"Network": f"{net.name}: {', '.join(sizes)}; {', '.join(model)}"}
-        if options.all_nodes and (lost := cut_off(net)):
+        if options.all_nodes and (lost := cut_off(net, options.direction)):
             rows["Cut off"] = f"{count(len(lost), 'node')} with no path: {name_nodes(net, lost)}"
         return self._facts(rows)
 

@@ -17,11 +17,11 @@ if TYPE_CHECKING:
     from cvx_jcrs.modeling.network import Network
 
 
-def cut_off(net: Network) -> list[Hashable]:
-    """The nodes that lack a flow to or from the gateways, of those that other nodes have."""
+def cut_off(net: Network, direction: str) -> list[Hashable]:
+    """The nodes that lack a flow to or from the gateways, where each was to get one or both."""
     gateways = set(net.gateways)
     flows = Counter(end for flow in net.flows for end in flow if not isinstance(end, AnyOf))
-    ways = len({isinstance(source, AnyOf) for source, _ in net.flows})
+    ways = 2 if direction == "both" else 1
     return [node for node in net.nodes if node not in gateways and flows[node] < ways]
 
 

@@ -80,7 +80,8 @@ def test_listed_flows_may_have_sets(read):
 def test_a_table_of_nodes(read, tmp_path):
     path, links = tmp_path / "nodes.csv", "from,to\na,b\n"
     path.write_text(
-        "Sites\nNode ID;Name;Latitude (°);Lon;Is gateway\n;;deg;deg\na;Mast;51,340;12,375;x\nq;;;;\n",
+        "Sites\nNode ID;Name;Latitude (°);Lon;Is gateway\n;;deg;deg\n"
+        "a;Mast;51,340;12,375;x\nq;;;;\n",
         "utf-8",
     )
     net = read(links, nodes=path)
