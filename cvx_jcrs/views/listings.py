@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from cvx_jcrs.certificate.result import INFEASIBLE
+from cvx_jcrs.certificate.result import INFEASIBLE, Result
 from cvx_jcrs.support.arrays import Floats, Ints
 from cvx_jcrs.support.units import percent
 from cvx_jcrs.views.findings import Findings
+from cvx_jcrs.views.gateways import traffic, via_text
 from cvx_jcrs.views.names import Names
 
 FEW = 5
@@ -53,6 +55,22 @@ class Lister(NamedTuple):
             title, order = "Slowest flows", rank(rates)
         return self.listing(order, {title: self.names.flow, "rate": self.rates(rates), **more})
 
+    def via(self, result: Result) -> dict[str, Column]:
+        """A further column for `flows`, if they have a choice of nodes."""
+        return (
+            {"via": partial(via_text, result, self.names)} if len(self.names.set_nodes) > 1 else {}
+        )
+
+    def gateways(self, result: Result) -> Listing:
+        """The nodes that flows choose among, with the traffic of each, the busiest first."""
+        names = self.names
+        if not names.set_nodes or not (totals := traffic(result, names)):
+            return Listing([], [], 0)
+        title = "Gateways" if names.set_nodes == names.gateways else "Nodes chosen among"
+        order = sorted(names.set_nodes, key=lambda node: -sum(t[node] for t in totals.values()))
+        columns = {name: self.rates(rates) for name, rates in totals.items()}
+        return self.listing(order, {title: names.node, **columns})
+
     def links(self, found: Findings, **more: Column) -> Listing:
         """The links that matter most to the answer, with their loads and any ``more`` columns."""
         loads = found.result.loads
@@ -64,6 +82,25 @@ class Lister(NamedTuple):
             columns["capacity"] = self.rates(found.capacities)
             columns["used"] = lambda link: percent(found.used[link])
         return self.listing(links, columns | more)
+
+    def air(self, found: Findings) -> list[Listing]:
+        """The groups whose airtime is full and, where they explain little, the dearest radios."""
+        if (air := found.air) is None:
+            return []
+        groups, names = air.groups, self.names
+        full: dict[str, Column] = {
+            "Full airtime": lambda k: f"{k + 1}. {groups[k].name}",
+            "links": lambda k: f"{len(groups[k].links):,}",
+            "airtime": lambda k: f"{groups[k].airtime:.0%}",
+            "blame": lambda k: f"{groups[k].share:.0%}",
+            "busiest link": lambda k: f"{names.link(groups[k].links[0])} {groups[k].parts[0]:4.0%}",
+        }
+        radios: dict[str, Column] = {
+            "Dearest radios": names.node,
+            "own airtime": lambda node: percent(air.times[node]),
+            "blame": lambda node: percent(air.shares[node]),
+        }
+        return [self.listing(range(len(groups)), full), self.listing(air.dearest, radios)]
 
     def blame(self, found: Findings) -> list[Listing]:
         result = found.result
