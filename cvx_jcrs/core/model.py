@@ -113,7 +113,8 @@ class Model:
     def A(self) -> sp.csr_array:
         """(D(N−1), DL): +1 at a link's transmitter, −1 at its receiver."""
         blocks = sp.eye_array(self.topology.n_destinations)
-        return sp.kron(blocks, self.topology.incidence, format="csr")[self._kept_rows]
+        rows = sp.kron(blocks, self.topology.incidence, format="csr")
+        return self.topology.balances[self._kept_rows] @ rows
 
     @cached_property
     def B(self) -> sp.csr_array:
@@ -126,7 +127,7 @@ class Model:
     @property
     def _kept_rows(self) -> Ints:
         net = self.topology
-        return np.flatnonzero(np.arange(net.n_nodes) != net.sinks[:, None])
+        return np.flatnonzero(net.balance_nodes == np.arange(net.n_nodes))
 
     @cached_property
     def charges(self) -> Costs:
@@ -181,6 +182,7 @@ class Model:
         ).all()
         beyond = {
             "given routes": self.routes is not None,
+            "flows to or from any of several nodes": self.topology.has_sets,
             "a level that all flows share": self.demands is not None,
             "a utilization to minimize": self.stretching is not None,
             "costs on links": self.costly,

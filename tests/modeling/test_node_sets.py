@@ -183,3 +183,15 @@ def test_copies_and_rows_read_without_their_names():
 def test_bad_sets(flow, cause):
     with pytest.raises(ValueError, match=cause):
         jcrs.Network(nx.path_graph(3), [flow], capacity=1)
+
+
+def test_the_papers_matrices_hold_and_its_methods_refuse():
+    problem = random_network(3).problem()
+    problem.solve(method="jcrs")
+    result = jcrs.result(problem)
+    balance = result.model.B @ result.rates + result.model.A @ result.routing.ravel(order="F")
+    assert abs(balance).max() < 1e-9
+    with pytest.raises(jcrs.NotJCRSError, match="any of several nodes"):
+        problem.solve(method="jcrs", algorithm="uzawa")
+    with pytest.raises(jcrs.NotJCRSError, match="any of several nodes"):
+        jcrs.simulate(problem, slots=1)
