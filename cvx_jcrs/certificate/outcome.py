@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from cvx_jcrs.certificate.blame import why_infeasible, why_unbounded
 from cvx_jcrs.certificate.certifier import Certifier
 from cvx_jcrs.certificate.multipliers import Multipliers, multipliers
+from cvx_jcrs.certificate.outlook import outlook
 from cvx_jcrs.certificate.rays import Direction
 from cvx_jcrs.certificate.repair import Point
 from cvx_jcrs.certificate.result import (
@@ -115,6 +116,8 @@ def conclude(
             f"{stopped}. The point is feasible, with a certified gap "
             f"of {certifier.gap:.2g} (tol is {tol:.2g})."
         )
+        if limit.startswith("Stopped by"):
+            message += f" {outlook(history, certifier.work)}"
     utility = model.objective(found.rates, found.routing.sum(axis=1), found.level)
     if model.routes and model.routes.tolls is not None and found.route_rates is not None:
         utility -= float(dot(model.routes.tolls, found.route_rates))

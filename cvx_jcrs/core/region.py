@@ -31,6 +31,10 @@ class Channel:
     scale: float = 1.0
     stretched: bool = False
 
+    def size(self, level: float | None) -> float:
+        """How many times Conv(Γ) it supplies at a point's level, taking a u of 0 for 1."""
+        return self.scale * (level if self.stretched and level else 1.0)
+
     def spread(self, rates: Floats, n_rows: int) -> Floats:
         """The oracle's rate vector, or a stack of them, as capacity on the region's rows."""
         supply = np.zeros((*rates.shape[:-1], n_rows))

@@ -43,7 +43,7 @@ def full_groups(
     rows, radios = [sp.csr_array((0, region.n_links))], np.zeros(region.n_links, dtype=bool)
     for channel in region.sole_channels.values():
         on_links = sp.vstack([sp.eye_array(region.n_links), region.shared], "csr")[channel.rows]
-        time = channel.scale * (level or 1.0 if channel.stretched else 1.0)
+        time = channel.size(level)
         radios |= (on_links.T @ ~channel.oracle.wired) > 0
         priced = loads * (link_prices * loads > 1e-4 * (link_prices * loads).max())
         for traffic in (loads, priced):

@@ -29,11 +29,11 @@ _SHORTER, _NO_TIME, _ROUNDING = 0.7, 1e-5, 1e-6
 
 
 def peel(oracle: Oracle, cuts: sp.csr_array, load: Floats) -> TimeShares:
-    """Time shares that carry about ``load``, which has ``cuts @ load <= 1``."""
+    """Time shares that carry about ``load``, or about as much of it as the ``cuts`` allow."""
     peaks = np.where(oracle.wired, 0.0, oracle.peak_rates)
     rows = sp.csr_array(cuts @ sp.diags_array(peaks))
     rows.data = _rounded(rows.data)
-    backlog = wanted = _rounded(ratio(load, peaks))
+    backlog = wanted = _rounded(ratio(load, peaks) / (cuts @ load).max(initial=1.0))
     by_link, rates, shares, left = sp.csr_array(rows.T), [np.zeros(len(load))], [], 1.0
     while backlog.any():
         check_time()
@@ -41,7 +41,7 @@ def peel(oracle: Oracle, cuts: sp.csr_array, load: Floats) -> TimeShares:
         time = max(airtime.max(initial=0.0), backlog.max()) if late else left
         urgency = (_URGENT / (np.maximum(1 - airtime / time, 0.0) + _URGENT)) ** 2
         weights = ratio((by_link @ urgency + backlog / time) * (backlog > 0), peaks)
-        chosen = quick_schedule(oracle, weights, rates[-1], len(shares))
+        chosen = quick_schedule(oracle, weights, rates[-1] * (backlog > 0), len(shares))
         served = _rounded(ratio(chosen, peaks))
         if not len(needs := ratio(backlog, served)[backlog * served > 0]):
             break

@@ -10,7 +10,7 @@ import numpy as np
 from cvx_jcrs.core.region import Channel, Region, TimeShares
 from cvx_jcrs.core.scaling import coarse
 from cvx_jcrs.support.arrays import Bools, Floats, Ints, dot, group_sums
-from jcrs_oracles.fixed_rate import solve_in_time
+from jcrs_oracles.fixed_rate import quick_schedule, solve_in_time
 from jcrs_oracles.runtime.work import Work
 
 # A schedule must beat the pool by more than rounding error to join it.
@@ -224,8 +224,7 @@ def _serving(channel: Channel, needed: Bools) -> list[Floats]:
     waiting = needed[channel.rows] & (oracle.peak_rates > 0)
     worth = coarse(1 / np.where(waiting, channel.scale * oracle.peak_rates, np.inf))
     while waiting.any() or not answers:
-        useful = [r for r in oracle.candidates(worth * waiting) if r[waiting].any()]
-        answers.append(useful[0] if useful else oracle(worth * waiting))
+        answers.append(quick_schedule(oracle, worth * waiting, np.zeros(len(worth)), 0))
         if not answers[-1][waiting].any():
             break
         waiting &= answers[-1] <= 0

@@ -176,10 +176,11 @@ class Columns:
         cheapest, costs = certifier.cheapest(prices)
         earned, grew = self.pool.renew(prices, exact=False, patience=patience)
         wireless = self.pool.region.wireless
+        if wireless and grew and not (exact or lazy):
+            exact = certifier.gap_at(Quote(prices, costs, earned)) <= tol
+        if wireless and not grew:
+            certifier.work.advance()
         exact &= certifier.work.ready
-        if wireless and not (exact or lazy):
-            if exact := not grew or certifier.gap_at(Quote(prices, costs, earned)) <= tol:
-                certifier.work.advance()
         if exact or not (grew if wireless else lazy):
             try:
                 earned, more = self.pool.renew(prices, exact=True, work=certifier.work)

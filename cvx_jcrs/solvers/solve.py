@@ -10,7 +10,7 @@ from cvx_jcrs.certificate.result import Result
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.scaling import Scaled
 from cvx_jcrs.solvers.driver import Run, run, uninterrupted
-from cvx_jcrs.solvers.outside_in import OutsideIn
+from cvx_jcrs.solvers.outside.method import OutsideIn
 from cvx_jcrs.solvers.settings import Settings
 from cvx_jcrs.solvers.uzawa.method import UzawaMethod
 from jcrs_oracles.runtime.clock import clock

@@ -68,13 +68,14 @@ class Oracle(ABC):
             start = np.array([self._vector(row, "hint") for row in rows])
         return self._candidates(self._vector(weights, "weights"), start)
 
-    def cuts(self, load: ArrayLike, least: float = 0.0) -> sparse.csr_array:
+    def cuts(self, load: ArrayLike, least: float = 0.0, deep: bool = False) -> sparse.csr_array:
         """Rows g ≥ 0 with ``g @ rates <= 1`` for every schedule, shape (k, L); k may be 0.
 
         They are the fullest under ``load`` that the oracle finds, and have ``g @ load >= least``.
+        A ``deep`` search takes longer, and also looks for broken rows of any shape.
         """
         rates = np.maximum(self._vector(load, "load"), 0.0)
-        rows = self._cuts(rates)
+        rows = self._cuts(rates, deep)
         return self._proved(rows[np.flatnonzero(rows @ rates >= least)])
 
     def schedules(self, limit: int) -> Floats | None:
@@ -98,7 +99,7 @@ class Oracle(ABC):
     def _candidates(self, weights: Floats, hint: Floats | None) -> Floats:
         return np.empty((0, self.n_links))
 
-    def _cuts(self, load: Floats) -> sparse.csr_array:
+    def _cuts(self, load: Floats, deep: bool) -> sparse.csr_array:
         return sparse.csr_array((0, self.n_links))
 
     def _proved(self, rows: sparse.csr_array) -> sparse.csr_array:
@@ -140,3 +141,8 @@ def quantize(values: Floats) -> tuple[Ints, float]:
         raise ValueError("Weights times rates overflow; scale the weights down.")
     scaled = np.rint(np.maximum(values, 0.0) / (top or 1.0) / RESOLUTION)
     return np.where(scaled > 0, scaled, np.sign(values)).astype(np.int64), float(top * RESOLUTION)
+
+
+def rounded(airtime: Floats) -> Floats:
+    """Shares of time without the last bits, which change with the units and would break ties."""
+    return np.rint(airtime * 2.0**20) / 2.0**20

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from jcrs_oracles.base import Bools, Floats, Ints
+from jcrs_oracles.base import Bools, Floats, Ints, rounded
 from jcrs_oracles.fixed_rate import WORK_LIMIT, FixedRate
 from jcrs_oracles.links import Links
 from jcrs_oracles.runtime.deadline import OutOfTime
@@ -21,6 +21,7 @@ from jcrs_oracles.runtime.work import Work
 from jcrs_oracles.search.diagram import Diagram, build_diagram
 from jcrs_oracles.search.exact import heaviest
 from jcrs_oracles.search.graph import ConflictGraph
+from jcrs_oracles.search.local_cuts import local_cuts
 from jcrs_oracles.search.matching import Matchings
 from jcrs_oracles.search.program import Program
 
@@ -76,6 +77,10 @@ class _Pairwise(FixedRate):
         on[start] = True
         seed = np.logical_or.reduceat(on[graph.members], graph.member_starts[:-1])
         return graph.improved(scores, seed, turn)
+
+    def _deep_cuts(self, load: Floats) -> sparse.csr_array:
+        rows = local_cuts(self._graph.adjacency, None, rounded(self._airtime @ load))
+        return sparse.csr_array(rows @ self._airtime)
 
     @cached_property
     def _diagram(self) -> Diagram | None:
@@ -196,3 +201,8 @@ class KHop(_Pairwise):
         if self._matchings is None:
             return super()._full_sets(airtime)
         return self._matchings.full_sets(airtime)
+
+    def _deep_cuts(self, load: Floats) -> sparse.csr_array:
+        if self._matchings is None:
+            return super()._deep_cuts(load)
+        return sparse.csr_array((0, self.n_links))

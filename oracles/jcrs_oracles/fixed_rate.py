@@ -10,7 +10,7 @@ from typing import Any, TypeGuard
 import numpy as np
 from scipy import sparse
 
-from jcrs_oracles.base import Answer, Floats, Ints, Oracle, quantize
+from jcrs_oracles.base import Answer, Floats, Ints, Oracle, quantize, rounded
 from jcrs_oracles.links import Links
 from jcrs_oracles.runtime.deadline import OutOfTime, check_time
 from jcrs_oracles.runtime.work import Work
@@ -95,13 +95,16 @@ class FixedRate(Oracle):
     def _radios_of(self, rates: Floats, scores: Ints) -> Ints:
         return np.flatnonzero((rates > 0) & (scores >= 0) & ~self.wired)
 
-    def _cuts(self, load: Floats) -> sparse.csr_array:
+    def _cuts(self, load: Floats, deep: bool) -> sparse.csr_array:
         if not can_hurry(self):
-            return super()._cuts(load)
+            return super()._cuts(load, deep)
         airtime = self._airtime @ load
-        # Rounded, so that the last bits, which change with the units, do not break ties.
-        airtime = np.rint(airtime / (airtime.max(initial=0.0) or 1.0) * 2.0**20) / 2.0**20
-        return sparse.csr_array(self._full_sets(airtime) @ self._airtime)
+        rows = self._full_sets(rounded(airtime / (airtime.max(initial=0.0) or 1.0))) @ self._airtime
+        return sparse.csr_array(sparse.vstack([rows, self._deep_cuts(load)]) if deep else rows)
+
+    @abstractmethod
+    def _deep_cuts(self, load: Floats) -> sparse.csr_array:
+        """Broken rows that `_full_sets` cannot find."""
 
     def _full_sets(self, airtime: Floats) -> sparse.csr_array:
         """`cuts`, on the airtime of the conflict graph's vertices."""
@@ -181,5 +184,5 @@ class Greedy(Oracle):
     def _candidates(self, weights: Floats, hint: Floats | None) -> Floats:
         return self._model._candidates(weights, hint)
 
-    def _cuts(self, load: Floats) -> sparse.csr_array:
-        return self._model._cuts(load)
+    def _cuts(self, load: Floats, deep: bool) -> sparse.csr_array:
+        return self._model._cuts(load, deep)

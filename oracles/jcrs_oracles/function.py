@@ -88,10 +88,10 @@ class _Function(Oracle):
             self._n_answers += 1
         return Answer(np.where(weights < 0, 0.0, rates), max(value, best))
 
-    def _cuts(self, load: Floats) -> sparse.csr_array:
+    def _cuts(self, load: Floats, deep: bool) -> sparse.csr_array:
         if callable(self._offered):
             return self._checked_cuts(self._offered(load.copy()))
-        return super()._cuts(load) if self._offered is None else self._offered
+        return super()._cuts(load, deep) if self._offered is None else self._offered
 
     def _proved(self, rows: sparse.csr_array) -> sparse.csr_array:
         limits = np.ones(rows.shape[0])

@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from jcrs_oracles.base import Bools, Floats, Ints, frozen
+from jcrs_oracles.base import Bools, Floats, Ints, frozen, rounded
 from jcrs_oracles.fixed_rate import WORK_LIMIT, FixedRate
 from jcrs_oracles.links import Links
 from jcrs_oracles.runtime.deadline import seconds_left
 from jcrs_oracles.runtime.work import Work
 from jcrs_oracles.search.exact import heaviest
 from jcrs_oracles.search.graph import ConflictGraph
+from jcrs_oracles.search.local_cuts import local_cuts
 from jcrs_oracles.search.program import Program
 
 # A ratio exactly at the threshold meets it, whichever way it was rounded.
@@ -142,6 +143,13 @@ class SINR(FixedRate):
         # Every other search starts afresh, so that they do not all end in one local optimum.
         seed = np.isin(self._radios, start[:0] if turn % 2 else start)
         return self._radios[self._pack(scores[self._radios], seed, improve=True)]
+
+    def _deep_cuts(self, load: Floats) -> sparse.csr_array:
+        radios = self._radios
+        entries = 1 / self.peak_rates[radios], radios, np.arange(len(radios) + 1)
+        airtime = sparse.csr_array(entries, (len(radios), self.n_links))
+        rows = local_cuts(self._fatal, self._costs, rounded(airtime @ load))
+        return sparse.csr_array(rows @ airtime)
 
     def _pack(self, scores: Ints, seed: Bools, improve: bool) -> Bools:
         """A maximal schedule: as much of ``seed`` as fits, then the heaviest others."""

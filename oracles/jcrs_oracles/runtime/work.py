@@ -14,11 +14,12 @@ class Work:
     ----------
     left : what they may still spend.
     needed : what the next search should have to be worth starting.
-    beyond_limit : whether the last one had all of its ``work_limit``, and did not finish.
+    unfinished, beyond_limit : whether the last one did not finish, and that with all of its limit.
     """
 
     left: float = math.inf
     needed: float = 0.0
+    unfinished: bool = False
     beyond_limit: bool = False
 
     @property
@@ -31,6 +32,6 @@ class Work:
 
     def settle(self, spent: float, finished: bool, limit: float) -> None:
         """Pay for a search. One that did not finish calls for three times the effort."""
-        self.beyond_limit = not finished and self.left >= limit
+        self.unfinished, self.beyond_limit = not finished, not finished and self.left >= limit
         wanted = 1.5 * spent if finished else max(3 * min(self.left, limit), self.needed)
         self.left, self.needed = max(self.left - spent, 0.0), min(wanted, limit)

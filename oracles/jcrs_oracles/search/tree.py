@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from jcrs_oracles.base import Bools, Floats, Ints
@@ -13,6 +14,13 @@ from jcrs_oracles.runtime.deadline import seconds_left
 _MARGINS = 0.4, 0.3, 0.2, 0.1, 0.05, 0.0
 # The kernel's operations in a deterministic second, and between looks at the clock.
 _PER_SECOND, _SLICE = 4e7, 1_000_000
+
+
+def as_bits(table: Bools) -> NDArray[np.uint64]:
+    """Each row of a square table as words, lowest bit first."""
+    padded = np.zeros((len(table), -(-len(table) // 64) * 64), dtype=bool)
+    padded[:, : len(table)] = table
+    return np.packbits(padded, axis=1, bitorder="little").view("<u8").astype(np.uint64, copy=False)
 
 
 class Tree:
@@ -35,13 +43,10 @@ class Tree:
         self._items = items = np.argsort(scores, kind="stable")[np.count_nonzero(scores <= 0) :]
         self.chosen, self.bound = start, int(scores[items].sum())
         self._record, self._margins = int(scores[start].clip(0).sum()), list(_MARGINS)
-        size = len(items)
-        table = np.zeros((size, -(-size // 64) * 64), dtype=bool)
-        table[:, :size] = rivals[items].toarray()[:, items]
-        bits = np.packbits(table, axis=1, bitorder="little").view(np.uint64)
+        bits = as_bits(rivals[items][:, items].toarray())
         own = np.zeros((0, 0)) if costs is None else costs[np.ix_(items, items)]
         self._problem = bits, np.ascontiguousarray(own), scores[items]
-        self._stack, self._depth = new_stack(size, len(own)), -1
+        self._stack, self._depth = new_stack(len(items), len(own)), -1
 
     @property
     def finished(self) -> bool:

@@ -9,13 +9,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from cvx_jcrs.certificate.bound import Quote
-from cvx_jcrs.core.region import Region
+from cvx_jcrs.certificate.repair import Point
+from cvx_jcrs.core.region import Region, TimeShares
 from cvx_jcrs.core.scaling import Scaled, coarse
+from cvx_jcrs.scheduling.peeling import peel
 from cvx_jcrs.support.arrays import Floats, Ints, dot
 
 
 class Relaxation:
-    """`scaled` is the wireless model with no schedules, but with K cuts after its own rows.
+    """`scaled` gives the wireless model with no schedules, but with K cuts after its own rows.
 
     Any prices on its rows are prices on the wireless model's, with the same bound, and the cuts
     prove what the channels can earn at them. So no exact oracle is needed. Each channel must be
@@ -31,26 +33,31 @@ class Relaxation:
         self._limits = np.zeros(0)
         self._known: set[bytes] = set()
 
-    def __len__(self) -> int:
+    @property
+    def n_cuts(self) -> int:
         return len(self._limits)
 
-    def load(self, c: int, use: Floats, level: float | None) -> Floats:
-        """What the rows' ``use`` asks of channel c in a unit of its time, in its oracle's unit."""
-        channel = self._region.channels[c]
-        return use[channel.rows] / (channel.scale * (level or 1.0 if channel.stretched else 1.0))
+    def use(self, point: Point) -> Floats:
+        """What a relaxed point uses of the wireless model's rows."""
+        return point.paths.use(self._region, point.path_rates)
 
-    def cuts(self, c: int) -> sp.csr_array:
-        """Channel c's cuts, as its oracle gave them."""
-        channel, own = self._region.channels[c], np.flatnonzero(self._owners == c)
-        sizes = sp.diags_array(channel.scale / self._limits[own])
-        return sp.csr_array(sizes @ self._cuts[own][:, channel.rows])
+    def usage(self, point: Point) -> tuple[TimeShares, ...]:
+        """Schedules that carry about all of a relaxed point."""
+        usage, use = [], self.use(point)
+        for c, channel in enumerate(self._region.channels):
+            own = np.flatnonzero(self._owners == c)
+            sizes = sp.diags_array(channel.scale / self._limits[own])
+            cuts = sp.csr_array(sizes @ self._cuts[own][:, channel.rows])
+            load = use[channel.rows] / channel.size(point.level)
+            usage.append(peel(channel.oracle, cuts, load))
+        return tuple(usage)
 
-    def tighten(self, use: Floats, least: float, level: float | None = None) -> float:
+    def tighten(self, use: Floats, level: float | None, least: float, deep: bool = False) -> float:
         """Add the new cuts that ``use`` fills to ``least``, and return how full the fullest is."""
         fullest = 0.0
         for c, channel in enumerate(self._region.channels):
-            load = self.load(c, use, level)
-            cuts = channel.oracle.cuts(load, least)
+            load = use[channel.rows] / channel.size(level)
+            cuts = channel.oracle.cuts(load, least, deep)
             cuts = sp.csr_array(
                 cuts @ sp.eye_array(self._region.n_rows, format="csr")[channel.rows]
             )
@@ -74,7 +81,6 @@ class Relaxation:
                 new[k] = float(entries.max())
         return new
 
-    @property
     def scaled(self) -> Scaled:
         wireless, region = self._wireless, self._region
         stretched = np.array([channel.stretched for channel in region.channels])[self._owners]
@@ -86,12 +92,12 @@ class Relaxation:
         if budgets is not None:
             budgets = sp.csr_array(sp.vstack([budgets, further @ budgets]))
         wired = Region(fixed, shared, budgets=budgets, stretch=stretch if stretch.any() else None)
-        units = np.r_[wireless.row_units, np.full(len(self), wireless.rate_unit)]
+        units = np.r_[wireless.row_units, np.full(self.n_cuts, wireless.rate_unit)]
         return replace(wireless, model=replace(wireless.model, region=wired), row_units=units)
 
     def padded(self, earlier: Floats) -> Floats:
         """Prices from when there were fewer cuts, with 0 for the newer ones."""
-        return np.pad(earlier, (0, self._region.n_rows + len(self) - len(earlier)))
+        return np.pad(earlier, (0, self._region.n_rows + self.n_cuts - len(earlier)))
 
     def prices(self, relaxed: Floats) -> Floats:
         """Prices on the wireless model's rows that charge every path as these do."""
