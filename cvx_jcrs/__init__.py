@@ -16,7 +16,17 @@ from cvx_jcrs.modeling.methods import result
 from cvx_jcrs.modeling.network import Network
 from cvx_jcrs.modeling.schedulable import schedulable
 from cvx_jcrs.support.errors import JCRSWarning, ModelTooLargeError, NotJCRSError
-from jcrs_oracles import SINR, Conflicts, Fading, Greedy, KHop, OracleError, RateTable, check_oracle
+from jcrs_oracles import (
+    SINR,
+    Conflicts,
+    Fading,
+    Greedy,
+    KHop,
+    OracleError,
+    RateTable,
+    as_oracle,
+    check_oracle,
+)
 
 __version__ = "0.1.0"
 
@@ -47,6 +57,7 @@ __all__ = [
     "RateTable",
     "Result",
     "Schedule",
+    "as_oracle",
     "check_oracle",
     "decompose",
     "example",

@@ -34,7 +34,7 @@ def peel(oracle: Oracle, cuts: sp.csr_array, load: Floats) -> TimeShares:
     rows = sp.csr_array(cuts @ sp.diags_array(peaks))
     rows.data = _rounded(rows.data)
     backlog = wanted = _rounded(ratio(load, peaks) / (cuts @ load).max(initial=1.0))
-    by_link, rates, shares, left = sp.csr_array(rows.T), [np.zeros(len(load))], [], 1.0
+    by_link, rates, shares, left = sp.csr_array(rows.T), [np.zeros(len(load))], list[float](), 1.0
     while backlog.any():
         check_time()
         airtime, late = rows @ backlog, left <= _NO_TIME

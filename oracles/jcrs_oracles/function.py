@@ -66,6 +66,7 @@ class _Function(Oracle):
         self._function = function
         self._answers = np.zeros((_MEMORY, n_links))
         self._n_answers = 0
+        self._limits: dict[bytes, float] = {}
         fixed = cuts is not None and not callable(cuts)
         self._offered: Callable[[Floats], Any] | sparse.csr_array | None
         self._offered = self._checked_cuts(cuts) if fixed else cuts
@@ -94,17 +95,20 @@ class _Function(Oracle):
         return super()._cuts(load, deep) if self._offered is None else self._offered
 
     def _proved(self, rows: sparse.csr_array) -> sparse.csr_array:
-        limits = np.ones(rows.shape[0])
-        for k in range(len(limits)):
+        limits = np.array([self._limit(rows[[k]]) for k in range(rows.shape[0])])
+        return sparse.csr_array(sparse.diags_array(1 / limits) @ rows)
+
+    def _limit(self, row: sparse.csr_array) -> float:
+        """1, or the little more that the oracle's own rounding lets a schedule fill a cut to."""
+        if (key := row.indices.tobytes() + row.data.tobytes()) not in self._limits:
             check_time()
-            row = rows[[k]].toarray()[0]
-            if (most := self._solve(row).bound) > 1 + SLACK:
+            if (most := self._solve(row.toarray()[0]).bound) > 1 + SLACK:
                 raise OracleError(
-                    f"Oracle {self.name} offered a cut on links {np.flatnonzero(row).tolist()} "
+                    f"Oracle {self.name} offered a cut on links {sorted(row.indices.tolist())} "
                     f"that one of its own schedules fills to {most:.9g}. No schedule may exceed 1."
                 )
-            limits[k] = max(most, 1.0)
-        return sparse.csr_array(sparse.diags_array(1 / limits) @ rows)
+            self._limits[key] = max(most, 1.0)
+        return self._limits[key]
 
     def _checked_cuts(self, cuts: Any) -> sparse.csr_array:
         try:

@@ -15,15 +15,10 @@ import pytest
 from scipy import sparse
 
 import cvx_jcrs as jcrs
+from benchmarks.networks import grid
 from cvx_jcrs.scheduling.projection.solver import QuadraticProgram
 
 posix = pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
-
-
-def grid(side):
-    """Every node of a grid sends to the centre."""
-    graph, centre = nx.grid_2d_graph(side, side), (side // 2, side // 2)
-    return jcrs.Network(graph, [(node, centre) for node in graph if node != centre], capacity=1.0)
 
 
 def tangle():

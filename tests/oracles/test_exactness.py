@@ -7,8 +7,11 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from benchmarks.networks import geometric
 from jcrs_oracles import SINR, Conflicts, Fading, Greedy, KHop, RateTable
 from jcrs_oracles.search import diagram as _diagram
+from jcrs_oracles.search import exact
+from jcrs_oracles.search.program import Program
 from tests.oracles.truth import (
     all_schedules,
     conflict_free,
@@ -99,7 +102,7 @@ def assert_exact(name):
         assert belongs(rates, gamma)
         assert rates @ weights == pytest.approx(best, rel=1e-11, abs=0)
         assert best * (1 - 1e-15) <= bound <= best * (1 + 1e-11)
-        for hint in (None, gamma[-1]):
+        for hint in (None, gamma[-1], gamma[-10:]):
             assert all(belongs(row, gamma) for row in oracle.candidates(weights, hint))
 
 
@@ -108,9 +111,14 @@ def test_agrees_with_brute_force(name):
     assert_exact(name)
 
 
-@pytest.mark.parametrize("name", ["2 hops", "conflicts"])
-def test_the_integer_program_agrees_with_brute_force(name, monkeypatch):
+@pytest.mark.parametrize("search", ["tree", "program"])
+@pytest.mark.parametrize("name", ["2 hops", "conflicts", "SINR"])
+def test_each_search_agrees_with_brute_force(name, search, monkeypatch):
     monkeypatch.setattr(_diagram, "_MAX_NODES", 0)
+    if search == "program":
+        monkeypatch.setattr(exact, "_LARGEST_TREE", -1)
+    else:
+        monkeypatch.setattr(Program, "solve", None)
     assert_exact(name)
 
 
@@ -167,18 +175,29 @@ def test_matchings_agree_with_networkx_and_candidates_come_close(seed):
     assert (found @ weights).max() > 0.99 * best
 
 
-def test_a_search_cut_short_still_gives_a_true_bound(monkeypatch):
+@pytest.mark.parametrize("tree", [True, False])
+def test_a_search_cut_short_still_gives_a_true_bound(tree, monkeypatch):
     net, rng = mesh(0)
     weights = (1 + 0.1 * rng.random(200)) / net.capacities
     best = KHop(net, 2)(weights) @ weights
     monkeypatch.setattr(_diagram, "_MAX_NODES", 0)
+    monkeypatch.setattr(exact, "_LARGEST_TREE", 200 * tree)
     assert KHop(net, 2)(weights) @ weights == pytest.approx(best, rel=1e-11)
-    for work_limit in (1e-9, 1e-3, 1e-2):
+    for work_limit in (1e-9, 1e-5, 1e-4) if tree else (1e-9, 1e-3, 1e-2):
         oracle = KHop(net, 2, work_limit=work_limit)
         rates, bound = oracle.solve(weights)
         assert conflict_free(net.links, rates, 2)
         assert 0 < rates @ weights <= best * (1 + 1e-12) < bound
         assert np.array_equal(oracle(weights), rates)
+
+
+def test_the_two_searches_agree_on_sums_of_interference(monkeypatch):
+    net = geometric(30, seed=0)
+    oracle = SINR.from_positions(net, dict(net.graph.nodes("pos")), threshold=5, noise=0.05)
+    samples = np.random.default_rng(0).uniform(0.5, 1, (2, oracle.n_links)) / net.capacities
+    by_tree = [oracle.solve(weights).bound for weights in samples]
+    monkeypatch.setattr(exact, "_LARGEST_TREE", 0)
+    assert by_tree == pytest.approx([oracle(weights) @ weights for weights in samples], rel=1e-10)
 
 
 def test_sinr_rules_out_a_set_that_misses_the_threshold_by_a_hair():

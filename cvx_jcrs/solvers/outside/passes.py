@@ -12,8 +12,8 @@ from cvx_jcrs.solvers.default import Default
 from cvx_jcrs.solvers.outside.relaxation import Relaxation
 from cvx_jcrs.solvers.settings import Settings
 
-# The relaxation is solved to a rough gap while it gains cuts, and then to this share of tol. It goes
-# below the fine gap only once its own is that share of the whole.
+# The relaxation is solved to a rough gap while it gains cuts, and then to this share of tol. It
+# goes below the fine gap only once its own is that share of the whole.
 _ROUGH, _SHARE, _FINE = 1e-2, 0.25, 2.5e-4
 # A cut is added from this airtime on, so that the next load does not just move there.
 _NEARLY_FULL = 0.9

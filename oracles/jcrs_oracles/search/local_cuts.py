@@ -35,6 +35,8 @@ def local_cuts(rivals: sparse.csr_array, costs: Floats | None, airtime: Floats) 
         # An item is near if it conflicts with much of the traffic that the centre conflicts with.
         pull = close @ (loaded * close[[centre]].toarray()[0])
         pull += 1e-3 * (close @ (loaded * pull**2))
+        if costs is not None:
+            pull += 1e-6 * (costs[centre] + costs[:, centre])
         members = _greatest(pull * loaded**0.15, _SIZE)
         if seen[members[:_HEART]].mean() > 0.75:
             continue

@@ -26,7 +26,7 @@ def lowest(word: np.uint64) -> int:
 
 @overload(lowest, strict=False)
 def _lowest(word: Any) -> Any:
-    return lambda word: np.int64(trailing_zeros(word))
+    return lambda word: np.int64(trailing_zeros(word))  # type: ignore[call-arg]
 
 
 @compiled
