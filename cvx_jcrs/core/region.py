@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from cvx_jcrs.support.arrays import NO_ENTRIES, Entries, Floats, Ints, dot, entries_of, same_entries
 from jcrs_oracles import Oracle, RateTable
 from jcrs_oracles.fixed_rate import solve_in_time
+from jcrs_oracles.runtime.work import Work
 
 Draws = tuple[tuple[tuple[float, int], ...], ...]
 
@@ -29,6 +30,10 @@ class Channel:
     oracle: Oracle
     scale: float = 1.0
     stretched: bool = False
+
+    def size(self, level: float | None) -> float:
+        """How many times Conv(Γ) it supplies at a point's level, taking a u of 0 for 1."""
+        return self.scale * (level if self.stretched and level else 1.0)
 
     def spread(self, rates: Floats, n_rows: int) -> Floats:
         """The oracle's rate vector, or a stack of them, as capacity on the region's rows."""
@@ -211,10 +216,10 @@ class Region:
                 supply[channel.rows] += channel.scale * dot(used.shares, used.rates)
         return supply
 
-    def earnings(self, prices: Floats) -> Floats:
+    def earnings(self, prices: Floats, work: Work | None = None) -> Floats:
         """For each channel, a proved bound on what a unit of its time earns at row prices ≥ 0."""
         return np.array(
-            [c.scale * solve_in_time(c.oracle, prices[c.rows]).bound for c in self.channels]
+            [c.scale * solve_in_time(c.oracle, prices[c.rows], work).bound for c in self.channels]
         )
 
     def income(self, prices: Floats, earnings: Floats) -> tuple[float, float]:

@@ -16,6 +16,7 @@ from cvx_jcrs.report.map import network_map
 from cvx_jcrs.support.arrays import Floats, Ints
 from cvx_jcrs.support.units import percent
 from cvx_jcrs.views import findings, headline
+from cvx_jcrs.views.listings import Lister
 from cvx_jcrs.views.names import Names, plain
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 _ALL_FLOWS, _SLOWEST, _FASTEST = 500, 100, 20
 # The listed flows share this many paths equally, within these limits for each.
 _PATHS, _PATHS_EACH = 400, (3, 20)
-_MOST = {"bottlenecks": 12, "links": 2000, "blamed": 200, "hops": 80, "names": 12}
+_MOST = {"bottlenecks": 12, "links": 2000, "blamed": 200, "hops": 80, "names": 12, "busiest": 4}
 
 
 def render(result: Result, net: Network | None = None) -> str:
@@ -45,6 +46,7 @@ def render(result: Result, net: Network | None = None) -> str:
     found = findings.Findings(result, names)
     title, highlights = found.highlights
     ranked, flows = _ranked_links(found, highlights), _listed_flows(result)
+    lister = Lister(names, whole=_ALL_FLOWS)
     return _template().render(
         result=result,
         model=result.model,
@@ -58,6 +60,8 @@ def render(result: Result, net: Network | None = None) -> str:
         ranked=ranked.tolist(),
         flows=flows,
         slowest=_SLOWEST,
+        via=lister.via(result).get("via"),
+        gateways=None if result.rates is None else lister.gateways(result),
         shares_capacity=(np.diff(result.model.region.shared.indptr) > 1).any(),
         limits=_limits(found),
         picture=network_map(found, ranked) if names.topology.graph else None,
@@ -78,9 +82,11 @@ def _limits(found: findings.Findings) -> dict[str, Floats]:
 
 
 def _ranked_links(found: findings.Findings, highlights: Ints) -> Ints:
-    """The links to blame or to highlight first, and then the others from the busiest."""
+    """The links to blame, to highlight or in full groups, and then the rest from the busiest."""
     result = found.result
     first = np.concatenate([np.array(found.blamed_links, dtype=np.int64), highlights])
+    grouped = dict.fromkeys(link for group in found.groups for link in group.links.tolist())
+    first = np.concatenate([first, np.array(list(grouped), dtype=np.int64)])
     amounts = result.link_prices if result.loads is None else result.loads
     order = np.argsort(-amounts[: found.names.topology.n_links], kind="stable")
     return np.concatenate([first, order[~np.isin(order, first)]])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from html import escape
 
 import numpy as np
@@ -42,16 +43,21 @@ def _tables(result: Result) -> list[_Table]:
     if result.rates is None:
         listings = lister.blame(found)
     else:
-        listings = [lister.links(found, price=lister.rates(result.link_prices))]
+        listings = [
+            lister.gateways(result),
+            *lister.air(found),
+            lister.links(found, price=lister.rates(result.link_prices)),
+        ]
         if found.plain or found.rewarded:
-            listings.insert(0, lister.flows(result.rates, lambda x: np.argpartition(x, range(FEW))))
+            rank = partial(np.argpartition, kth=range(FEW))
+            listings.insert(0, lister.flows(result.rates, rank, **lister.via(result)))
     tables = ([x.header, *x.rows, *([line] for line in x.rest)] for x in listings if x.rows)
     return [headline, *tables]
 
 
 def _aligned(table: _Table) -> str:
     # The arrow is missing from the code pages that Windows uses for redirected output.
-    table = [[name.replace("→", "->"), *figures] for name, *figures in table]
+    table = [[cell.replace("→", "->") for cell in row] for row in table]
     full = [row for row in table if len(row) == len(table[0])]
     first, *widths = (max(map(len, column)) for column in zip(*full, strict=True))
     lines = []
