@@ -42,7 +42,7 @@ def failure(graph: nx.Graph, net: jcrs.Network, loads: Floats) -> list[Event]:
 
 
 def errors(graph: nx.Graph, seed: int) -> tuple[Floats, Floats]:
-    """By policy, before and after the failure: each slot's rate error, and the worst flow's last."""
+    """By policy, before and after a failure: each slot's error, and the worst flow's last."""
     net = backbone(graph, seed)
     problem = net.problem()
     before = solved(problem)

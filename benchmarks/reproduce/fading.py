@@ -22,13 +22,13 @@ from cvx_jcrs.support.arrays import Floats
 
 _SLOTS = 20_000
 _DEPTHS = 25.0, 50.0, 100.0
-_BETA = 0.9
-# For each network: Algorithm 1's runs as (ρ, slots), and heavy-ball's K.
+_BETAS = 0.5, 0.9
+# For each network: Algorithm 1's runs as (ρ, slots), and heavy-ball's K(1 − β).
 _NETWORKS: dict[str, tuple[list[tuple[float, int]], list[float]]] = {
-    "two links": ([(1.0, 5000), (0.1, 5000), (0.01, 5000)], [100, 200, 300, 400]),
-    "(20, 60, 2)": ([(0.25, 600), (0.05, 800)], [100, 200, 400, 800]),
-    "three bands": ([], [50, 100, 200, 400]),
-    "gateway": ([], [6.25, 12.5, 25, 50]),
+    "two links": ([(1.0, 5000), (0.1, 5000), (0.01, 5000)], [10, 15, 20, 40]),
+    "(20, 60, 2)": ([(0.25, 600), (0.05, 800)], [10, 20, 40, 80]),
+    "three bands": ([], [10, 20, 40, 80]),
+    "gateway": ([], [0.15, 0.3, 0.6, 1.2]),
 }
 _DRAWN = "(20, 60, 2)"
 
@@ -99,23 +99,29 @@ def _run(name: str, policy: str, parameters: Parameters, slots: int) -> Run:
     return Run(policy, parameters, trace.rates, trace.backlog)
 
 
+def _heavy_ball(name: str, depth: float, beta: float) -> Run:
+    return _run(name, "heavy-ball", {"K": round(depth / (1 - beta), 6), "beta": beta}, _SLOTS)
+
+
 def fading(images: Path) -> None:
     rows, trade_offs = [], Figure(figsize=(10, 2.9), layout="constrained")
     panels = trade_offs.subplots(1, len(_NETWORKS), sharey=True)
-    for (name, (rhos, Ks)), panel in zip(_NETWORKS.items(), panels, strict=True):
+    for (name, (rhos, depths)), panel in zip(_NETWORKS.items(), panels, strict=True):
         optimum = _fading_optimum(name)
         uzawa = [_run(name, "uzawa", {"rho": rho}, slots) for rho, slots in rhos]
-        heavy = [_run(name, "heavy-ball", {"K": K, "beta": _BETA}, _SLOTS) for K in Ks]
+        heavy = {beta: [_heavy_ball(name, depth, beta) for depth in depths] for beta in _BETAS}
         ours = [_run(name, "opportunistic", {"depth": depth}, _SLOTS) for depth in _DEPTHS]
-        rows += [[name, *_figures(run, optimum)] for run in (*uzawa, *heavy, *ours)]
-        _draw_trade_off([ours, heavy, uzawa], optimum, panel)
+        sweeps = {f"heavy-ball, beta = {beta}": runs for beta, runs in heavy.items()}
+        sweeps = {"opportunistic": ours, **sweeps, "uzawa": uzawa}
+        rows += [[name, *_figures(run, optimum)] for runs in sweeps.values() for run in runs]
+        _draw_trade_off(sweeps, optimum, panel)
         panel.set_title(name, fontsize="medium")
         if name == _DRAWN:
             figure = Figure(figsize=(10, 3.5), layout="constrained")
-            _draw([ours[-1], heavy[-2], uzawa[0]], optimum, *figure.subplots(1, 2))
+            _draw([ours[-1], heavy[0.9][-2], uzawa[0]], optimum, *figure.subplots(1, 2))
             save(figure, images / "figure4-fading.png")
     panels[0].set_ylabel("error of the mean rates")
-    trade_offs.legend(handles=panels[0].lines[:3], loc="outside upper center", ncols=3)
+    trade_offs.legend(handles=panels[0].lines[:4], loc="outside upper center", ncols=4)
     save(trade_offs, images / "fading-trade-off.png")
     header = ["Network", "Policy", "Parameters", "Slots", "Rate error", "Swing", "Backlog"]
     markdown("Fading: the last half of each run, against the average region", header, rows)
@@ -127,10 +133,10 @@ def _figures(run: Run, optimum: Floats) -> list[str]:
     return [run.policy, run.setting, f"{len(run.backlog):,}", *figures]
 
 
-def _draw_trade_off(sweeps: list[list[Run]], optimum: Floats, ax: Axes) -> None:
-    for runs in filter(None, sweeps):
-        backlogs, errors = np.array([(run.settled_backlog, run.error(optimum)) for run in runs]).T
-        ax.plot(backlogs, errors, "o-", label=runs[0].policy, linewidth=1.3, markersize=4)
+def _draw_trade_off(sweeps: dict[str, list[Run]], optimum: Floats, ax: Axes) -> None:
+    for label, runs in sweeps.items():
+        backlogs, errors = [r.settled_backlog for r in runs], [r.error(optimum) for r in runs]
+        ax.plot(backlogs, errors, "o-", label=label, linewidth=1.3, markersize=4)
     ax.axhline(0.02, color="black", linestyle=":", linewidth=1)
     ax.set(xlabel="mean backlog", xscale="log", yscale="log")
     ax.tick_params(axis="x", which="minor", labelbottom=False)

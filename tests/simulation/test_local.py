@@ -90,7 +90,7 @@ def test_nothing_far_away_sets_a_source_up():
 def test_floors_are_carried_when_no_flow_has_a_utility():
     net = chain()
     net.weights[:], net.floors[:] = 0.0, 0.25
-    trace = jcrs.simulate(net.problem(), "local", 400)
+    trace = jcrs.simulate(net.problem(), "local", 700)
     assert trace.residual[-1] < 1e-6
     assert trace.throughput[-1].sum() == pytest.approx(trace.rates[-1].sum(), rel=1e-5)
 

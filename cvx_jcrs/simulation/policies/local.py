@@ -117,7 +117,7 @@ class _Sources:
         self._hints = np.zeros(net.n_nodes)
 
     def step(self, slot: Slot, prices: Floats, plasticity: Floats, totals: Floats) -> Floats:
-        """Step every flow at its source's price, add it to ``totals``, and give its planned rate."""
+        """Step every flow at its source's price, add it to ``totals``, and give its plan."""
         net, utility, steps = slot.model.topology, slot.model.utility, self._steps
         started, prices = self._first_scales > 0, prices[net.sources, net.columns]
         scales = np.maximum(utility.derivatives(self._rates)[0], prices)
