@@ -25,7 +25,7 @@ from cvx_jcrs.simulation.policies import local_kernels as kernels
 from cvx_jcrs.simulation.policies.local_kernels import ACCEPTS, EXCESS, FACTOR, POINT, VOLUME, YIELD
 from cvx_jcrs.simulation.policies.scales import outlet_capacities
 from cvx_jcrs.simulation.slot import Decision, Slot
-from cvx_jcrs.support.arrays import Floats
+from cvx_jcrs.support.arrays import Floats, ratio
 
 _TUNING = kernels.Tuning()
 # The age, in slots, at which steps adapt half as fast. The speed falls as 1/age² after that.
@@ -111,9 +111,8 @@ class _Sources:
     def __init__(self, model: Model) -> None:
         net = model.topology
         self._rates, self._plans = model.utility.lower.copy(), model.utility.lower.copy()
-        self._points, self._first_scales, self._least_sizes, self._steps = np.zeros(
-            (4, net.n_flows)
-        )
+        self._points, self._steps = np.zeros((2, net.n_flows))
+        self._first_scales, self._least_sizes = np.zeros((2, net.n_flows))
         self._hints = np.zeros(net.n_nodes)
 
     def step(self, slot: Slot, prices: Floats, plasticity: Floats, totals: Floats) -> Floats:
@@ -122,10 +121,10 @@ class _Sources:
         started, prices = self._first_scales > 0, prices[net.sources, net.columns]
         scales = np.maximum(utility.derivatives(self._rates)[0], prices)
         scales = np.clip(scales, *(self._first_scales * multiple for multiple in _SCALE_RANGE))
-        yields = _inverse(scales)
+        yields = ratio(started * 1.0, scales)
         wanted = _TUNING.source_step * (self._rates + self._least_sizes) * yields
         kernels.follow(steps, wanted, _TUNING.following * plasticity[net.sources])
-        stiffness = np.where(started, _inverse(steps), 1.0)
+        stiffness = 1 / np.where(started, steps, 1.0)
         best = utility.best_rates(prices - self._points * stiffness, stiffness, self._rates)
         self._rates = rates = np.where(started, best, utility.lower)
         kernels.overshoot(_TUNING, self._points, rates)
@@ -169,7 +168,3 @@ def _heard(choose: np.ufunc, net: Topology, values: Floats) -> Floats:
     choose.at(chosen, net.tails, values[net.heads])
     choose.at(chosen, net.heads, values[net.tails])
     return chosen
-
-
-def _inverse(values: Floats) -> Floats:
-    return np.divide(1.0, values, out=np.zeros(len(values)), where=values > 0)
