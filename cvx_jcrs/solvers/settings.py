@@ -22,6 +22,7 @@ _REFUSED = {
     "nlp": "a JCRS problem is not handed to a nonlinear solver",
     "requires_grad": "a JCRS solve cannot be differentiated",
 }
+_CHOICES = {"algorithm": ("auto", "uzawa"), "subproblems": ("auto", "osqp", "exact")}
 
 
 class Iterate(NamedTuple):
@@ -44,7 +45,8 @@ class Settings:
     tol : the certified gap at which to stop.
     max_iter, time_limit : limits on iterations and on seconds.
     algorithm : "auto" for the fastest variant, or "uzawa" for the paper's Algorithm 1.
-    subproblems : "osqp" solves Algorithm 1's routing step with OSQP, and "auto" by projection.
+    subproblems : how Algorithm 1 takes its routing step: "auto" by compiled kernels, and "osqp"
+        with OSQP. On radios both bound a slot's work, where "exact" projects to rounding error.
     rho, tau, beta : Algorithm 1's parameters. Giving any of them selects that algorithm.
     warm_start : whether to start from the last solve. None does so only if the data has changed.
     verbose : print progress.
@@ -87,7 +89,7 @@ class Settings:
         whole = isinstance(self.max_iter, Real) and float(self.max_iter).is_integer()
         if not whole or self.max_iter < 0:
             raise ValueError(f"max_iter must be a whole number, at least 0; got {self.max_iter!r}.")
-        for name, choices in (("algorithm", ("auto", "uzawa")), ("subproblems", ("auto", "osqp"))):
+        for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) not in choices:
                 raise ValueError(f"{name} must be one of {choices}; got {value!r}.")
         for name in ("callback", "progress"):
@@ -97,4 +99,4 @@ class Settings:
     @property
     def runs_uzawa(self) -> bool:
         tuned = any(value is not None for value in (self.rho, self.tau, self.beta))
-        return tuned or self.algorithm == "uzawa" or self.subproblems == "osqp"
+        return tuned or self.algorithm == "uzawa" or self.subproblems != "auto"

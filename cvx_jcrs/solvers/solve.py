@@ -32,7 +32,7 @@ def solve(model: Model, settings: Settings, previous: Run | None = None) -> Run:
 
 
 def _run_uzawa(model: Model, settings: Settings, state: UzawaMethod | None) -> Run:
-    model.require_papers('Algorithm 1 (algorithm="uzawa", rho, tau, beta or subproblems="osqp")')
+    model.require_papers('Algorithm 1 (algorithm="uzawa", rho, tau, beta or subproblems)')
     rho, rough = settings.rho, None
     if rho is None:
         deadline = clock() + settings.time_limit

@@ -8,7 +8,7 @@ from scipy import sparse
 from cvx_jcrs.core.region import Region, TimeShares
 from cvx_jcrs.scheduling.dense_pool import Pool
 from cvx_jcrs.scheduling.projection.polish import Slot, polish
-from cvx_jcrs.scheduling.projection.solver import QuadraticProgram
+from cvx_jcrs.scheduling.projection.solver import QuadraticProgram, sharing_program, sharing_start
 from cvx_jcrs.support.arrays import Bools, Floats, Ints
 
 # OSQP has only to come near enough for polishing to finish in a few steps.
@@ -68,7 +68,9 @@ class RadioProjection:
         root = np.sqrt(self._curvature)
         row_root, entry_root = root[self._links], root[np.nonzero(allowed)[0]]
         n_rows, n_rates = len(row_root), len(entry_root)
-        self._program = self._program or self._set_up(row_root)
+        if self._program is None:
+            supply = sparse.csr_array((pool.columns * row_root).T)
+            self._program = sharing_program(allowed, self._links, supply, pool.owners, _MAX_ITER)
         q = np.concatenate([-entry_root * slot.target[allowed], np.zeros(len(pool))])
         ones = np.ones(len(pool.channels))
         lower = np.concatenate([np.full(n_rows, -np.inf), ones])
@@ -76,23 +78,8 @@ class RadioProjection:
 
         excess = entry_root * slot.excess(self._prices)[allowed]
         values = pool.columns @ self._prices
-        levels = np.bincount(pool.owners, self._shares * values)
-        bounds = np.minimum(np.concatenate([excess, values - levels[pool.owners]]), 0.0)
-        start: tuple[Floats, Floats] = (
-            np.concatenate([np.maximum(excess, 0.0), self._shares]),
-            np.concatenate([self._prices / row_root, levels, bounds]),
-        )
+        start = sharing_start(excess, self._prices / row_root, self._shares, values, pool.owners)
         x, _, solved = self._program.solve(q, lower, upper, _TOLERANCE, start)
         if not solved:  # polishing converges from any shares, only more slowly
             return self._shares
         return pool.normalized(np.where(x[n_rates:] > _TOLERANCE, x[n_rates:], 0.0))
-
-    def _set_up(self, row_root: Floats) -> QuadraticProgram:
-        pool = self._pool
-        links = np.nonzero(self._allowed)[0]
-        loads = sparse.csr_array((np.ones(len(links)), (links, np.arange(len(links)))))
-        supply = sparse.csr_array(-(pool.columns * row_root).T)
-        time = sparse.csr_array((np.ones(len(pool)), (pool.owners, np.arange(len(pool)))))
-        rows = sparse.block_array([[loads[self._links], supply], [None, time]])
-        curvature = np.concatenate([np.ones(len(links)), np.zeros(len(pool))])
-        return QuadraticProgram(curvature, rows, max_iter=_MAX_ITER)

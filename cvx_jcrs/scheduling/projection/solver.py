@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cvx_jcrs.support.arrays import Floats
+from cvx_jcrs.support.arrays import Bools, Floats, Ints
 from cvx_jcrs.support.signals import call_osqp
 from jcrs_oracles.runtime.deadline import OutOfTime, check_time, seconds_left
 
@@ -36,10 +36,12 @@ class QuadraticProgram:
         upper: Floats,
         tolerance: float,
         start: tuple[Floats, Floats] | None = None,
+        retry: bool = True,
     ) -> tuple[Floats, Floats, bool]:
         """The solution, the duals of the rows, and whether they meet the tolerance.
 
         ``start`` is x with the duals of the rows and then of x ≥ 0; by default, the last solution.
+        With ``retry``, a run that falls short is followed by one from a new set-up.
         """
         import osqp
 
@@ -48,7 +50,7 @@ class QuadraticProgram:
             "l": np.concatenate([lower, np.zeros(self._size)]),
             "u": np.concatenate([upper, np.full(self._size, np.inf)]),
         }
-        for cold in (False, True):
+        for cold in (False, True) if retry else (False,):
             result = call_osqp(partial(self._attempt, vectors, tolerance, start, cold))
             if solved := result.info.status_val == osqp.SolverStatus.OSQP_SOLVED:
                 break
@@ -96,3 +98,35 @@ class QuadraticProgram:
         if start is not None and not cold:
             solver.warm_start(*start)
         return solver.solve(raise_error=False)
+
+
+def sharing_program(
+    allowed: Bools,
+    row_links: Ints,
+    supply: sparse.sparray,
+    owners: Ints,
+    max_iter: int,
+    rho: float | None = None,
+) -> QuadraticProgram:
+    """Step 2 over K schedules, in the ``allowed`` rates (L, D) and then the K time shares.
+
+    Its rows are the load of each of ``row_links`` less ``supply @ shares``, and then the time of
+    each channel, to which the schedules belong by ``owners``.
+    """
+    links, count = np.nonzero(allowed)[0], len(owners)
+    loads = sparse.csr_array((np.ones(len(links)), (links, np.arange(len(links)))))
+    time = sparse.csr_array((np.ones(count), (owners, np.arange(count))))
+    rows = sparse.block_array([[loads[row_links], -supply], [None, time]])
+    return QuadraticProgram(np.append(np.ones(len(links)), np.zeros(count)), rows, max_iter, rho)
+
+
+def sharing_start(
+    excess: Floats, duals: Floats, shares: Floats, values: Floats, owners: Ints
+) -> tuple[Floats, Floats]:
+    """A ``start`` for that program, from shares and the duals of its first rows.
+
+    At those duals the schedules are worth ``values``, and the rates are the positive ``excess``.
+    """
+    levels = np.bincount(owners, shares * values)
+    bounds = np.minimum(np.append(excess, values - levels[owners]), 0.0)
+    return np.append(np.maximum(excess, 0.0), shares), np.concatenate([duals, levels, bounds])

@@ -8,6 +8,7 @@ from typing import Any
 
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.simulation.policies.admm import Algorithm1, Momentum, Proximal
+from cvx_jcrs.simulation.policies.bounded import Bounded
 from cvx_jcrs.simulation.policies.custom import Custom
 from cvx_jcrs.simulation.policies.local import Local
 from cvx_jcrs.simulation.policies.max_weight import Backpressure, HeavyBall, Nesterov
@@ -16,6 +17,7 @@ from cvx_jcrs.simulation.slot import Policy
 
 BUILT_IN: dict[str, Callable[..., Policy]] = {
     "uzawa": Algorithm1,
+    "uzawa-bounded": Bounded,
     "uzawa-momentum": Momentum,
     "local": Local,
     "proximal": Proximal,

@@ -9,6 +9,9 @@ from cvx_jcrs.certificate.certifier import Certifier
 from cvx_jcrs.core.scaling import Scaled
 from cvx_jcrs.routing.decomposition import cancel_cycles, strip_paths
 from cvx_jcrs.routing.paths import inherited
+from cvx_jcrs.scheduling.projection.bounded import BoundedProjection
+from cvx_jcrs.scheduling.projection.bounded_osqp import BoundedOSQP
+from cvx_jcrs.scheduling.projection.exact import ExactProjection
 from cvx_jcrs.solvers.settings import Settings
 from cvx_jcrs.solvers.uzawa.slot import Uzawa, positive
 from cvx_jcrs.support.arrays import Floats, relative
@@ -16,6 +19,7 @@ from cvx_jcrs.support.arrays import Floats, relative
 # A check costs tens of slots, so checks grow apart: at most this share of a run is overshoot.
 _CHECK_GROWTH = 0.05
 _LEAST_BETWEEN_CHECKS = 10
+_ON_RADIOS = {"auto": BoundedProjection, "osqp": BoundedOSQP, "exact": ExactProjection}
 
 
 class UzawaMethod:
@@ -35,7 +39,9 @@ class UzawaMethod:
         self._certifier = certifier
         rho = positive("rho", rho) * scaled.rate_unit / scaled.price_unit
         osqp = settings.subproblems == "osqp"
-        self._state = Uzawa(scaled.model, rho, settings.tau, settings.beta, osqp)
+        region = scaled.model.region
+        projection = _ON_RADIOS[settings.subproblems] if region.wireless else ExactProjection
+        self._state = Uzawa(scaled.model, rho, settings.tau, settings.beta, osqp, projection)
         self._slots, self.due = 0, _LEAST_BETWEEN_CHECKS
         self._prices = np.zeros(scaled.model.region.n_rows)
         if previous and previous._state.model.topology.same_as(scaled.model.topology):
@@ -44,6 +50,8 @@ class UzawaMethod:
             state.rates[:], state.routing[:] = old.rates, old.routing
             state.virtual_queues[:] = old.virtual_queues
             state.weights[:] = old.virtual_queues + rho * old.imbalance
+            if region.wireless and previous._slots and region.same_channels(old.region):
+                state.projection.resume(old.usage)
 
     @property
     def rates(self) -> Floats:

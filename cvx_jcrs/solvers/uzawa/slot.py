@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Callable
 from numbers import Real
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,13 +13,12 @@ from numpy.typing import ArrayLike
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.region import Region, TimeShares
 from cvx_jcrs.core.topology import Topology
+from cvx_jcrs.scheduling.projection.base import Projection
+from cvx_jcrs.scheduling.projection.exact import ExactProjection
 from cvx_jcrs.solvers.uzawa.link_step import LinkStep
 from cvx_jcrs.solvers.uzawa.source_step import inject, update_queues
 from cvx_jcrs.support.arrays import Floats
 from cvx_jcrs.support.errors import JCRSWarning
-
-if TYPE_CHECKING:
-    from cvx_jcrs.scheduling.projection.qp_step import RegionProjection
 
 # The paper's recommendation (section VI-C), just under the proved limit.
 DEFAULT_TAU = 1.618
@@ -42,7 +41,9 @@ class Uzawa:
         tau: float | None = None,
         beta: ArrayLike | None = None,
         osqp: bool = False,
+        projection: Callable[..., Projection] = ExactProjection,
     ) -> None:
+        """Step 2 is a ``projection`` on radios, and with ``osqp`` on wires too."""
         net = model.topology
         self.model, self.region = model, model.region
         self.rho, self.tau, self.beta = positive("rho", rho), _tau(tau), _beta(net, beta)
@@ -50,10 +51,10 @@ class Uzawa:
         self.routing = np.zeros((net.n_links, net.n_destinations))
         shape = net.n_nodes, net.n_destinations
         self.virtual_queues, self.imbalance, self.weights = np.zeros((3, *shape))
-        self._osqp = osqp
+        self._osqp, self._new_projection = osqp, projection
         self._steps = 1 / (self.rho * self.beta)
         self._link_step = LinkStep(net)
-        self._projections: dict[Region, RegionProjection] = {}
+        self._projections: dict[Region, Projection] = {}
         cells = net.sources * net.n_destinations + net.columns
         order = np.argsort(cells, kind="stable")
         shared, starts = np.unique(cells[order], return_index=True)
@@ -80,22 +81,26 @@ class Uzawa:
     @property
     def usage(self) -> tuple[TimeShares, ...]:
         """The last slot's time shares."""
-        return self._projections[self.region].usage if self.region.wireless else ()
+        return self.projection.usage if self.region.wireless else ()
+
+    @property
+    def projection(self) -> Projection:
+        """The projection onto ``region``, which is kept for later slots."""
+        if self.region not in self._projections:
+            net = self.model.topology
+            self._projections[self.region] = self._new_projection(
+                self.region, self.beta, net.n_destinations, net.allowed
+            )
+        return self._projections[self.region]
 
     def _route(self) -> Floats:
         net = self.model.topology
         if not (self._osqp or self.region.wireless):
             self._link_step(self.routing, self.weights, self._steps, self.region.fixed)
             return self._link_step.inflows
-        if self.region not in self._projections:
-            from cvx_jcrs.scheduling.projection.qp_step import RegionProjection
-
-            self._projections[self.region] = RegionProjection(
-                self.region, self.beta, net.n_destinations, net.allowed
-            )
         pressure = self.weights[net.tails] - self.weights[net.heads]
         target = self.routing + self._steps[:, None] * pressure
-        self.routing[:] = self._projections[self.region].project(target)
+        self.routing[:] = self.projection.project(target)
         return -(net.incidence @ self.routing)
 
 
