@@ -13,7 +13,7 @@ import numpy as np
 from cvx_jcrs.core.region import Region, TimeShares
 from cvx_jcrs.scheduling.projection.base import Projection
 from cvx_jcrs.scheduling.projection.kept import KeptSchedules
-from cvx_jcrs.scheduling.projection.trades import Demand, trade
+from cvx_jcrs.scheduling.projection.trades import ROUNDING, Demand, trade
 from cvx_jcrs.support.arrays import Bools, Floats, dot
 from jcrs_oracles.runtime.deadline import check_time
 
@@ -54,11 +54,12 @@ class BoundedProjection(Projection):
         check_time()
         region, links = self.region, self.region.row_links
         ranked = -np.sort(-target, axis=1)
-        demand = Demand(ranked[links], self._beta[links], self._caps, self.multipliers.copy())
+        dust = ROUNDING * float(ranked.max(initial=0.0))
+        demand = Demand(ranked[links], self._beta[links], self._caps, self.multipliers.copy(), dust)
         supply = self._share_out(target, demand)
 
         capacities, uncapped = region.tightest(supply), np.full(region.n_links, np.inf)
-        prices = Demand(ranked, self._beta, uncapped, uncapped).prices(capacities)
+        prices = Demand(ranked, self._beta, uncapped, uncapped, 0.0).prices(capacities)
         rates = np.maximum(target - (prices / self._beta)[:, None], 0.0)
         # What a link's price exceeds its radio's by is the price of its own capacity.
         self.multipliers = np.where(self._scheduled, demand.prices(supply), 0.0)

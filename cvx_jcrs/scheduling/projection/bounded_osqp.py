@@ -10,7 +10,7 @@ from scipy import sparse
 from cvx_jcrs.core.region import Region
 from cvx_jcrs.scheduling.projection.bounded import BoundedProjection
 from cvx_jcrs.scheduling.projection.solver import QuadraticProgram, sharing_program, sharing_start
-from cvx_jcrs.scheduling.projection.trades import Demand
+from cvx_jcrs.scheduling.projection.trades import ROUNDING, Demand
 from cvx_jcrs.support.arrays import Bools, Floats, dot, group_sums, ratio
 
 # A fixed step size keeps OSQP from factoring its matrix again.
@@ -25,7 +25,7 @@ class BoundedOSQP(BoundedProjection):
 
     OSQP shares out the time of the schedules that it was set up with. Newer ones get theirs by
     trades, and enter its problem as a constant supply, which needs no new factor. It is set up
-    again when the pool, or the length of the run, has doubled.
+    again when the pool has grown by a half, or the run by a third.
     """
 
     def __init__(
@@ -80,14 +80,16 @@ class BoundedOSQP(BoundedProjection):
         """Move towards these shares as far as that gains, as OSQP may have stopped short."""
         pool, supply = self._pool, self._supply()
         change = pool.supply(shares - pool.shares)
-        first, last = (dot(demand.prices(at), change) for at in (supply, supply + change))
-        if first > 0:
-            pool.shares += first / (first - min(last, 0.0)) * (shares - pool.shares)
+        prices = demand.prices(supply)
+        first, last = dot(prices, change), dot(demand.prices(supply + change), change)
+        if first > (rounding := ROUNDING * dot(prices, pool.supply(pool.shares))):
+            part = 1.0 if last > -rounding else first / (first - last)
+            pool.shares += part * (shares - pool.shares)
 
     def _outgrown(self) -> bool:
         newcomers, waited = int((self._pool.origins < 0).sum()), self._slots - self._set_up_at
-        doubled = 2 * newcomers > len(self._pool) or 2 * waited > self._slots
-        return newcomers > 0 and waited >= _LEAST_BETWEEN_SET_UPS and doubled
+        grown = 3 * newcomers > len(self._pool) or 4 * waited > self._slots
+        return newcomers > 0 and waited >= _LEAST_BETWEEN_SET_UPS and grown
 
     def _set_up(self) -> QuadraticProgram:
         pool, self._set_up_at = self._pool, self._slots

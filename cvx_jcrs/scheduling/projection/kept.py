@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cvx_jcrs.core.region import Region, TimeShares
+from cvx_jcrs.core.scaling import coarse
 from cvx_jcrs.scheduling.pool import SchedulePool
 from cvx_jcrs.support.arrays import Floats, dot
 
@@ -73,12 +74,13 @@ class KeptSchedules(SchedulePool):
 
     def _ask(self, c: int, weights: Floats, hint: Floats | None, bar: float) -> Floats:
         oracle = self.region.channels[c].oracle
-        if self._heuristics and len(guesses := oracle.candidates(weights, hint)):
+        rounded = coarse(weights / (weights.max() or 1.0))  # so that no unit breaks a tie
+        if self._heuristics and len(guesses := oracle.candidates(rounded, hint)):
             worths, waited = dot(guesses, weights), self._slots - self._searched[c]
             if worths.max() > bar or waited < max(_LEAST_WAIT, _WAIT_SHARE * self._slots):
                 return guesses[_first_best(worths)].copy()
         self._searched[c] = self._slots
-        return oracle(weights)
+        return oracle(rounded)
 
 
 def _first_best(values: Floats) -> int:

@@ -15,9 +15,9 @@ from cvx_jcrs.support.arrays import Floats, Ints
 from cvx_jcrs.support.compiled import inline_kernel, inner_kernel, kernel, lean_kernel
 
 # A trade may go a little past the point where both are worth the same.
-_OVERSHOOT, _SEARCH_STEPS = 0.1, 30
-# A difference in worth below this share of it is rounding.
-_ROUNDING = 1e-14
+_OVERSHOOT, _SEARCH_STEPS = 0.107, 30
+# A difference below this share of a rate, a worth or a time is rounding.
+ROUNDING = 1e-12
 # Schedules are ranked in so many grades, so that last bits, which change with the units, break no
 # tie. No simple fraction of the way from best to worst falls between two grades.
 _GRADES, _GRADE_WIDTH = 256, 1 / (81 * np.pi)
@@ -32,12 +32,14 @@ class Demand(NamedTuple):
     beta : (R,) the weight of that link.
     caps : (R,) its other limit, or ∞.
     before : (R,) each row's last price.
+    dust : a rate that is only rounding. Within it of a kink, the slope is always the same one.
     """
 
     targets: Floats
     beta: Floats
     caps: Floats
     before: Floats
+    dust: float
 
     def prices(self, supply: Floats) -> Floats:
         prices = np.empty(len(supply))
@@ -53,15 +55,15 @@ def _price(demand: Demand, row: int, supply: float) -> tuple[float, float]:
     at a finite slope instead, which is the method of multipliers, run across slots.
     """
     targets, beta, cap = demand.targets, demand.beta[row], demand.caps[row]
-    count, excess = 1, targets[row, 0] - min(supply, cap)
-    while count < targets.shape[1] and targets[row, count] * count > max(excess, 0.0):
+    count, excess, dust = 1, targets[row, 0] - min(supply, cap), demand.dust
+    while count < targets.shape[1] and targets[row, count] * count > max(excess, 0.0) + dust:
         excess += targets[row, count]
         count += 1
-    price, slope = beta * excess / count, beta / count * (supply < cap)
+    price, slope = beta * excess / count, beta / count * (supply < cap - dust)
     eased = demand.before[row] + beta * (cap - supply)
-    if eased < price:
+    if eased < price + beta * dust:
         price, slope = eased, beta
-    return max(price, 0.0), slope * (price > 0.0)
+    return (price, slope) if price > beta * dust else (0.0, 0.0)
 
 
 @lean_kernel
@@ -137,7 +139,7 @@ def _rank(
         values[own], top = value, max(top, value)
         if shares[own] > 0.0:
             bottom = min(bottom, value)
-    if not top - bottom > _ROUNDING * top:
+    if not top - bottom > ROUNDING * top:
         return 0
     for grade in range(len(places)):
         places[grade] = 0
@@ -173,7 +175,7 @@ def _difference(
         for k in range(firsts[own], firsts[own + 1]):
             row = rows[k]
             moving[n], moves[n] = row, change[row]
-            n += (change[row] != 0.0) & (demand.targets[row, 0] > 0.0)
+            n += (change[row] != 0.0) & (demand.targets[row, 0] > demand.dust)
             change[row] = 0.0
     return n
 
@@ -192,12 +194,12 @@ def _best_time(
             worth += price * abs(moves[k])
             bend += slope * moves[k] * moves[k]
         if attempt == 0:
-            if gain <= _ROUNDING * worth:
+            if gain <= ROUNDING * worth:
                 break
-            start, time = gain, min(gain / bend, most)
+            start, time = gain, gain / bend if gain < bend * most * (1 - ROUNDING) else most
         elif gain >= -_OVERSHOOT * start:
             return time, 0.5 * time * (start + gain)
-        elif time + gain / bend > 0.0:
+        elif time + gain / bend > 1e-6 * time:
             time += gain / bend
         else:
             time *= start / (start - gain)
