@@ -10,9 +10,11 @@ import time
 import warnings
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import cvxpy as cp
 import numpy as np
+import osqp
 
 import cvx_jcrs as jcrs
 from benchmarks.networks import erdos_renyi, gravity, nearest_neighbours, real_graphs, uneven
@@ -53,6 +55,23 @@ def default_sweep(alpha: float, seed: int) -> float:
     solved(jcrs.example().problem(alpha))
     nets = (uneven(graph, seed) for _, graph in list(real_graphs())[seed % 4 :: 4])
     return float(np.median([solved(net.problem(alpha))[1] for net in nets]))
+
+
+def uzawa_slots(name: str, folder: str, tol: float, limit: float, subproblems: str) -> dict:
+    """A solve by Algorithm 1. Its seconds a slot include the checks between slots."""
+    case, ends = CASES[name], []
+    options = {"algorithm": "uzawa", "subproblems": subproblems, "tol": tol}
+    solved(case.problem(erdos_renyi(12, 30, 3, seed=0)), max_iter=30, **options)
+    problem = case.problem(case.network(0, Path(folder)))
+    with patch.object(osqp.OSQP, "setup", autospec=True, side_effect=osqp.OSQP.setup) as setup:
+        result, seconds = solved(
+            problem,
+            time_limit=limit,
+            callback=lambda _: ends.append(time.perf_counter()),
+            **options,
+        )
+    counts = {"slots": result.iterations, "set_ups": setup.call_count}
+    return {**counts, "seconds": seconds, "gap": result.gap, "slot": np.diff(ends).mean()}
 
 
 def first_solve() -> float:
