@@ -11,10 +11,10 @@ from benchmarks.speed.release import RELEASE, released, run_job
 
 _MESHES = "Leipzig, 1 hop", "Leipzig, 2 hops"
 _TOL, _TIME_LIMIT = 1e-2, 60
-# The release would take hours to reach the tolerance, so only its first slots are timed.
-_RELEASE_SECONDS = 20
+# The release's slots get cheaper as its run goes on, so it is timed for as long as can be spared.
+_RELEASE_SECONDS = 35
 _SPEED_UPS = {"auto": 200, "osqp": 20}
-_SLOTS, _SETTLED = 10_000, 0.01
+_SLOTS, _SETTLED = 8000, 0.01
 # Backpressure's default K is far too slow to settle here, so it also runs with smaller ones.
 _POLICIES = [("uzawa-bounded", {}), *(("backpressure", {"K": K}) for K in (300, 1000, 3000, None))]
 
@@ -22,7 +22,7 @@ _POLICIES = [("uzawa-bounded", {}), *(("backpressure", {"K": K}) for K in (300, 
 def slots(seeds: int, limit: float, folder: Path) -> Table:
     """Solves by ``algorithm="uzawa"``. Nothing here is random, and there is no rival to limit."""
     header = ["Network", "`subproblems`", "Slots", "Seconds", "Gap", "OSQP set-ups", "Slot, ms"]
-    rows, targets = [[*header, f"{RELEASE}, ms", "Times cheaper"]], Targets()
+    rows, targets = [[*header, f"{RELEASE}, slots", "Slot, ms", "Times cheaper"]], Targets()
     with released() as old:
         for name in _present(folder):
             # On radios the release projects in the same way under either option.
@@ -35,7 +35,7 @@ def slots(seeds: int, limit: float, folder: Path) -> Table:
                 )
                 cheaper, label = before["slot"] / now["slot"], f"{name}, {subproblems}"
                 cells = [now[key] for key in ("slots", "seconds", "gap", "set_ups")]
-                cells += [1e3 * now["slot"], 1e3 * before["slot"], cheaper]
+                cells += [1e3 * now["slot"], before["slots"], 1e3 * before["slot"], cheaper]
                 rows.append([name, f'`"{subproblems}"`', *map(figure, cells)])
                 certified = now["gap"] <= _TOL
                 targets.add(label, "seconds to 1e-2", now["seconds"], "≤", _TIME_LIMIT, certified)

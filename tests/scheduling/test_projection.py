@@ -10,7 +10,7 @@ import pytest
 from cvx_jcrs.core.region import Channel, Region
 from cvx_jcrs.scheduling.projection import radio as _radio
 from cvx_jcrs.scheduling.projection import wired as _wired
-from cvx_jcrs.scheduling.projection.exact import ExactProjection
+from cvx_jcrs.scheduling.projection.qp_step import RegionProjection
 from jcrs_oracles import KHop
 from tests.oracles.truth import conflict_free, network
 from tests.scheduling.regions import KINDS, among, random_region
@@ -51,7 +51,7 @@ def assert_optimal(projection, region, beta, allowed, target):
 @pytest.mark.parametrize("seed", range(3))
 def test_agrees_with_cvxpy_from_slot_to_slot(kind, seed):
     region, tables, beta, allowed, rng = random_projection(kind, seed)
-    projection = ExactProjection(region, beta, 3, allowed)
+    projection = RegionProjection(region, beta, 3, allowed)
     for size in (3, 0.3, 10):
         target = size * rng.normal(size=(10, 3))
         expected = by_cvxpy(region, tables, beta, allowed, target)
@@ -67,7 +67,7 @@ def test_agrees_with_cvxpy_from_slot_to_slot(kind, seed):
 def test_optimal_with_ties_and_with_uneven_capacities(kind, decades):
     for seed in range(4):
         region, _, beta, allowed, rng = random_projection(kind, seed, decades)
-        projection = ExactProjection(region, beta, 3, allowed)
+        projection = RegionProjection(region, beta, 3, allowed)
         for size in (1, 1e-3, 1e3, 0, 10**decades, region.capacities[:, None]):
             assert_optimal(projection, region, beta, allowed, size * rng.integers(-1, 3, (10, 3)))
 
@@ -75,7 +75,7 @@ def test_optimal_with_ties_and_with_uneven_capacities(kind, decades):
 def test_wireline_agrees_with_the_projection_by_sorting():
     rng = np.random.default_rng(0)
     capacities = 10 ** rng.uniform(6, 11, 30)
-    projection = ExactProjection(Region.wireline(capacities), np.full(30, 5.0), 25)
+    projection = RegionProjection(Region.wireline(capacities), np.full(30, 5.0), 25)
     for size in (0.01, 0.1, 1, 100):
         target = size * capacities[:, None] * rng.normal(size=(30, 25))
         sums = np.cumsum(np.sort(target)[:, ::-1], axis=1)
@@ -91,7 +91,7 @@ def test_repeatable_and_the_same_in_any_units(kind):
     for unit in (1, 1, 1e-9, 1e9):
         channels = tuple(replace(c, scale=c.scale / unit) for c in region.channels)
         rescaled = replace(region, fixed=region.fixed / unit, channels=channels)
-        projection = ExactProjection(rescaled, beta, 3, allowed)
+        projection = RegionProjection(rescaled, beta, 3, allowed)
         runs.append(np.array([projection.project(target / unit) * unit for target in targets]))
     assert np.array_equal(runs[0], runs[1])
     assert np.abs(np.array(runs) - runs[0]).max() < 1e-9
@@ -102,7 +102,7 @@ def test_a_drifting_target_on_a_mesh_grows_a_pool_that_shrinks_at_rest():
     net = network(list(nx.gnm_random_graph(14, 30, seed=0).to_directed().edges), rng.random(60))
     region = Region.by_links(np.arange(60), np.zeros(60), (Channel(np.arange(60), KHop(net)),))
     beta, target = rng.uniform(5, 25, 60), np.zeros((60, 2))
-    projection = ExactProjection(region, beta, 2)
+    projection = RegionProjection(region, beta, 2)
     for _ in range(100):
         target = 0.95 * target + 0.03 * rng.normal(size=target.shape)
         assert_optimal(projection, region, beta, True, target)
@@ -118,11 +118,11 @@ def test_an_osqp_run_that_falls_short_is_never_trusted(monkeypatch):
         monkeypatch.setattr(module, "_MAX_ITER", 1)
     region, _, beta, allowed, rng = random_projection("one hop", 0)
     target = 3 * rng.normal(size=(10, 3))
-    assert_optimal(ExactProjection(region, beta, 3, allowed), region, beta, allowed, target)
+    assert_optimal(RegionProjection(region, beta, 3, allowed), region, beta, allowed, target)
     with pytest.raises(RuntimeError, match="OSQP could not"):
-        ExactProjection(Region.wireline(np.ones(10)), beta, 3).project(target)
+        RegionProjection(Region.wireline(np.ones(10)), beta, 3).project(target)
 
 
 def test_a_diverged_target_is_refused():
     with pytest.raises(ValueError, match="not finite"):
-        ExactProjection(Region.wireline(np.ones(1)), np.ones(1), 1).project(np.array([[np.nan]]))
+        RegionProjection(Region.wireline(np.ones(1)), np.ones(1), 1).project(np.array([[np.nan]]))

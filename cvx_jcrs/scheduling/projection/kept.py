@@ -13,12 +13,14 @@ from cvx_jcrs.support.arrays import Floats, dot
 _TIED = 1e-11
 # An optimum needs at most one schedule more than a channel has rows. The rest is room to improve.
 _SPARE = 10
+# Of one batch of guesses so many may join, and the next comes within so many slots.
+_MOST_JOINING, _LONGEST_PAUSE = 5, 15
 # Where heuristics find nothing, an exact search waits this many slots, or this share of the run.
 _LEAST_WAIT, _WAIT_SHARE = 10, 0.01
 
 
 class KeptSchedules(SchedulePool):
-    """A pool of limited size, which starts empty and gains at most one schedule a channel a slot.
+    """A pool of limited size, which starts empty and gains a few schedules at a time.
 
     Without ``heuristics``, each slot calls each channel's oracle exactly once.
     """
@@ -26,7 +28,8 @@ class KeptSchedules(SchedulePool):
     def __init__(self, region: Region, heuristics: bool) -> None:
         super().__init__(region, rounding=np.asarray)
         self._heuristics = heuristics
-        self._slots, self._searched = 0, [0] * len(region.channels)
+        # For each channel, the slots of its next turn and of its last exact search.
+        self._due, self._searched = [0] * len(region.channels), [0] * len(region.channels)
 
     def resume(self, usage: tuple[TimeShares, ...]) -> None:
         """Fill the empty pool."""
@@ -35,28 +38,32 @@ class KeptSchedules(SchedulePool):
         self.shares = np.concatenate([used.shares for used in usage])
         self._select(np.arange(len(self)))
 
-    def extend(self, prices: Floats) -> None:
-        """Ask each oracle for a schedule at these prices.
+    def extend(self, prices: Floats, slot: int) -> bool:
+        """Ask the oracles whose turn it is for schedules at these prices. Say if any joined.
 
-        It is kept if it beats the pool's best by more than that beats the present mix, as in
+        One joins if it beats the pool's best by more than that beats the present mix, as in
         blended conditional gradients. So the bar falls as the shares settle.
         """
-        self._slots += 1
+        if slot < min(self._due):
+            return False
         earnings, offers = self.earnings(prices), []
         for c, channel in enumerate(self.region.channels):
+            if slot < self._due[c]:
+                continue
             own, weights = slice(*self.starts[c : c + 2]), channel.scale * prices[channel.rows]
             bar, hint = -np.inf, None
             if len(values := earnings[own]):
                 bar = (2 + _TIED) * values.max() - dot(values, self.shares[own])
-                hint = self._members[own.start + _first_best(values)].answer
-            found = self._ask(c, weights, hint, bar)
-            if dot(found, weights) > bar:
-                offers.append((c, found, float(hint is None)))
+                best = own.start + int(np.argmax(values >= values.max() * (1 - _TIED)))
+                hint = self._members[best].answer
+            if len(found := self._ask(c, weights, hint, bar, slot)):
+                offers.append((c, list(found), 1 / len(found) if hint is None else 0.0))
         # An oracle may raise, so the pool changes only after the last call.
-        for c, found, share in offers:
-            self._insert(c, [found], share)
+        for offer in offers:
+            self._insert(*offer)
         if offers:
             self._select(np.argsort(self.channels, kind="stable"))
+        return bool(offers)
 
     def trim(self) -> None:
         """Where a channel has too many schedules, hand the least shares to the others."""
@@ -72,16 +79,16 @@ class KeptSchedules(SchedulePool):
         if not kept.all():
             self._select(np.flatnonzero(kept))
 
-    def _ask(self, c: int, weights: Floats, hint: Floats | None, bar: float) -> Floats:
+    def _ask(self, c: int, weights: Floats, hint: Floats | None, bar: float, slot: int) -> Floats:
+        """A few schedules that are worth more than ``bar``, or none."""
         oracle = self.region.channels[c].oracle
         rounded = coarse(weights / (weights.max() or 1.0))  # so that no unit breaks a tie
         if self._heuristics and len(guesses := oracle.candidates(rounded, hint)):
-            worths, waited = dot(guesses, weights), self._slots - self._searched[c]
-            if worths.max() > bar or waited < max(_LEAST_WAIT, _WAIT_SHARE * self._slots):
-                return guesses[_first_best(worths)].copy()
-        self._searched[c] = self._slots
-        return oracle(rounded)
-
-
-def _first_best(values: Floats) -> int:
-    return int(np.argmax(values >= values.max() * (1 - _TIED)))
+            # A guess costs about a slot's other work, so a batch has to last a while.
+            self._due[c] = slot + min(2 * len(guesses) - 1, _LONGEST_PAUSE)
+            good = guesses[dot(guesses, weights) > bar][:_MOST_JOINING]
+            if len(good) or slot - self._searched[c] < max(_LEAST_WAIT, _WAIT_SHARE * slot):
+                return good
+        self._searched[c] = slot
+        found = oracle(rounded)[None]
+        return found[dot(found, weights) > bar]

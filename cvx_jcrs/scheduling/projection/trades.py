@@ -28,13 +28,15 @@ class Demand(NamedTuple):
 
     Attributes
     ----------
-    targets : (R, D) the targets of each row's link, greatest first.
-    beta : (R,) the weight of that link.
-    caps : (R,) its other limit, or ∞.
+    links : (R,) the link of each row.
+    targets : (L, D) each link's targets, none negative, in increasing order.
+    beta : (L,) the weights of the links.
+    caps : (L,) each link's limit apart from its radio's, or ∞.
     before : (R,) each row's last price.
     dust : a rate that is only rounding. Within it of a kink, the slope is always the same one.
     """
 
+    links: Ints
     targets: Floats
     beta: Floats
     caps: Floats
@@ -54,12 +56,14 @@ def _price(demand: Demand, row: int, supply: float) -> tuple[float, float]:
     At a cap the price would jump to zero, and trades would stall there. It leaves its last value
     at a finite slope instead, which is the method of multipliers, run across slots.
     """
-    targets, beta, cap = demand.targets, demand.beta[row], demand.caps[row]
-    count, excess, dust = 1, targets[row, 0] - min(supply, cap), demand.dust
-    while count < targets.shape[1] and targets[row, count] * count > max(excess, 0.0) + dust:
-        excess += targets[row, count]
+    link, targets, dust = np.uint64(demand.links[row]), demand.targets, demand.dust
+    beta, cap, top = demand.beta[link], demand.caps[link], targets.shape[1] - 1
+    count, excess = 1, targets[link, np.uint64(top)] - min(supply, cap)
+    while count <= top and targets[link, np.uint64(top - count)] * count > max(excess, 0.0) + dust:
+        excess += targets[link, np.uint64(top - count)]
         count += 1
-    price, slope = beta * excess / count, beta / count * (supply < cap - dust)
+    slope = beta / count
+    price, slope = slope * excess, slope * (supply < cap - dust)
     eased = demand.before[row] + beta * (cap - supply)
     if eased < price + beta * dust:
         price, slope = eased, beta
@@ -78,21 +82,24 @@ def trade(
     starts: Ints,
     schedules: tuple[Ints, Ints, Floats],
     shares: Floats,
+    fixed: Floats,
     supply: Floats,
+    prices: Floats,
     sweeps: int,
     enough: float,
 ) -> None:
-    """Improve ``shares`` and their ``supply`` in place, until a sweep gains at most ``enough``.
+    """Improve ``shares`` until a sweep gains at most ``enough``, and set ``supply`` and ``prices``.
 
     In a sweep, each channel's best schedule trades with its worst, the second best with the
     second worst, and so on. ``starts`` and ``schedules`` are a `SchedulePool`'s.
     """
-    prices, values = np.empty(len(supply)), np.empty(len(shares))
+    values, wanted = np.empty(len(shares)), np.empty(len(supply))
     order, places = np.empty(len(shares), np.int64), np.empty(_GRADES + 1, np.int64)
     change, moves = np.empty(len(supply)), np.empty(len(supply) + 1)
-    moving = np.empty(len(supply) + 1, np.int64)
+    moving = np.empty(len(supply) + 1, np.uint32)
     for row in range(len(supply)):
-        change[row] = 0.0
+        change[row], wanted[row] = 0.0, demand.targets[demand.links[row], -1] > demand.dust
+    _fill_supply(schedules, shares, fixed, supply)
     for _ in range(sweeps):
         gained = 0.0
         _fill_prices(demand, supply, prices)
@@ -106,7 +113,7 @@ def trade(
                 worst -= 1
                 if shares[giver] == 0.0:
                     continue
-                n = _difference(demand, schedules, taker, giver, change, moving, moves)
+                n = _difference(wanted, schedules, taker, giver, change, moving, moves)
                 time, gain = _best_time(demand, supply, n, moving, moves, shares[giver])
                 shares[taker] += time
                 shares[giver] -= time
@@ -115,7 +122,22 @@ def trade(
                 gained += gain
                 best += shares[giver] > 0.0
         if gained <= enough:
-            return
+            break
+    _fill_supply(schedules, shares, fixed, supply)  # without the trades' rounding
+    _fill_prices(demand, supply, prices)
+
+
+@inner_kernel
+def _fill_supply(
+    schedules: tuple[Ints, Ints, Floats], shares: Floats, fixed: Floats, supply: Floats
+) -> None:
+    firsts, rows, rates = schedules
+    for row in range(len(supply)):
+        supply[row] = fixed[row]
+    for own in range(len(shares)):
+        if shares[own] > 0.0:
+            for k in range(np.uint64(firsts[own]), np.uint64(firsts[own + 1])):
+                supply[rows[k]] += shares[own] * rates[k]
 
 
 @inner_kernel
@@ -134,7 +156,7 @@ def _rank(
     top, bottom = 0.0, np.inf
     for own in range(first, last):
         value = 0.0
-        for k in range(firsts[own], firsts[own + 1]):
+        for k in range(np.uint64(firsts[own]), np.uint64(firsts[own + 1])):
             value += rates[k] * prices[rows[k]]
         values[own], top = value, max(top, value)
         if shares[own] > 0.0:
@@ -156,7 +178,7 @@ def _rank(
 
 @inner_kernel
 def _difference(
-    demand: Demand,
+    wanted: Floats,
     schedules: tuple[Ints, Ints, Floats],
     taker: int,
     giver: int,
@@ -166,16 +188,16 @@ def _difference(
 ) -> int:
     """List and count the rows in demand whose supply a trade moves. ``change`` stays all zero."""
     firsts, rows, rates = schedules
-    for k in range(firsts[taker], firsts[taker + 1]):
+    for k in range(np.uint64(firsts[taker]), np.uint64(firsts[taker + 1])):
         change[rows[k]] += rates[k]
-    for k in range(firsts[giver], firsts[giver + 1]):
+    for k in range(np.uint64(firsts[giver]), np.uint64(firsts[giver + 1])):
         change[rows[k]] -= rates[k]
     n = 0
     for own in (taker, giver):
-        for k in range(firsts[own], firsts[own + 1]):
+        for k in range(np.uint64(firsts[own]), np.uint64(firsts[own + 1])):
             row = rows[k]
             moving[n], moves[n] = row, change[row]
-            n += (change[row] != 0.0) & (demand.targets[row, 0] > demand.dust)
+            n += change[row] * wanted[row] != 0.0
             change[row] = 0.0
     return n
 

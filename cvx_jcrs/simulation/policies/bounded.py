@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.region import Region, TimeShares
-from cvx_jcrs.scheduling.projection.bounded import BoundedProjection
+from cvx_jcrs.scheduling.projection.bounded import Airtime
 from cvx_jcrs.simulation.policies.admm import Algorithm1
 from cvx_jcrs.simulation.slot import Decision, Slot
 from cvx_jcrs.support.arrays import ratio
@@ -25,7 +25,7 @@ class Bounded(Algorithm1):
         beta: ArrayLike | None = None,
     ) -> None:
         super().__init__(model, rho, tau, beta)
-        self._new_projection = partial(BoundedProjection, heuristics=False)
+        self._bounded = partial(Airtime, heuristics=False)
 
     def __call__(self, slot: Slot) -> Decision:
         steady = slot.region is slot.model.region
@@ -45,4 +45,4 @@ class Bounded(Algorithm1):
         )
         self._projections.clear()
         self.region = region
-        self.projection.resume(usage)
+        self.resume(usage)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from cvx_jcrs.certificate.bound import Quote
@@ -9,9 +11,8 @@ from cvx_jcrs.certificate.certifier import Certifier
 from cvx_jcrs.core.scaling import Scaled
 from cvx_jcrs.routing.decomposition import cancel_cycles, strip_paths
 from cvx_jcrs.routing.paths import inherited
-from cvx_jcrs.scheduling.projection.bounded import BoundedProjection
-from cvx_jcrs.scheduling.projection.bounded_osqp import BoundedOSQP
-from cvx_jcrs.scheduling.projection.exact import ExactProjection
+from cvx_jcrs.scheduling.projection.bounded import Airtime
+from cvx_jcrs.scheduling.projection.bounded_osqp import OSQPAirtime
 from cvx_jcrs.solvers.settings import Settings
 from cvx_jcrs.solvers.uzawa.slot import Uzawa, positive
 from cvx_jcrs.support.arrays import Floats, relative
@@ -19,7 +20,10 @@ from cvx_jcrs.support.arrays import Floats, relative
 # A check costs tens of slots, so checks grow apart: at most this share of a run is overshoot.
 _CHECK_GROWTH = 0.05
 _LEAST_BETWEEN_CHECKS = 10
-_ON_RADIOS = {"auto": BoundedProjection, "osqp": BoundedOSQP, "exact": ExactProjection}
+# On radios it needs an exact search as well, so there they grow by this much for each decade from
+# the gap to the tolerance, up to so many.
+_GROWTH_PER_DECADE, _MOST_DECADES = 0.2, 2.0
+_BOUNDED = {"auto": Airtime, "osqp": OSQPAirtime}
 
 
 class UzawaMethod:
@@ -36,14 +40,13 @@ class UzawaMethod:
         previous: UzawaMethod | None = None,
     ) -> None:
         """``rho`` is in the user's units."""
-        self._certifier = certifier
+        self._certifier, self._tol = certifier, settings.tol
         rho = positive("rho", rho) * scaled.rate_unit / scaled.price_unit
         osqp = settings.subproblems == "osqp"
-        region = scaled.model.region
-        projection = _ON_RADIOS[settings.subproblems] if region.wireless else ExactProjection
-        self._state = Uzawa(scaled.model, rho, settings.tau, settings.beta, osqp, projection)
+        region, bounded = scaled.model.region, _BOUNDED.get(settings.subproblems)
+        self._state = Uzawa(scaled.model, rho, settings.tau, settings.beta, osqp, bounded)
         self._slots, self.due = 0, _LEAST_BETWEEN_CHECKS
-        self._prices = np.zeros(scaled.model.region.n_rows)
+        self._prices = np.zeros(region.n_rows)
         if previous and previous._state.model.topology.same_as(scaled.model.topology):
             # Scaled units follow the data, so this also serves if all of it was rescaled.
             old, state = previous._state, self._state
@@ -51,7 +54,7 @@ class UzawaMethod:
             state.virtual_queues[:] = old.virtual_queues
             state.weights[:] = old.virtual_queues + rho * old.imbalance
             if region.wireless and previous._slots and region.same_channels(old.region):
-                state.projection.resume(old.usage)
+                state.resume(old.usage)
 
     @property
     def rates(self) -> Floats:
@@ -88,4 +91,8 @@ class UzawaMethod:
             certifier.offer_quote(certifier.quote(prices))
         change = self._prices - before
         certifier.offer_direction(change)
+        if region.wireless and certifier.gap > self._tol:
+            decades = math.log10(certifier.gap / self._tol) if self._tol else math.inf
+            growth = _GROWTH_PER_DECADE * min(decades, _MOST_DECADES)
+            self.due = max(self.due, int(growth * self._slots))
         return relative(state.imbalance, state.rates), relative(change, self._prices)

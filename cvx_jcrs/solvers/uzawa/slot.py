@@ -6,6 +6,7 @@ import math
 import warnings
 from collections.abc import Callable
 from numbers import Real
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,12 +14,14 @@ from numpy.typing import ArrayLike
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.region import Region, TimeShares
 from cvx_jcrs.core.topology import Topology
-from cvx_jcrs.scheduling.projection.base import Projection
-from cvx_jcrs.scheduling.projection.exact import ExactProjection
+from cvx_jcrs.scheduling.projection.bounded import Airtime
 from cvx_jcrs.solvers.uzawa.link_step import LinkStep
 from cvx_jcrs.solvers.uzawa.source_step import inject, update_queues
-from cvx_jcrs.support.arrays import Floats
+from cvx_jcrs.support.arrays import Bools, Floats
 from cvx_jcrs.support.errors import JCRSWarning
+
+if TYPE_CHECKING:
+    from cvx_jcrs.scheduling.projection.qp_step import RegionProjection
 
 # The paper's recommendation (section VI-C), just under the proved limit.
 DEFAULT_TAU = 1.618
@@ -41,9 +44,9 @@ class Uzawa:
         tau: float | None = None,
         beta: ArrayLike | None = None,
         osqp: bool = False,
-        projection: Callable[..., Projection] = ExactProjection,
+        bounded: Callable[[Region, Floats, Bools], Airtime] | None = None,
     ) -> None:
-        """Step 2 is a ``projection`` on radios, and with ``osqp`` on wires too."""
+        """Step 2 is exact, unless the region has radios and ``bounded`` builds their `Airtime`."""
         net = model.topology
         self.model, self.region = model, model.region
         self.rho, self.tau, self.beta = positive("rho", rho), _tau(tau), _beta(net, beta)
@@ -51,10 +54,10 @@ class Uzawa:
         self.routing = np.zeros((net.n_links, net.n_destinations))
         shape = net.n_nodes, net.n_destinations
         self.virtual_queues, self.imbalance, self.weights = np.zeros((3, *shape))
-        self._osqp, self._new_projection = osqp, projection
+        self._osqp, self._bounded = osqp, bounded
         self._steps = 1 / (self.rho * self.beta)
         self._link_step = LinkStep(net)
-        self._projections: dict[Region, Projection] = {}
+        self._projections: dict[Region, RegionProjection | Airtime] = {}
         cells = net.sources * net.n_destinations + net.columns
         order = np.argsort(cells, kind="stable")
         shared, starts = np.unique(cells[order], return_index=True)
@@ -74,34 +77,44 @@ class Uzawa:
     @property
     def row_prices(self) -> Floats:
         """The multipliers of the last slot's capacity constraints."""
-        if projection := self._projections.get(self.region):
-            return self.rho * projection.multipliers
-        return self._link_step.thresholds / self._steps
+        projection, thresholds = self._projections.get(self.region), self._link_step.thresholds
+        if isinstance(projection, Airtime):
+            return self.rho * projection.multipliers(self.beta * thresholds)
+        return self.rho * projection.multipliers if projection else thresholds / self._steps
 
     @property
     def usage(self) -> tuple[TimeShares, ...]:
         """The last slot's time shares."""
-        return self.projection.usage if self.region.wireless else ()
+        return self._projections[self.region].usage if self.region.wireless else ()
 
-    @property
-    def projection(self) -> Projection:
-        """The projection onto ``region``, which is kept for later slots."""
-        if self.region not in self._projections:
-            net = self.model.topology
-            self._projections[self.region] = self._new_projection(
-                self.region, self.beta, net.n_destinations, net.allowed
-            )
-        return self._projections[self.region]
+    def resume(self, usage: tuple[TimeShares, ...]) -> None:
+        """Before the first slot on ``region``: let a bounded step 2 start from these schedules."""
+        if isinstance(projection := self._projection(), Airtime):
+            projection.resume(usage)
 
     def _route(self) -> Floats:
-        net = self.model.topology
-        if not (self._osqp or self.region.wireless):
-            self._link_step(self.routing, self.weights, self._steps, self.region.fixed)
-            return self._link_step.inflows
-        pressure = self.weights[net.tails] - self.weights[net.heads]
-        target = self.routing + self._steps[:, None] * pressure
-        self.routing[:] = self.projection.project(target)
-        return -(net.incidence @ self.routing)
+        net, capacities = self.model.topology, self.region.fixed
+        if self._osqp or self.region.wireless:
+            pressure = self.weights.take(net.tails, axis=0) - self.weights.take(net.heads, axis=0)
+            target, projection = self.routing + self._steps[:, None] * pressure, self._projection()
+            if not isinstance(projection, Airtime):
+                self.routing[:] = projection.project(target)
+                return -(net.incidence @ self.routing)
+            capacities = projection.capacities(target)
+        self._link_step(self.routing, self.weights, self._steps, capacities)
+        return self._link_step.inflows
+
+    def _projection(self) -> RegionProjection | Airtime:
+        net, region = self.model.topology, self.region
+        if region in self._projections:
+            return self._projections[region]
+        if self._bounded and region.wireless:
+            allowed = np.ones(self.routing.shape, bool) if net.allowed is None else net.allowed
+            return self._projections.setdefault(region, self._bounded(region, self.beta, allowed))
+        from cvx_jcrs.scheduling.projection.qp_step import RegionProjection
+
+        exact = RegionProjection(region, self.beta, net.n_destinations, net.allowed)
+        return self._projections.setdefault(region, exact)
 
 
 def positive(name: str, value: object) -> float:
