@@ -10,8 +10,10 @@ import pytest
 from cvx_jcrs.core.region import Channel, Region
 from cvx_jcrs.scheduling.projection import radio as _radio
 from cvx_jcrs.scheduling.projection import wired as _wired
+from cvx_jcrs.scheduling.projection.bounded import Airtime
+from cvx_jcrs.scheduling.projection.bounded_osqp import OSQPAirtime
 from cvx_jcrs.scheduling.projection.qp_step import RegionProjection
-from jcrs_oracles import KHop
+from jcrs_oracles import KHop, as_oracle
 from tests.oracles.truth import conflict_free, network
 from tests.scheduling.regions import KINDS, among, random_region
 
@@ -33,6 +35,11 @@ def by_cvxpy(region, tables, beta, allowed, target):
     problem = cp.Problem(cp.Minimize(beta @ cp.sum(cp.square(r - target), axis=1)), constraints)
     problem.solve(cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11)
     return r.value
+
+
+def drops_by_sorting(target, capacities):
+    sums = np.cumsum(np.sort(target)[:, ::-1], axis=1)
+    return ((sums - capacities[:, None]) / np.arange(1, target.shape[1] + 1)).max(axis=1, initial=0)
 
 
 def assert_optimal(projection, region, beta, allowed, target):
@@ -78,8 +85,7 @@ def test_wireline_agrees_with_the_projection_by_sorting():
     projection = RegionProjection(Region.wireline(capacities), np.full(30, 5.0), 25)
     for size in (0.01, 0.1, 1, 100):
         target = size * capacities[:, None] * rng.normal(size=(30, 25))
-        sums = np.cumsum(np.sort(target)[:, ::-1], axis=1)
-        drops = ((sums - capacities[:, None]) / np.arange(1, 26)).max(axis=1, initial=0)
+        drops = drops_by_sorting(target, capacities)
         error = projection.project(target) - np.maximum(target - drops[:, None], 0)
         assert np.abs(error / capacities[:, None]).max() < 1e-9
 
@@ -126,3 +132,39 @@ def test_an_osqp_run_that_falls_short_is_never_trusted(monkeypatch):
 def test_a_diverged_target_is_refused():
     with pytest.raises(ValueError, match="not finite"):
         RegionProjection(Region.wireline(np.ones(1)), np.ones(1), 1).project(np.array([[np.nan]]))
+    region, _, beta, allowed, _ = random_projection("one hop", 0)
+    with pytest.raises(ValueError, match="not finite"):
+        Airtime(region, beta, allowed).capacities(np.full((10, 3), np.nan))
+
+
+@pytest.mark.parametrize("bounded", [Airtime, OSQPAirtime])
+@pytest.mark.parametrize("kind", KINDS[1:])
+def test_bounded_slots_are_schedulable_and_tend_to_the_projection(kind, bounded):
+    region, tables, beta, allowed, rng = random_projection(kind, 1)
+    airtime = bounded(region, beta, allowed)
+    for size in (3, 0.3, 10):
+        target = size * rng.normal(size=(10, 3))
+        for slot in range(120):
+            capacities = airtime.capacities(target)
+            if slot < 10:
+                assert capacities == pytest.approx(region.tightest(region.supply(airtime.usage)))
+                for used, table in zip(airtime.usage, tables, strict=True):
+                    assert among(used.rates, table)
+        drops = drops_by_sorting(target * allowed, capacities)
+        rates = np.maximum(target * allowed - drops[:, None], 0)
+        assert rates == pytest.approx(by_cvxpy(region, tables, beta, allowed, target), abs=1e-5)
+        prices = airtime.multipliers(beta * drops)
+        assert region.support(prices) == pytest.approx((beta * drops) @ rates.sum(axis=1), abs=1e-5)
+
+
+@pytest.mark.parametrize("bounded", [Airtime, OSQPAirtime])
+def test_few_schedules_are_kept_of_an_endless_supply(bounded):
+    ball = as_oracle(lambda weights: weights / (np.linalg.norm(weights) or 1), 3)
+    region = Region.by_links(np.arange(3), np.zeros(3), (Channel(np.arange(3), ball),))
+    airtime, sizes = bounded(region, np.ones(3), np.ones((3, 1), bool)), []
+    for slot in range(300):
+        target = 2 + np.sin(slot * np.array([[0.05], [0.03], [0.02]]))
+        capacities = airtime.capacities(target)
+        sizes.append(len(airtime._pool))
+    assert max(sizes) < 40
+    assert capacities == pytest.approx(target[:, 0] / np.linalg.norm(target), abs=0.01)

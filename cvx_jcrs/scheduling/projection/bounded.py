@@ -60,7 +60,7 @@ class Airtime:
 
     def resume(self, usage: tuple[TimeShares, ...]) -> None:
         """Before the first slot: start from these schedules of the region's oracles."""
-        self._pool.resume(usage)
+        self._pool.fill(usage)
 
     def capacities(self, target: Floats) -> Floats:
         """(L,): what the links can carry, after one slot's work towards ``target`` (L, D)."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cvx_jcrs.core.region import Region, TimeShares
+from cvx_jcrs.core.region import Region
 from cvx_jcrs.core.scaling import coarse
 from cvx_jcrs.scheduling.pool import SchedulePool
 from cvx_jcrs.support.arrays import Floats, dot
@@ -30,13 +30,6 @@ class KeptSchedules(SchedulePool):
         self._heuristics = heuristics
         # For each channel, the slots of its next turn and of its last exact search.
         self._due, self._searched = [0] * len(region.channels), [0] * len(region.channels)
-
-    def resume(self, usage: tuple[TimeShares, ...]) -> None:
-        """Fill the empty pool."""
-        for c, used in enumerate(usage):
-            self._insert(c, list(used.rates), 0.0)
-        self.shares = np.concatenate([used.shares for used in usage])
-        self._select(np.arange(len(self)))
 
     def extend(self, prices: Floats, slot: int) -> bool:
         """Ask the oracles whose turn it is for schedules at these prices. Say if any joined.
