@@ -12,7 +12,7 @@ from benchmarks.speed.release import RELEASE, released, run_job
 _MESHES = "Leipzig, 1 hop", "Leipzig, 2 hops"
 _TOL, _TIME_LIMIT = 1e-2, 60
 # The release's slots get cheaper as its run goes on, so it is timed for as long as can be spared.
-_RELEASE_SECONDS = 35
+_RELEASE_SECONDS, _EARLY = 35, 100
 _SPEED_UPS = {"auto": 200, "osqp": 20}
 _SLOTS, _SETTLED = 8000, 0.01
 # Backpressure's default K is far too slow to settle here, so it also runs with smaller ones.
@@ -21,22 +21,22 @@ _POLICIES = [("uzawa-bounded", {}), *(("backpressure", {"K": K}) for K in (300, 
 
 def slots(seeds: int, limit: float, folder: Path) -> Table:
     """Solves by ``algorithm="uzawa"``. Nothing here is random, and there is no rival to limit."""
-    header = ["Network", "`subproblems`", "Slots", "Seconds", "Gap", "OSQP set-ups", "Slot, ms"]
-    rows, targets = [[*header, f"{RELEASE}, slots", "Slot, ms", "Times cheaper"]], Targets()
+    header = ["Network", "`subproblems`", "Slots", "Seconds", "OSQP set-ups", "Slot, ms"]
+    header += [f"{RELEASE}, slots", "Slot, ms", "Times cheaper", f"In the first {_EARLY} slots"]
+    rows, targets = [header], Targets()
     with released() as old:
         for name in _present(folder):
+            case = [name, str(folder), _TOL]
             # On radios the release projects in the same way under either option.
-            before = run_job(
-                old, "uzawa_slots", [name, str(folder), _TOL, _RELEASE_SECONDS, "osqp"]
-            )
+            before = run_job(old, "uzawa_slots", [*case, _RELEASE_SECONDS, "osqp"])
             for subproblems, target in _SPEED_UPS.items():
-                now = run_job(
-                    "", "uzawa_slots", [name, str(folder), _TOL, _TIME_LIMIT, subproblems]
-                )
-                cheaper, label = before["slot"] / now["slot"], f"{name}, {subproblems}"
-                cells = [now[key] for key in ("slots", "seconds", "gap", "set_ups")]
-                cells += [1e3 * now["slot"], before["slots"], 1e3 * before["slot"], cheaper]
+                now = run_job("", "uzawa_slots", [*case, _TIME_LIMIT, subproblems])
+                ours, theirs = (1e3 * np.array(run["times"]) for run in (now, before))
+                cheaper, early = theirs.mean() / ours.mean(), min(_EARLY, len(theirs), len(ours))
+                cells = [now["slots"], now["seconds"], now["set_ups"], ours.mean(), before["slots"]]
+                cells += [theirs.mean(), cheaper, theirs[:early].sum() / ours[:early].sum()]
                 rows.append([name, f'`"{subproblems}"`', *map(figure, cells)])
+                label = f"{name}, {subproblems}"
                 certified = now["gap"] <= _TOL
                 targets.add(label, "seconds to 1e-2", now["seconds"], "≤", _TIME_LIMIT, certified)
                 targets.add(label, "times cheaper a slot", cheaper, "≥", target)

@@ -58,7 +58,7 @@ def default_sweep(alpha: float, seed: int) -> float:
 
 
 def uzawa_slots(name: str, folder: str, tol: float, limit: float, subproblems: str) -> dict:
-    """A solve by Algorithm 1. Its seconds a slot include the checks between slots."""
+    """A solve by Algorithm 1. The times of its slots, from the second on, include the checks."""
     case, ends = CASES[name], []
     options = {"algorithm": "uzawa", "subproblems": subproblems, "tol": tol}
     solved(case.problem(erdos_renyi(12, 30, 3, seed=0)), max_iter=30, **options)
@@ -71,7 +71,7 @@ def uzawa_slots(name: str, folder: str, tol: float, limit: float, subproblems: s
             **options,
         )
     counts = {"slots": result.iterations, "set_ups": setup.call_count}
-    return {**counts, "seconds": seconds, "gap": result.gap, "slot": np.diff(ends).mean()}
+    return {**counts, "seconds": seconds, "gap": result.gap, "times": np.diff(ends).tolist()}
 
 
 def first_solve() -> float:

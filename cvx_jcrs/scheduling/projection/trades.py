@@ -120,7 +120,7 @@ def trade(
                 for k in range(n):
                     supply[moving[k]] += time * moves[k]
                 gained += gain
-                best += shares[giver] > 0.0
+                best += int(shares[giver] > 0.0)
         if gained <= enough:
             break
     _fill_supply(schedules, shares, fixed, supply)  # without the trades' rounding

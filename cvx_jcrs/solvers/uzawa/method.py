@@ -20,8 +20,8 @@ from cvx_jcrs.support.arrays import Floats, relative
 # A check costs tens of slots, so checks grow apart: at most this share of a run is overshoot.
 _CHECK_GROWTH = 0.05
 _LEAST_BETWEEN_CHECKS = 10
-# On radios it needs an exact search as well, so there they grow by this much for each decade from
-# the gap to the tolerance, up to so many.
+# On radios a check also needs an exact search. There the share grows with the decades that lie
+# between the gap and the tolerance.
 _GROWTH_PER_DECADE, _MOST_DECADES = 0.2, 2.0
 _BOUNDED = {"auto": Airtime, "osqp": OSQPAirtime}
 
