@@ -22,9 +22,9 @@ from jcrs_oracles.runtime.deadline import check_time
 # Trading ends when a sweep gains less than this share of how far the targets moved, so the shares
 # become more accurate as the run settles.
 _ACCURACY = 0.01
-# Early slots matter little. Their sweeps stop at this many entries of schedules, and each slot
-# adds to that allowance.
-_MOST_SWEEPS, _FIRST_WORK, _WORK_GROWTH = 10, 4000, 5
+# Early slots matter little, so a slot may sweep only so many entries of schedules, and each later
+# one a few more. Where the pool is larger, slots in which no oracle is asked save up for a sweep.
+_MOST_SWEEPS, _FIRST_WORK, _WORK_GROWTH = 10, 2000, 3
 
 
 class Airtime:
@@ -51,7 +51,7 @@ class Airtime:
         self._caps = region.tightest(self._limits)
         self._supply, self._prices = np.zeros((2, region.n_rows))
         self._target = np.zeros(allowed.shape)
-        self._slots, self._movement = 0, 0.0
+        self._slots, self._credit, self._movement = 0, 0, 0.0
 
     @property
     def usage(self) -> tuple[TimeShares, ...]:
@@ -65,10 +65,14 @@ class Airtime:
     def capacities(self, target: Floats) -> Floats:
         """(L,): what the links can carry, after one slot's work towards ``target`` (L, D)."""
         check_time()
+        self._slots += 1
+        self._credit += self._allowance
+        if self._credit < len(self._pool.rows) and not self._pool.asks(self._slots):
+            return self._region.tightest(self._supply)
+        self._credit = 0
         self._movement, top = _follow(target, self._allowed, self._beta, self._target)
         if not math.isfinite(self._movement):
             raise ValueError("The rates to project are not finite; the iteration has diverged.")
-        self._slots += 1
         ranked, links = np.sort(self._target), self._region.row_links
         demand = Demand(links, ranked, self._beta, self._caps, self._prices.copy(), ROUNDING * top)
         self._improve(demand)
@@ -90,6 +94,10 @@ class Airtime:
         prices[limits[firsts]] = rest[links]
         return prices
 
+    @property
+    def _allowance(self) -> int:
+        return _FIRST_WORK + _WORK_GROWTH * self._slots
+
     def _improve(self, demand: Demand) -> None:
         """Improve the shares, and bring the rows' supply and prices up to date."""
         self._trade(demand, _MOST_SWEEPS)
@@ -101,9 +109,8 @@ class Airtime:
 
     def _trade(self, demand: Demand, most: int) -> None:
         pool, enough = self._pool, _ACCURACY * self._movement
-        affordable = (_FIRST_WORK + _WORK_GROWTH * self._slots) // (len(pool.rows) + 1)
         rows = self._region.fixed, self._supply, self._prices
-        sweeps = min(max(affordable, 1), most)
+        sweeps = min(max(self._allowance // (len(pool.rows) + 1), 1), most)
         trade(demand, pool.starts, pool.compressed, pool.shares, *rows, sweeps, enough)
 
 

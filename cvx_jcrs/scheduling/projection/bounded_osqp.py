@@ -15,13 +15,13 @@ from cvx_jcrs.support.arrays import Bools, Floats, dot, group_sums, ratio
 
 # A fixed step size keeps OSQP from factoring its matrix again.
 _ITERATIONS, _RHO = 10, 1.0
-# OSQP's tolerance is this share of how far a link's targets moved since the last slot.
+# OSQP's tolerance is this share of how far a link's targets moved since its last run.
 _ACCURACY = 0.03
 _SWEEPS, _LEAST_BETWEEN_SET_UPS = 3, 20
 
 
 class OSQPAirtime(Airtime):
-    """Each slot gives OSQP a few more iterations on step 2's QP, from where it stopped.
+    """Before any trades, OSQP takes a few more iterations on step 2's QP from where it stopped.
 
     The QP has the schedules that were known at its set-up. Newer ones get their time by trades,
     and enter it as a constant supply, which needs no new factor. Of each link's rates it has those

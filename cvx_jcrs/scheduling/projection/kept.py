@@ -31,13 +31,17 @@ class KeptSchedules(SchedulePool):
         # For each channel, the slots of its next turn and of its last exact search.
         self._due, self._searched = [0] * len(region.channels), [0] * len(region.channels)
 
+    def asks(self, slot: int) -> bool:
+        """Whether it is any oracle's turn."""
+        return slot >= min(self._due)
+
     def extend(self, prices: Floats, slot: int) -> bool:
         """Ask the oracles whose turn it is for schedules at these prices. Say if any joined.
 
         One joins if it beats the pool's best by more than that beats the present mix, as in
         blended conditional gradients. So the bar falls as the shares settle.
         """
-        if slot < min(self._due):
+        if not self.asks(slot):
             return False
         earnings, offers = self.earnings(prices), []
         for c, channel in enumerate(self.region.channels):
