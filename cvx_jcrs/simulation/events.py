@@ -100,5 +100,5 @@ class _Rescaled(Oracle):
 
     def _candidates(self, weights: Floats, hint: Floats | None) -> Floats:
         if hint is not None:
-            hint = np.divide(hint, self._factors, out=np.zeros(len(hint)), where=self._factors > 0)
+            hint = np.divide(hint, self._factors, out=np.zeros(hint.shape), where=self._factors > 0)
         return self._oracle.candidates(weights * self._factors, hint) * self._factors

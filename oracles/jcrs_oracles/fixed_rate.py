@@ -138,7 +138,8 @@ def quick_schedule(oracle: Oracle, weights: Floats, hint: Floats, turn: int) -> 
     """One heavy schedule, as cheaply as the oracle can find it."""
     model = oracle._model if isinstance(oracle, Greedy) else oracle
     if not can_hurry(model):
-        return oracle(weights)
+        found = oracle.candidates(weights, hint)
+        return found[0] if len(found) and found[0] @ weights > 0 else oracle(weights)
     scores = model._scores(weights)
     return model._rates([model._guess(scores, model._radios_of(hint, scores), turn)], weights)[0]
 

@@ -32,12 +32,7 @@ def local_cuts(rivals: sparse.csr_array, costs: Floats | None, airtime: Floats) 
     for centre in np.argsort(-loaded, kind="stable").tolist():
         if seen[centre]:
             continue
-        # An item is near if it conflicts with much of the traffic that the centre conflicts with.
-        pull = close @ (loaded * close[[centre]].toarray()[0])
-        pull += 1e-3 * (close @ (loaded * pull**2))
-        if costs is not None:
-            pull += 1e-6 * (costs[centre] + costs[:, centre])
-        members = _greatest(pull * loaded**0.15, _SIZE)
+        members = _neighbourhood(close, costs, loaded, centre)
         if seen[members[:_HEART]].mean() > 0.75:
             continue
         seen[members[:_HEART]] = True
@@ -45,6 +40,20 @@ def local_cuts(rivals: sparse.csr_array, costs: Floats | None, airtime: Floats) 
         if prices.any():
             rows.append(_extended(rivals, costs, members[prices > 0], prices[prices > 0], airtime))
     return sparse.csr_array(sparse.vstack(rows))
+
+
+def _neighbourhood(
+    close: sparse.csr_array, costs: Floats | None, loaded: Floats, centre: int
+) -> Ints:
+    """The loaded items that conflict with most of the traffic that the centre conflicts with."""
+    pull = close @ (loaded * close[[centre]].toarray()[0])
+    pull += 1e-3 * (close @ (loaded * pull**2))
+    if costs is not None:
+        pull += 1e-6 * (costs[centre] + costs[:, centre])
+    for _ in range(_HEART):  # where conflicts are few, go further
+        if np.count_nonzero(pull * loaded) < _SIZE:
+            pull += 0.1 * (close @ (loaded * pull)) * (pull == 0)
+    return _greatest(pull * loaded**0.15, _SIZE)
 
 
 def _extended(
