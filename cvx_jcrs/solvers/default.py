@@ -18,8 +18,8 @@ from cvx_jcrs.solvers.work import first_order_seconds, least_newton_seconds, new
 from cvx_jcrs.support.arrays import Floats
 
 # The steps that Newton's method usually takes from a gap below `_NEAR`, and from further off. The
-# second also holds for radios, whose schedules come a few at a time.
-_NEAR, _FEW_STEPS, _MANY_STEPS = 1e-3, 10, 40
+# second also holds for a few radio links. More need far more, as schedules come a few at a time.
+_NEAR, _FEW_STEPS, _MANY_STEPS, _FEW_RADIOS = 1e-3, 10, 40, 400
 # Going on past tol is cheap if it should take this long, or as long as getting there did. It may
 # overrun so many times, and search exactly for so many schedules, or as many as before.
 _CHEAP_SECONDS, _OVERRUN, _CHEAP_SEARCHES = 1.0, 10, 30
@@ -70,7 +70,7 @@ class Default:
             return False
         seconds, searches = self._allowance or (math.inf, math.inf)
         affordable = self.spent < seconds and self.columns.pool.searches < searches
-        return affordable and not self.certifier.ray
+        return affordable and not (self.certifier.ray or self.certifier.work.unfinished)
 
     def advance(self, most: int) -> int:
         self._iterations += (count := self._current.advance(most))
@@ -121,7 +121,8 @@ class Default:
         worth = 0.0 if within else min(self.spent * (4 if few else 1), self._remaining())
         if settings.refine and gap <= _NEAR:
             worth = max(worth, _CHEAP_SECONDS, self.spent)
-        worth /= _FEW_STEPS if few else _MANY_STEPS
+        radios = sum(len(channel.rows) for channel in self.columns.pool.region.channels)
+        worth /= _FEW_STEPS if few else _MANY_STEPS * max(radios / _FEW_RADIOS, 1) ** 2
         # The second count takes longer than it is worth while even the first is too much.
         if least_newton_seconds(self.columns) > worth:
             return False
