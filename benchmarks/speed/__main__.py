@@ -6,10 +6,17 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks.speed import page, races, release, studies, sweep, wider
+from benchmarks.speed import distributed, meshes, page, races, release, studies, sweep, wider
 
 _ROOT = Path(__file__).resolve().parents[2]
-_RACES = {"solves": races.race, "wider": wider.race, "release": release.race}
+_RACES = {
+    "solves": races.race,
+    "wider": wider.race,
+    "release": release.race,
+    "meshes": meshes.race,
+    "slots": distributed.slots,
+    "policies": distributed.policies,
+}
 _STUDIES = {
     f.__name__: f for f in (studies.iteration, studies.warm, sweep.sweep, studies.compiling)
 }

@@ -60,6 +60,7 @@ def _solve(problem: cp.Problem, options: Solving) -> _Solved:
             max_iter=options.max_iter,
             time_limit=options.time_limit,
             algorithm=options.algorithm,
+            subproblems=options.subproblems,
             progress=follow_gap(bar, _goal(options)),
         )
         result, seconds = jcrs.result(problem), clock() - start

@@ -120,12 +120,13 @@ def _refuse_wider(options: Solve | Verify | Simulate, several: bool) -> None:
     """``several`` says that flows may use any of several gateways."""
     wider = [f"--objective {options.objective}"] * (options.objective != "fair")
     wider += ["--paths"] * (options.paths is not None) + ["several gateways"] * several
-    if wider and (isinstance(options, Simulate) or options.algorithm == "uzawa"):
-        runner, fix = (
-            ("simulate", "use solve")
-            if isinstance(options, Simulate)
-            else ("--algorithm uzawa", "leave it out")
-        )
+    if isinstance(options, Simulate):
+        runner, fix = "simulate", "use solve"
+    elif options.subproblems != "auto":
+        runner, fix = f"--subproblems {options.subproblems}", "leave it out"
+    else:
+        runner, fix = "--algorithm uzawa" * (options.algorithm == "uzawa"), "leave it out"
+    if wider and runner:
         raise ValueError(
             f"{runner} runs only the paper's model, of fair rates on any path between two nodes. "
             f"For {' and '.join(wider)}, {fix}"

@@ -177,6 +177,10 @@ class Solving(Modeling):
     algorithm: Annotated[
         Literal["auto", "uzawa"], typer.Option(help="The fastest, or the paper's Algorithm 1.")
     ] = "auto"
+    subproblems: Annotated[
+        Literal["auto", "osqp", "exact"],
+        typer.Option(help="How Algorithm 1 takes its routing step. Any but auto selects it."),
+    ] = "auto"
 
 
 @dataclass(kw_only=True)

@@ -42,6 +42,7 @@ class SchedulePool:
     stretched : for each channel, whether it has u units of time.
     shares : (K,) time shares, which sum to 1 in each channel, or to u in a stretched one.
     searches : how often the oracles' exact solvers have run.
+    growing : whether the last `renew` found a schedule.
     origins : (K,) labels that stay with the schedules, for a caller to set. A new one has −1.
     owners, rows, rates : with a unit of time, schedule ``owners[k]`` gives row
         ``rows[k]`` the capacity ``rates[k]``.
@@ -60,6 +61,7 @@ class SchedulePool:
         )
         self.channels: Ints = np.zeros(0, dtype=np.int64)
         self.shares, self.searches, self._turn = np.zeros(0), 0, 0
+        self.growing = False
         self.origins: Ints = np.zeros(0, dtype=np.int64)
         self._idle: Ints = np.zeros(0, dtype=np.int64)
         self._members: list[_Member] = []
@@ -174,6 +176,7 @@ class SchedulePool:
             self._idle[:count] = np.where(running, 0, self._idle[:count] + 1)
             order = order[self._idle[order] <= patience]
         self._select(order)
+        self.growing = grew
         return most, grew
 
     def _hints(self, best: int, running: Bools) -> Floats:

@@ -27,6 +27,7 @@ def test_uzawa_gives_the_solvers_iterates(wireless):
     with pytest.warns(jcrs.JCRSWarning, match="max_iter"):
         problem.solve(
             method="jcrs",
+            subproblems="exact",
             max_iter=40,
             tol=0,
             callback=lambda i: iterates.append(i.rates),

@@ -56,12 +56,13 @@ class Margins:
         if not self.needed:
             return Margin(np.zeros(0), 0.0, relief)
         supply = np.where(self._hard, np.maximum(supply, 0.0), 0.0)
-        # Floors may fill a cut exactly. That shows as an overload that no longer moves.
+        # Floors may fill a cut exactly. That shows as an overload that neither moves nor
+        # calls for new schedules.
         sizes = np.maximum(use, supply) * self._hard
         overload, movement = (ratio(a, sizes).max() for a in (use - supply, abs(use - self._use)))
         if fitted:
             self._fading = min(2 * self._fading, 1.0)
-        elif overload > 2 * movement:
+        elif overload > 2 * movement and not columns.pool.growing:
             self._fading /= 4
         self._use = use
         spare = _SPARE * self._fading * supply
