@@ -16,7 +16,7 @@ from jcrs_oracles.runtime.work import Work
 # A schedule must beat the pool by more than rounding error to join it.
 _IMPROVEMENT = 1 + 1e-10
 # A large mesh needs many unlike schedules, so the heuristics also improve some that are in use.
-_USED_PER_HINT, _MOST_HINTS, _GOLDEN = 12, 15, 0.618033988749895
+_MANY_USED, _USED_PER_HINT, _MOST_HINTS, _GOLDEN = 84, 12, 15, 0.618033988749895
 
 
 class _Member(NamedTuple):
@@ -169,21 +169,25 @@ class SchedulePool:
                 found = channel.oracle.candidates(weights, self._hints(best, running))
             offers = channel.scale * dot(found, weights)
             better = {r.tobytes(): r for r in found[offers > earnings[best] * _IMPROVEMENT]}
-            self._insert(c, list(better.values()), share=0.0)
+            if better:
+                self._insert(c, list(better.values()), share=0.0)
             most[c] = channel.scale * answer.bound if exact else offers.max(initial=earnings[best])
         grew, order = len(self) > count, np.argsort(self.channels, kind="stable")
         if patience is not None:
             self._idle[:count] = np.where(running, 0, self._idle[:count] + 1)
             order = order[self._idle[order] <= patience]
-        self._select(order)
+        if grew or len(order) < count:
+            self._select(order)
         self.growing = grew
         return most, grew
 
     def _hints(self, best: int, running: Bools) -> Floats:
         """The best schedule, and where its channel runs many, a few of those, others each time."""
         used = np.flatnonzero(running & (self.channels[: len(running)] == self.channels[best]))
+        if len(used) < _MANY_USED:
+            return self._members[best].answer
         count, self._turn = min(len(used) // _USED_PER_HINT, _MOST_HINTS), self._turn + 1
-        places = (np.arange(count) + self._turn * _GOLDEN % 1) * len(used) / max(count, 1)
+        places = (np.arange(count) + self._turn * _GOLDEN % 1) * len(used) / count
         return np.array([self._members[k].answer for k in (best, *used[places.astype(int)])])
 
     def _insert(self, channel: int, answers: list[Floats], share: Floats | float) -> None:

@@ -61,6 +61,7 @@ def test_without_demands_each_flow_sends_one_unit(answer):
         ("solve abilene --objective delay --alpha 1", "--alpha sets the fairness"),
         ("solve abilene --paths 2 --algorithm uzawa", "uzawa runs only the paper's model"),
         ("simulate abilene --objective cost", "simulate runs only the paper's model"),
+        ("solve abilene --paths 2 --subproblems osqp", "osqp runs only the paper's model"),
         ("verify abilene --paths 0", "--paths"),
     ],
 )

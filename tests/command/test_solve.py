@@ -105,6 +105,7 @@ def test_the_json_alone_shows_that_a_wireless_answer_can_run(answer):
         ("--alpha 2", np.array([1, 2**0.5, 2**0.5]) * 30 / (1 + 2**0.5)),
         ("--hops 1", [5, 10, 10]),
         ("--algorithm uzawa", [10, 20, 20]),
+        ("--hops 1 --subproblems exact", [5, 10, 10]),
         ("--unit Gbps", [0.01, 0.02, 0.02]),
     ],
 )
