@@ -146,3 +146,12 @@ def test_a_row_that_holds_a_sum_at_its_pole_is_proved_infeasible():
     rules = [sent == r[2] + r[3], sent == 0, sent <= 3, r <= 1]
     with pytest.warns(jcrs.JCRSWarning, match="Infeasible"):
         assert cp.Problem(cp.Maximize(cp.log(sent)), rules).solve(method="jcrs") == -np.inf
+
+
+def test_a_floor_that_rounding_puts_above_its_ceiling_keeps_its_price():
+    r = cp.Variable(2, nonneg=True)
+    total = cp.sum(r)
+    floor, ceiling = total >= 0.1 + 0.2, total <= 0.3
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(r)), [floor, ceiling, r <= 1])
+    assert problem.solve(method="jcrs") == pytest.approx(0.045)
+    assert floor.dual_value - ceiling.dual_value == pytest.approx(0.3, rel=1e-4)

@@ -49,7 +49,8 @@ class Tighten(Drop):
             (1, self._caps, self.after.upper),
             (-1, self._floors, self.after.lower),
         ):
-            tight = np.flatnonzero(side & (self._levels == ends[self._columns]))
+            # A floor that rounding put above its ceiling has been lowered, and is still the bound.
+            tight = np.flatnonzero(side & (sign * self._levels <= sign * ends[self._columns]))
             tight = tight[np.isfinite(self._levels[tight])]
             columns, first = np.unique(self._columns[tight], return_index=True)
             tight = tight[first]
