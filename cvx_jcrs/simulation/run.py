@@ -42,9 +42,10 @@ def simulate(
     problem : cvxpy.Problem
         A problem in the paper's model: utilities of rates, any path, and capacities of links.
     policy : str, function or class
-        "uzawa", "uzawa-momentum", "local", "proximal", "backpressure", "heavy-ball", "nesterov",
-        "opportunistic" or "second-order". Or your own: a function from a `Slot` to ``(x, r)``, or a
-        class that is built from the model and whose instances are such functions.
+        "uzawa", "uzawa-bounded", "uzawa-momentum", "local", "proximal", "backpressure",
+        "heavy-ball", "nesterov", "opportunistic" or "second-order". Or your own: a function from a
+        `Slot` to ``(x, r)``, or a class that is built from the model and whose instances are such
+        functions.
     slots : int
     seed : int or None
         Fixes the channel states of a fading network, which are the same for every policy.
