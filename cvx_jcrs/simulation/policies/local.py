@@ -121,7 +121,7 @@ class _Sources:
         started, prices = self._first_scales > 0, prices[net.sources, net.columns]
         scales = np.maximum(utility.derivatives(self._rates)[0], prices)
         scales = np.clip(scales, *(self._first_scales * multiple for multiple in _SCALE_RANGE))
-        yields = ratio(started * 1.0, scales)
+        yields = ratio(np.ones(net.n_flows), scales)
         wanted = _TUNING.source_step * (self._rates + self._least_sizes) * yields
         kernels.follow(steps, wanted, _TUNING.following * plasticity[net.sources])
         stiffness = 1 / np.where(started, steps, 1.0)
