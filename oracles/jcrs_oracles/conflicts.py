@@ -149,8 +149,10 @@ class Conflicts(_Pairwise):
         radios = ~links.mask(wired)
         # A node exactly at the range is within it, whichever way its distance was rounded.
         near = links.distances(positions, radios) <= interference_range * (1 + 1e-12)
-        pairs = np.flatnonzero(radios)[np.argwhere(near | links.share_a_node(radios))]
-        return cls(net, pairs.tolist(), wired=~radios, work_limit=work_limit)
+        where = tuple(np.flatnonzero(radios)[np.argwhere(near | links.share_a_node(radios)).T])
+        oracle = cls(net, [], wired=~radios, work_limit=work_limit)
+        oracle._set_conflicts(sparse.csr_array((np.ones(len(where[0])), where), (links.count,) * 2))
+        return oracle
 
 
 class KHop(_Pairwise):
