@@ -59,7 +59,7 @@ class Tree:
         spent, best = 0, np.zeros(len(self._items), dtype=bool)
         while not self.finished and spent < work * _PER_SECOND and seconds_left():
             if self._depth < 0:
-                self._bar = int(self._record * (1 + self._margins.pop(0)))
+                self._bar = self._record + int(self._record * self._margins.pop(0))
             steps = int(min(_SLICE, work * _PER_SECOND - spent + 1))
             self._depth, found, taken = branch(
                 *self._problem, self._stack, self._depth, max(self._bar, self._record), best, steps
