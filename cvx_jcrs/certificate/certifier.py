@@ -37,6 +37,7 @@ class Certifier:
     utility : the model's, with a ceiling on the flows that are stranded or that the ray carries.
     floors : (F,) what each flow must send, by its box or by the least t.
     work : what the oracles' exact searches may spend, which a method can ration.
+    preparing : whether a method is at work on something that does not show in the gap yet.
     first_guess : a method's starting point, for `salvage`. Early iterates are often worse.
     """
 
@@ -60,6 +61,7 @@ class Certifier:
         self.point: Point | None = None
         self.proof = Proof(self.lagrangian.base, np.zeros(net.n_flows), math.inf)
         self.obstacle: Quote | None = None
+        self.preparing = False
         self.first_guess: tuple[PathSet, Floats, tuple[TimeShares, ...]] | None = None
         if model.level:  # a row may start further below zero than u can make up
             self.offer_direction((region.fixed < 0).astype(float))

@@ -117,7 +117,7 @@ def conclude(
             f"of {certifier.gap:.2g} (tol is {tol:.2g})."
         )
         if limit.startswith("Stopped by"):
-            message += f" {outlook(history, certifier.work)}"
+            message += f" {outlook(history, certifier)}"
     utility = model.objective(found.rates, found.routing.sum(axis=1), found.level)
     if model.routes and model.routes.tolls is not None and found.route_rates is not None:
         utility -= float(dot(model.routes.tolls, found.route_rates))

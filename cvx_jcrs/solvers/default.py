@@ -57,6 +57,11 @@ class Default:
         return self._current.columns
 
     @property
+    def rounds(self) -> int:
+        """How many first-order rounds it has run."""
+        return len(self._rounds)
+
+    @property
     def rates(self) -> Floats:
         return self._current.rates
 

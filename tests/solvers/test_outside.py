@@ -11,6 +11,7 @@ from benchmarks.networks import erdos_renyi, geometric, grid
 from benchmarks.speed.interference import MODELS
 from cvx_jcrs.scheduling.groups import full_groups
 from cvx_jcrs.solvers.outside import method
+from cvx_jcrs.solvers.outside.passes import Passes
 from cvx_jcrs.solvers.outside.relaxation import Relaxation
 from tests.audit import audit, audit_point, fair_bound
 from tests.cases import add_box, network, plain_optimum, random_network
@@ -148,3 +149,10 @@ def test_a_bound_that_cannot_close_says_so():
     states = [(0.5, jcrs.Greedy(jcrs.KHop(net, 1)))] * 2
     with pytest.warns(jcrs.JCRSWarning, match="More time is unlikely to help"):
         net.problem(oracle=jcrs.Fading(states)).solve(method="jcrs", max_iter=2000)
+
+
+def test_a_gap_that_stands_still_outside_is_not_called_stuck(quotes, monkeypatch):
+    monkeypatch.setattr(Passes, "cut", lambda passes, point, deep=False: True)  # never done
+    net = erdos_renyi(20, 50, 6, seed=0)
+    with pytest.warns(jcrs.JCRSWarning, match="likely to help: the search for better schedules"):
+        net.problem(oracle=jcrs.KHop(net, 2)).solve(method="jcrs", max_iter=1500)

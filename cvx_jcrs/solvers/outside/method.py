@@ -7,6 +7,8 @@ load then starts the usual method, which only has to make up what the cuts misse
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 from cvx_jcrs.certificate.certifier import Certifier
 from cvx_jcrs.certificate.repair import Point
 from cvx_jcrs.core.scaling import Scaled
@@ -16,10 +18,13 @@ from cvx_jcrs.solvers.default import Default
 from cvx_jcrs.solvers.outside.passes import Passes
 from cvx_jcrs.solvers.settings import Settings
 from cvx_jcrs.support.arrays import Floats
+from jcrs_oracles.runtime.deadline import OutOfTime
 
 # A cold start on so many radio links begins outside. Any other goes there if its gap is still this
 # wide after so many seconds of work.
 _LARGE, _WIDE, _PATIENCE = 500, 3e-3, 0.5
+# After the outside, the gap can stand still for so many rounds before it falls.
+_FIRST_ROUNDS = 50
 
 
 class OutsideIn:
@@ -66,6 +71,9 @@ class OutsideIn:
 
     def check(self, last: bool) -> tuple[float, float]:
         residuals, certifier, passes = self._current.check(last), self._certifier, self._passes
+        certifier.preparing = bool(
+            passes and (passes.running or self._inner.rounds < _FIRST_ROUNDS)
+        )
         if passes and passes.running:
             self._follow(passes, last)
         elif not (last or certifier.within(self._settings.tol)):
@@ -78,7 +86,8 @@ class OutsideIn:
     def _go_outside(self) -> None:
         self._untried = False
         if not self._certifier.ray:
-            self._passes = Passes.started(self._scaled, self._settings)
+            with suppress(OutOfTime):  # the last check inside still finds some bound
+                self._passes = Passes.started(self._scaled, self._settings)
 
     def _follow(self, passes: Passes, last: bool) -> None:
         """Take over what the relaxation has proved, and if it is solved, see what comes next."""
