@@ -58,9 +58,7 @@ def peel(oracle: Oracle, cuts: sp.csr_array, load: Floats) -> TimeShares:
         rates.append(chosen)
         shares.append(step)
     if not shares:
-        return TimeShares(
-            np.ones(1), quick_schedule(oracle, np.zeros(len(load)), rates[0], 0)[None]
-        )
+        return TimeShares(np.ones(1), quick_schedule(oracle, rates[0], rates[0], 0)[None])
     return TimeShares(np.array(shares) / sum(shares), np.array(rates[1:]))
 
 

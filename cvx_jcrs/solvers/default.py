@@ -43,7 +43,8 @@ class Default:
         certifier.work.left = min(certifier.work.left, _FIRST_SEARCH_SECONDS)
         self._first_order = PathSplitting(scaled, certifier, settings.tol, previous)
         self._newton: InteriorPoint | None = None
-        self.spent = self._retry = 0.0  # Newton is not retried before the second
+        self.spent = 0.0
+        self._retry = 0.0  # the seconds before which Newton is not retried
         self._rounds: list[tuple[float, float]] = []  # the seconds and the gap after each
         self._allowance: tuple[float, int] | None = None  # of seconds and of searches, past tol
         self._iterations = self._failures = 0
@@ -126,7 +127,8 @@ class Default:
         worth = 0.0 if within else min(self.spent * (4 if few else 1), self._remaining())
         if settings.refine and gap <= _NEAR:
             worth = max(worth, _CHEAP_SECONDS, self.spent)
-        radios = sum(len(channel.rows) for channel in self.columns.pool.region.channels)
+        channels = self.columns.pool.region.channels
+        radios = max((int((~channel.oracle.wired).sum()) for channel in channels), default=0)
         worth /= _FEW_STEPS if few else _MANY_STEPS * max(radios / _FEW_RADIOS, 1) ** 2
         # The second count takes longer than it is worth while even the first is too much.
         if least_newton_seconds(self.columns) > worth:

@@ -38,11 +38,8 @@ class OutsideIn:
         self._passes: Passes | None = None
         self._cold, channels = not self.columns.warm, scaled.model.region.channels
         self._untried = 0 < len(channels) == len(scaled.model.region.sole_channels)
-        if (
-            self._untried
-            and self._cold
-            and sum((~c.oracle.wired).sum() for c in channels) >= _LARGE
-        ):
+        radios = sum((~channel.oracle.wired).sum() for channel in channels)
+        if self._untried and self._cold and radios >= _LARGE:
             self._go_outside()
 
     @property
