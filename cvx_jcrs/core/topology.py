@@ -58,6 +58,7 @@ class Topology:
         first. None if no column has several.
     entries : (D, N) the nodes at any of which all of a column's flows may start, of which their
         source is the first. Its row is empty if each has one source, and it is None if all do.
+    places : (F,) if these are one rank's flows, their indices among all, in increasing order.
     """
 
     nodes: Sequence[Hashable]
@@ -71,6 +72,7 @@ class Topology:
     stated: Topology | None = None
     exits: Bools | None = None
     entries: Bools | None = None
+    places: Ints | None = None
 
     @property
     def shown(self) -> Topology:

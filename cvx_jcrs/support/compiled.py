@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Ints
 from jcrs_oracles.runtime.compile import Kernel, compiled
 
@@ -65,6 +66,12 @@ def part_count(work: int) -> int:
 
 
 def thread_count() -> int:
+    """``NUMBA_NUM_THREADS``. If that is not set, ranks on one host divide its cores."""
+    shared = None if "NUMBA_NUM_THREADS" in os.environ else ranks.cores()
+    return min(shared or _most_threads(), _most_threads())
+
+
+def _most_threads() -> int:
     return numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
 
 
@@ -116,4 +123,4 @@ def run_all(function: Callable[..., T], jobs: Sequence[tuple[Any, ...]]) -> list
 @cache
 def _workers(process: int) -> ThreadPoolExecutor:
     """One pool per process: a forked child cannot use its parent's threads."""
-    return ThreadPoolExecutor(thread_count() - 1, thread_name_prefix=f"jcrs-{process}")
+    return ThreadPoolExecutor(_most_threads() - 1, thread_name_prefix=f"jcrs-{process}")
