@@ -29,6 +29,13 @@ def erdos_renyi(n: int, m: int, n_flows: int, seed: int) -> Network:
     return net
 
 
+def barabasi_albert(n: int, n_flows: int, seed: int) -> Network:
+    """BA(n, F): three edges a node, capacities of 10, and random flows."""
+    rng = np.random.default_rng(seed)
+    flows = [rng.choice(n, 2, replace=False).tolist() for _ in range(n_flows)]
+    return Network(nx.barabasi_albert_graph(n, 3, seed), flows, capacity=10.0)
+
+
 def nearest_neighbours(n: int, seed: int) -> Network:
     """KNN(n): random points joined both ways to their 10 nearest, with all pairs as flows."""
     rng = np.random.default_rng(seed)

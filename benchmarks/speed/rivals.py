@@ -6,6 +6,7 @@ import warnings
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
 
 import cvx_jcrs as jcrs
 from cvx_jcrs.certificate.repair import Repair
@@ -51,8 +52,7 @@ class Rival:
             return math.inf
         scaled = Scaled.of(self._model)
         model, unit = scaled.model, self._unit / scaled.rate_unit
-        routing = np.ascontiguousarray(np.maximum(self._r.value.T, 0.0) * unit)
-        cancel_cycles(model.topology, routing)
+        routing = cancel_cycles(model.topology, sp.csr_array(np.maximum(self._r.value.T, 0) * unit))
         paths, rates = strip_paths(model.topology, routing, self._x.value[scaled.order] * unit)
         point = Repair(model, model.utility).point(paths, rates, ())
         utility, spending = self._model.utility.totals(scaled.user_rates(point.rates))

@@ -9,9 +9,9 @@ import numpy as np
 
 from cvx_jcrs.certificate.bound import Lagrangian, Proof, Quote
 from cvx_jcrs.certificate.floors import ROUNDING
+from cvx_jcrs.certificate.flow_paths import DUST
 from cvx_jcrs.certificate.rays import free_ray, stretched_ray
 from cvx_jcrs.certificate.repair import Point, Repair
-from cvx_jcrs.certificate.result import DUST
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.region import TimeShares
 from cvx_jcrs.routing.cheapest import Cheapest
@@ -132,8 +132,7 @@ class Certifier:
         if (point := self.point) is None or self.model.routes:
             return
         routing = point.paths.routing(point.path_rates)
-        cancel_cycles(self.model.topology, loop_free := routing.copy())
-        if not np.array_equal(routing, loop_free):
+        if (loop_free := cancel_cycles(self.model.topology, routing)).nnz < routing.nnz:
             self._reoffer(point, *strip_paths(self.model.topology, loop_free, point.rates), tol)
 
     def drop_dust(self, tol: float) -> None:

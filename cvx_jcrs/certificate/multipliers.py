@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cvx_jcrs.certificate.certifier import Certifier
-from cvx_jcrs.core.model import Model
+from cvx_jcrs.certificate.potentials import Potentials
 from cvx_jcrs.core.region import Region
 from cvx_jcrs.core.scaling import Scaled
-from cvx_jcrs.routing.cheapest import Router
 from cvx_jcrs.routing.given import Menu
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats
 
 
@@ -22,7 +22,7 @@ class Multipliers(NamedTuple):
     earnings: Floats
     level_prices: Floats
     link_prices: Floats
-    node_prices: Floats
+    potentials: Potentials
 
 
 def multipliers(scaled: Scaled, certifier: Certifier) -> Multipliers:
@@ -37,8 +37,8 @@ def multipliers(scaled: Scaled, certifier: Certifier) -> Multipliers:
     else:
         prices, earnings, level_prices, deterrents = _farkas(certifier)
     tolls = model.charges.tolls * feasible
-    node_prices, needed = _potentials(
-        model, region.link_prices(prices) + tolls, deterrents, feasible
+    potentials, needed = _potentials(
+        scaled, region.link_prices(prices) + tolls, deterrents, feasible
     )
     prices = prices + _closing_prices(region, needed, deterrents)
 
@@ -51,7 +51,7 @@ def multipliers(scaled: Scaled, certifier: Certifier) -> Multipliers:
         earnings * unit / np.where(stretched, scaled.level_unit, 1.0),
         scaled.user_order(level_prices * (unit / scaled.rate_unit)),
         original.region.link_prices(prices) + original.charges.tolls * feasible,
-        node_prices * (unit / scaled.rate_unit),
+        potentials._replace(unit=unit / scaled.rate_unit),
     )
 
 
@@ -68,30 +68,27 @@ def _farkas(certifier: Certifier) -> tuple[Floats, Floats, Floats, Floats]:
 
 
 def _potentials(
-    model: Model, link_prices: Floats, deterrents: Floats, tolled: bool
-) -> tuple[Floats, Floats]:
+    scaled: Scaled, link_prices: Floats, deterrents: Floats, tolled: bool
+) -> tuple[Potentials, Floats]:
     """Node prices, and how much dearer each closed link must be for no flow to want it."""
-    net, capacities = model.topology, model.region.capacities
+    model, net = scaled.model, scaled.original.topology
+    capacities = model.region.capacities
     needed, closed = np.zeros(net.n_links), np.flatnonzero(capacities == 0)
-    if net.graph:
-        node_prices = Router(net, capacities).trees(link_prices).costs.T
-        if (cut_off := np.isinf(node_prices)).any():
-            highest = np.where(cut_off, 0.0, node_prices).max(axis=0)
-            np.maximum.at(highest, net.columns, deterrents)
-            node_prices = np.where(cut_off, highest, node_prices)
-        drops = node_prices[net.tails[closed]] - node_prices[net.heads[closed]]
-        needed[closed] = np.maximum(drops.max(axis=1) - link_prices[closed], 0.0)
+    potentials = Potentials(net, capacities, link_prices, scaled.user_order(deterrents))
+    for _, rows in potentials.blocks() if net.graph and len(closed) else ():
+        for prices in rows:
+            drops = prices[net.tails[closed]] - prices[net.heads[closed]]
+            needed[closed] = np.maximum(needed[closed], drops - link_prices[closed])
     if routes := model.routes:
-        menu = Menu(net, routes, capacities)
+        menu = Menu(model.topology, routes, capacities)
         costs = menu.cheapest(link_prices, tolled).costs
         costs = np.where(costs < np.inf, costs, deterrents)
         short = costs[routes.flows] - menu.prices(link_prices, tolled)
         uses = routes.uses[:, closed].tocoo()
         np.maximum.at(needed, closed[uses.col], short[uses.row] / uses.data)
         if not net.graph:
-            node_prices = np.zeros((net.n_nodes, net.n_destinations))
-            node_prices[net.sources, net.columns] = costs
-    return node_prices, needed
+            potentials = potentials._replace(flow_prices=scaled.user_order(costs))
+    return potentials, ranks.greatest(needed)
 
 
 def _closing_prices(region: Region, links: Floats, flows: Floats) -> Floats:

@@ -28,6 +28,7 @@ from cvx_jcrs.core.scaling import Scaled
 from cvx_jcrs.routing.decomposition import cancel_cycles
 from cvx_jcrs.routing.paths import PathSet
 from cvx_jcrs.scheduling.schedule import build_schedule
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats, dot
 
 
@@ -35,7 +36,7 @@ class Traffic(NamedTuple):
     """A point or a direction, in the user's units and order, with the fields of a `Result`."""
 
     rates: Floats
-    routing: Floats
+    sparse_routing: sp.csc_array
     route_rates: Floats | None
     level: float | None
 
@@ -81,7 +82,7 @@ def conclude(
         iterations=iterations,
         history=tuple(history),
         link_prices=prices.link_prices,
-        node_prices=prices.node_prices,
+        _potentials=prices.potentials,
         utility=-math.inf,
         bound=certifier.bound * scaled.utility_unit,
         gap=math.inf,
@@ -104,10 +105,11 @@ def conclude(
         build = partial(build, utility=math.inf, bound=math.inf, blamed_flows=tuple(flows.tolist()))
         return build(UNBOUNDED, message), prices, ray
 
-    schedule = None
+    schedule, routing = None, found.sparse_routing
+    loads = ranks.total(routing.sum(axis=1))
     if model.region.wireless:
         injected = model.topology.columns, found.rates
-        schedule = build_schedule(model.region, point.usage, found.routing, injected, found.level)
+        schedule = build_schedule(model.region, point.usage, routing, injected, found.level)
     if certifier.gap <= tol:
         status, message = OPTIMAL, f"Optimal within a certified gap of {certifier.gap:.2g}."
     else:
@@ -118,13 +120,13 @@ def conclude(
         )
         if limit.startswith("Stopped by"):
             message += f" {outlook(history, certifier)}"
-    utility = model.objective(found.rates, found.routing.sum(axis=1), found.level)
+    utility = model.objective(found.rates, loads, found.level)
     if model.routes and model.routes.tolls is not None and found.route_rates is not None:
         utility -= float(dot(model.routes.tolls, found.route_rates))
     bound = max(certifier.bound * scaled.utility_unit, utility)
     build = partial(build, utility=utility, bound=bound, gap=certifier.gap, schedule=schedule)
     solved = None if model.routes else (point.paths, point.path_rates * scaled.rate_unit)
-    return build(status, message, _solved=solved, **found._asdict()), prices, None
+    return build(status, message, loads=loads, _solved=solved, **found._asdict()), prices, None
 
 
 def _point(scaled: Scaled, point: Point) -> Traffic:
@@ -142,10 +144,9 @@ def _traffic(scaled: Scaled, paths: PathSet, path_rates: Floats, level: float | 
         route_rates[scaled.route_order[paths.routes]] = path_rates * scaled.rate_unit
         cells = np.arange(len(route_rates)), net.columns[routes.flows]
         by_column = sp.csr_array((route_rates, cells), (len(route_rates), net.n_destinations))
-        routing = (by_column.T @ routes.uses).toarray()
+        routing = sp.csr_array(by_column.T @ routes.uses)
     else:
-        routing = paths.routing(path_rates * scaled.rate_unit)
-        cancel_cycles(net, routing)
+        routing = cancel_cycles(net, paths.routing(path_rates * scaled.rate_unit))
     level = None if level is None else level * scaled.level_unit
     return Traffic(scaled.user_rates(paths.flow_sums(path_rates)), routing.T, route_rates, level)
 
@@ -158,4 +159,4 @@ def _ray(scaled: Scaled, origin: Traffic, ray: Direction) -> Ray:
     paths, first = ray.paths, int(np.flatnonzero(ray.path_rates)[0])
     route = int(scaled.route_order[paths.routes[first]]) if scaled.model.routes else None
     flow = int(scaled.order[paths.flows[first]])
-    return Ray(origin, direction, flow, tuple(paths.links_of(first)), route)
+    return Ray(origin, direction, flow, tuple(paths.links_of(paths.flows[first], first)), route)

@@ -4,29 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Hashable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, pairwise
 from numbers import Integral
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
+from cvx_jcrs.certificate.flow_paths import FlowPaths
+from cvx_jcrs.certificate.potentials import Potentials
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.topology import AnyOf
-from cvx_jcrs.routing.decomposition import strip_paths
 from cvx_jcrs.routing.paths import PathSet
-from cvx_jcrs.support.arrays import Floats, Ints
+from cvx_jcrs.support.arrays import Floats
+from cvx_jcrs.support.memory import require_room_for
 
 if TYPE_CHECKING:
     from cvx_jcrs.scheduling.schedule import Schedule
 
 OPTIMAL, USER_LIMIT, INFEASIBLE, UNBOUNDED = "optimal", "user_limit", "infeasible", "unbounded"
-# A path that carries less than this share of its flow is dust.
-DUST = 1e-6
-# The links and the rate of each of a flow's paths.
-_Carried = list[tuple[list[int], float]]
 
 
 class Progress(NamedTuple):
@@ -68,12 +66,12 @@ class Result:
     status : "optimal", "user_limit", "infeasible" or "unbounded".
     message : the status in a sentence, with its cause.
     algorithm : which method ran.
-    rates, routing : (F,) and (L, D) the feasible point, or None if there is none.
+    rates, sparse_routing : (F,) and (L, D) the feasible point, or None if there is none.
+    loads : (L,) each link's total rate there.
     route_rates : (P,) its rate on each route, if routes are given.
     level : its t or u, if the model has a level.
     schedule : the time shares that carry the routing, or None on a wireline network.
     link_prices : (L,) the prices that prove ``bound``, tolls included, or infeasibility.
-    node_prices : (N, D) the price of the cheapest path from each node to each destination.
     utility, bound, gap : the optimum of the whole objective lies between the first two, and
         ``gap = (bound − utility) / (Σ x U′(x) + Σ load·cost′(load) + weight·level)``.
     iterations, history : the iteration count, and a `Progress` for each check of the certificate.
@@ -88,12 +86,13 @@ class Result:
     iterations: int
     history: tuple[Progress, ...]
     link_prices: Floats
-    node_prices: Floats
+    _potentials: Potentials
     utility: float
     bound: float
     gap: float
     rates: Floats | None = None
-    routing: Floats | None = None
+    sparse_routing: sp.csc_array | None = None
+    loads: Floats | None = None
     route_rates: Floats | None = None
     level: float | None = None
     schedule: Schedule | None = None
@@ -101,14 +100,28 @@ class Result:
     blamed_links: tuple[int, ...] = ()
     # The solver's own paths, on flows in a stable order by column, and their rates.
     _solved: tuple[PathSet, Floats] | None = None
-    _stripped: dict[int, dict[int, _Carried]] = field(default_factory=dict, init=False)
     # Loads the module that prints a result. It lies in a higher layer, so `cvx_jcrs` sets this.
     _presenter: ClassVar[Callable[[], ModuleType]]
 
     @cached_property
-    def loads(self) -> Floats | None:
-        """(L,): each link's total rate."""
-        return None if self.routing is None else self.routing.sum(axis=1)
+    def routing(self) -> Floats | None:
+        """(L, D): ``sparse_routing`` as a dense array, which is built on first use."""
+        if (sparse := self.sparse_routing) is None:
+            return None
+        require_room_for("routing", sparse.shape, "sparse_routing")
+        return sparse.toarray()
+
+    @cached_property
+    def node_prices(self) -> Floats:
+        """(N, D): the cheapest path's price from each node to each destination, on first use."""
+        net = self.model.topology
+        require_room_for("node_prices", (net.n_nodes, net.n_destinations), "source_prices")
+        return self._potentials.at_nodes()
+
+    @cached_property
+    def source_prices(self) -> Floats:
+        """(F,): `node_prices` at each flow's source, without building the rest."""
+        return self._potentials.at_sources()
 
     def paths(self, flow: int | Sequence[Any] | np.ndarray) -> list[Path]:
         """A flow's loop-free paths, fullest first. Over all flows they add up to ``routing``.
@@ -116,19 +129,20 @@ class Result:
         ``flow`` is an index into the flows, or a ``(source, destination)`` pair. Where an end is
         a set of nodes, each path has the one that it uses.
         """
-        if self.rates is None or self.routing is None:
+        if self.rates is None:
             raise ValueError(f"There are no paths, as there is no feasible point. {self.message}")
         net, routes, index = self.model.topology, self.model.routes, self._flow_index(flow)
         if routes and self.route_rates is not None:
-            starts, own = routes.uses.indptr, np.flatnonzero(routes.flows == index)
+            starts = routes.uses.indptr
+            own = range(
+                *routes.flows.searchsorted(np.array([index, index + 1], routes.flows.dtype))
+            )
             carried = [
                 (routes.uses.indices[starts[p] : starts[p + 1]].tolist(), self.route_rates[p])
                 for p in own
             ]
         else:
-            if (column := int(net.columns[index])) not in self._stripped:
-                self._stripped[column] = self._column_paths(column, self.rates, self.routing)
-            carried = self._stripped[column][index]
+            carried = self._flow_paths.of(index)
         found = []
         for links, rate in carried:
             if rate > 1e-13 * self.rates[index]:
@@ -138,26 +152,10 @@ class Result:
                 found[-1].links = tuple(links)
         return sorted(found, key=lambda path: -path.rate)
 
-    def _column_paths(self, column: int, rates: Floats, routing: Floats) -> dict[int, _Carried]:
-        """The paths of each flow in one column of the routing.
-
-        Stripping finds the fewest. But it leaves slivers where rates nearly tie, and then the
-        solver's own paths serve better, unless their loops were taken out of the routing.
-        """
-        net, loads = self.model.topology, routing[:, column]
-        members = np.flatnonzero(net.columns == column)
-        # Small flows go first, so that the rounding error of large ones cannot leave them nothing.
-        order = members[np.argsort(rates[members], kind="stable")]
-        alone = net.alone(column, order)
-        paths, path_rates = strip_paths(alone, np.ascontiguousarray(loads[None]), rates[order])
-        if self._solved and (path_rates < DUST * paths.per_path(rates[order])).any():
-            own = _by_flow(members, self._solved[0].flow_starts[column], *self._solved)
-            total = np.zeros(len(loads))
-            for links, rate in chain.from_iterable(own.values()):
-                total[links] += rate
-            if np.allclose(total, loads, rtol=1e-11, atol=0):
-                return own
-        return _by_flow(order, 0, paths, path_rates)
+    @cached_property
+    def _flow_paths(self) -> FlowPaths:
+        assert self.sparse_routing is not None and self.rates is not None and self._solved
+        return FlowPaths(self.model.topology, self.sparse_routing.T, self.rates, self._solved)
 
     def _flow_index(self, flow: int | Sequence[Any] | np.ndarray) -> int:
         net = self.model.topology
@@ -207,12 +205,3 @@ class Result:
 
     def _repr_html_(self) -> str:
         return Result._presenter().as_html(self)
-
-
-def _by_flow(flows: Ints, first: int, paths: PathSet, rates: Floats) -> dict[int, _Carried]:
-    """The paths of ``flows``, which are those of the set from its flow ``first`` on."""
-    starts = paths.path_starts[first : first + len(flows) + 1].tolist()
-    return {
-        flow: [(paths.links_of(p), rates[p]) for p in range(begin, end) if rates[p] > 0]
-        for flow, (begin, end) in zip(flows.tolist(), pairwise(starts), strict=True)
-    }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -133,12 +133,6 @@ class Topology:
         return np.bincount(np.concatenate([self.tails, self.heads]), minlength=self.n_nodes)
 
     @cached_property
-    def out_links(self) -> tuple[Ints, Ints]:
-        """``(starts, links)``: node n's outgoing links are ``links[starts[n]:starts[n + 1]]``."""
-        links = np.argsort(self.tails, kind="stable")
-        return np.searchsorted(self.tails[links], np.arange(self.n_nodes + 1)), links
-
-    @cached_property
     def incidence(self) -> sp.csr_array:
         """(N, L): +1 where a link leaves a node and −1 where it enters."""
         links = np.tile(np.arange(self.n_links), 2)
@@ -159,12 +153,6 @@ class Topology:
             return (self.balances @ excess.ravel(order="F")).reshape(excess.shape, order="F")
         excess.T[self.sink_cells] = 0.0
         return excess
-
-    def alone(self, column: int, flows: Ints) -> Topology:
-        """The same graph with only these flows, which are all of one column."""
-        exits, entries = (m if m is None else m[[column]] for m in (self.exits, self.entries))
-        ends = replace(self, sinks=self.sinks[[column]], exits=exits, entries=entries)
-        return replace(ends, sources=self.sources[flows], columns=np.zeros_like(flows))
 
     def same_as(self, other: Topology) -> bool:
         fields = "tails", "heads", "sinks", "sources", "columns", "allowed", "graph"

@@ -85,8 +85,9 @@ def in_users_terms(result: Result, found: Extraction) -> Result:
     if result.rates is None:
         return told
     slope = outer.slope(chain.objective(result.utility)) * chain.slope(result.bound)
-    prices = {name: slope * getattr(result, name) for name in ("link_prices", "node_prices")}
-    return replace(told, utility=stated(result.utility), **prices)
+    potentials = result._potentials._replace(unit=slope * result._potentials.unit)
+    told = replace(told, link_prices=slope * result.link_prices, _potentials=potentials)
+    return replace(told, utility=stated(result.utility))
 
 
 def _at_a_pole(result: Result, bound: float) -> Result:
@@ -94,6 +95,7 @@ def _at_a_pole(result: Result, bound: float) -> Result:
     status, message = INFEASIBLE, "Infeasible: even at the best level, the objective is infinite."
     if bound > -math.inf:
         status, message = USER_LIMIT, "Stopped before a level was found with a finite objective."
-    none: dict[str, Any] = dict.fromkeys(("rates", "routing", "route_rates", "level", "schedule"))
+    point = "rates", "sparse_routing", "loads", "route_rates", "level", "schedule"
+    none: dict[str, Any] = dict.fromkeys(point)
     result = replace(result, utility=-math.inf, bound=bound, gap=math.inf, history=())
     return replace(result, status=status, message=message, **none)

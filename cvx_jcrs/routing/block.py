@@ -60,19 +60,19 @@ class Block(NamedTuple):
         return self._along(link_values, self.weights if weighted else self.weights[:0], True)
 
     def loads(self, path_rates: Floats) -> Floats:
-        loads = np.zeros((1, self.n_links))
-        self.add_loads(path_rates, loads)
-        return loads[0]
+        loads = np.zeros(self.n_links)
+        self.add_loads(self.forest[2], path_rates, loads)
+        return loads
 
     def use(self, region: Region, path_rates: Floats) -> Use:
         return self.loads(path_rates), None if region.budgets is None else self.flow_sums(
             path_rates
         )
 
-    def add_loads(self, path_rates: Floats, loads: Floats) -> None:
-        """Add to ``loads``, which has one row in all or one for each of its destinations."""
-        carried = np.zeros(self.largest)
-        kernels.add_loads(*self[:4], _IN_ORDER, path_rates, carried, loads)
+    def add_loads(self, places: Ints, path_rates: Floats, loads: Floats) -> None:
+        """Add the load of each hop of the whole set to its place among ``loads``."""
+        forest, carried = (*self.forest[:2], places, *self.forest[3:]), np.zeros(self.largest)
+        kernels.add_loads(forest, *self[1:4], _IN_ORDER, path_rates, carried, loads)
 
     def _along(self, link_values: Floats, weights: Floats, greatest: bool) -> Floats:
         totals, result = np.empty(self.largest), np.empty(len(self.owners))

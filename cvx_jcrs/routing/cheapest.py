@@ -1,36 +1,40 @@
-"""Cheapest paths from every node to every destination."""
+"""The flows' cheapest paths on a graph, found a block of destinations at a time."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.routing.paths import PathSet
+from cvx_jcrs.routing.search_kernels import Adjacency, Ends, Found, search_all, search_pairs
 from cvx_jcrs.support.arrays import Bools, Floats, Ints
-from cvx_jcrs.support.compiled import in_parts, lean_kernel, part_count, run_all, split
-from cvx_jcrs.support.lanes import LANES, anywhere, load, repeated, store, where
+from cvx_jcrs.support.compiled import part_count, run_all, split
+from cvx_jcrs.support.lanes import LANES
 
-
-@dataclass(frozen=True, eq=False)
-class Trees:
-    """For each destination and node (D, N): the cheapest path's cost, and its first link or −1."""
-
-    costs: Floats
-    first_links: Ints
+# On fewer nodes, a search of the whole graph is over before one that stops early could gain.
+_MANY_NODES = 2_000
+# A search of the whole graph takes about as long as so many looks at each link by one for a pair,
+# which needs at least so many times the root of their number.
+_LOOKS_PER_LINK, _LEAST_LOOKS = 2.0, 2.0
+_NO_TABLE = np.zeros((0, 0))
 
 
 @dataclass(frozen=True, eq=False)
 class Cheapest:
     """Each flow's least price, ∞ if it has no path, and the finder's own note of those paths.
 
-    ``sources`` has the node where each starts, if some flows have a choice.
+    On a graph, ``choices`` are the links of a tree for each destination, which begin at ``starts``.
+    ``sources`` has the node where each flow starts, if some have a choice.
     """
 
     costs: Floats
     choices: Ints
+    starts: Ints | None = None
     sources: Ints | None = None
 
 
@@ -38,117 +42,89 @@ class Router:
     """Finds cheapest paths over the links that have any capacity."""
 
     def __init__(self, topology: Topology, capacities: Floats) -> None:
-        self.topology = topology
-        usable = np.flatnonzero((capacities > 0) & (topology.tails != topology.heads))
-        self._links = usable[np.argsort(topology.heads[usable], kind="stable")]
-        self._starts = np.searchsorted(topology.heads[self._links], np.arange(topology.n_nodes + 1))
-        self._tails = topology.tails[self._links]
-        self._cells = topology.columns * np.int64(topology.n_nodes) + topology.sources
-        columns, sinks = topology.sink_cells
-        self._sinks = np.searchsorted(columns, np.arange(topology.n_destinations + 1)), sinks
-        allowed = topology.allowed
-        self._allowed = np.empty((0, 0), bool) if allowed is None else allowed[self._links]
-        parts = part_count(topology.n_links * topology.n_destinations // 3)
-        cuts = np.minimum(
-            LANES * split(-(-topology.n_destinations // LANES), parts), topology.n_destinations
-        )
-        self._parts = list(pairwise(cuts.tolist()))
+        self.topology = net = topology
+        self._usable = np.flatnonzero((capacities > 0) & (net.tails != net.heads))
+        self._inward = self._adjacency(net.heads, net.tails)
+        columns, sinks = net.sink_cells
+        bounds = np.arange(net.n_destinations + 1)
+        flows = np.argsort(net.columns, kind="stable").astype(np.uint32)
+        self._flow_starts = np.searchsorted(net.columns[flows], bounds)
+        self._ends = np.searchsorted(columns, bounds), sinks, self._flow_starts, flows
+        links = self._inward[2]
+        self._allowed = np.empty((0, 0), bool) if net.allowed is None else net.allowed[links]
+        parts = part_count(net.n_links * net.n_destinations // 3)
+        cuts = np.minimum(LANES * split(-(-net.n_destinations // LANES), parts), net.n_destinations)
+        self._parts: list[tuple[int, int]] = list(pairwise(cuts.tolist()))
+        plain = net.allowed is None and net.entries is None
+        self._pairs_may_pay = plain and net.n_nodes >= _MANY_NODES
 
-    def trees(self, link_prices: Floats) -> Trees:
-        net, prices = self.topology, link_prices[self._links]
-        costs = np.empty((net.n_destinations, net.n_nodes))
-        first_links = np.empty(costs.shape, dtype=np.int32)
-        graph = self._starts, self._tails, self._links, prices, self._allowed, *self._sinks
+    def _adjacency(self, ends: Ints, others: Ints) -> tuple[Ints, Ints, Ints]:
+        links = self._usable[np.argsort(ends[self._usable], kind="stable")]
+        starts = np.searchsorted(ends[links], np.arange(self.topology.n_nodes + 1))
+        return starts, others[links], links
 
-        def search(first: int, last: int) -> None:
-            work, queue = (
-                np.zeros((net.n_nodes + 1, 2 * LANES)),
-                np.zeros((2, net.n_nodes + 1), int),
-            )
-            _relax(first, last, graph, work, queue, costs, first_links)
-
-        run_all(search, self._parts)
-        return Trees(costs, first_links)
+    @cached_property
+    def _outward(self) -> tuple[Ints, Ints, Ints]:
+        return self._adjacency(self.topology.tails, self.topology.heads)
 
     def cheapest(self, link_prices: Floats, tolled: bool = True) -> Cheapest:
         """``tolled`` counts the routes' own tolls, which only given routes have."""
-        trees, costs = self.trees(link_prices), np.empty(len(self._cells))
-        if (entries := self.topology.entries) is not None:
-            sources = self._best_sources(trees, entries)
-            return Cheapest(trees.costs[self.topology.columns, sources], trees.first_links, sources)
-        in_parts(lambda f: trees.costs.take(self._cells[f], out=costs[f], mode="clip"), len(costs))
-        return Cheapest(costs, trees.first_links)
+        net, inward = self.topology, (*self._inward, link_prices[self._inward[2]])
+        outward = (*self._outward, link_prices[self._outward[2]]) if self._pairs_may_pay else None
+        costs, starts = np.empty(net.n_flows), np.zeros(net.n_destinations + 1, int)
+        sources = None if net.entries is None else net.sources.copy()
+        ends = *self._ends, net.sources if sources is None else sources
+
+        def search(first: int, last: int) -> Ints:
+            found = costs, starts[1:], np.empty((last - first) * net.n_nodes, np.int32)
+            size = (
+                self._search_pairs(first, last, (outward, inward), ends, found) if outward else -1
+            )
+            if size < 0:
+                size = self._search_all(first, last, inward, ends, _NO_TABLE, found)
+            return found[2][:size].copy()
+
+        links = np.concatenate(run_all(search, self._parts))
+        return Cheapest(costs, links, starts.cumsum(), sources)
+
+    def node_costs(self, link_prices: Floats, first: int, last: int) -> Floats:
+        """(last − first, N): the least price from every node to each of these destinations."""
+        table, inward = np.empty((last - first, self.topology.n_nodes)), self._inward
+        priced, ends = (*inward, link_prices[inward[2]]), (*self._ends, self.topology.sources)
+        nothing = np.zeros(0), np.zeros(0, int), np.zeros(0, np.int32)
+
+        def search(begin: int, end: int) -> None:
+            self._search_all(begin, end, priced, ends, table[begin - first :], nothing)
+
+        parts = [(max(begin, first), min(end, last)) for begin, end in self._parts]
+        run_all(search, [(begin, end) for begin, end in parts if begin < end])
+        return table
 
     def regrown(
         self, paths: PathSet, keep: Bools, cheapest: Cheapest, wanted: Bools
     ) -> tuple[PathSet, Ints]:
         """The kept paths and each wanted flow's cheapest, with their old indices or −1."""
-        return paths.regrown(keep, cheapest.choices, wanted, cheapest.sources)
+        assert cheapest.starts is not None
+        return paths.regrown(keep, (cheapest.starts, cheapest.choices), wanted, cheapest.sources)
 
-    def _best_sources(self, trees: Trees, entries: Bools) -> Ints:
-        """Each flow's cheapest source. Of several on one path, which then tie, it is the last."""
+    def _search_all(
+        self, first: int, last: int, inward: Adjacency, ends: Ends, table: Floats, found: Found
+    ) -> int:
         net = self.topology
-        columns = np.arange(net.n_destinations)
-        best = nodes = np.where(entries, trees.costs, np.inf).argmin(axis=1)
-        chosen = entries[columns, best]
-        while (moving := chosen & ((links := trees.first_links[columns, nodes]) >= 0)).any():
-            nodes = np.where(moving, net.heads[links], nodes)
-            best = np.where(entries[columns, nodes], nodes, best)
-        return np.where(chosen[net.columns], best[net.columns], net.sources).astype(
-            net.sources.dtype
-        )
+        work = np.zeros((net.n_nodes + 1, 2 * LANES)), np.zeros((2, net.n_nodes + 1), int)
+        graph = inward, net.heads, self._allowed, net.entries
+        return search_all(first, last, *graph, ends, *work, table, found)
 
-
-@lean_kernel
-def _relax(
-    first: int,
-    last: int,
-    graph: tuple[Ints, Ints, Ints, Floats, Bools, Ints, Ints],
-    work: Floats,
-    queue: Ints,
-    costs: Floats,
-    first_links: Ints,
-) -> None:
-    """Bellman–Ford with a queue, for `LANES` destinations at a time.
-
-    ``work`` has each node's costs and then its links, and a last row for scratch. ``queue`` has a
-    ring of nodes, and a row of zeros in which to mark those that are in it.
-    """
-    starts, tails, links, prices, allowed, sink_starts, sinks = graph
-    n = len(starts) - 1
-    for base in range(first, last, LANES):
-        lanes = LANES if base + LANES < len(costs) else len(costs) - base
-        for node in range(n):
-            store(work, node, 0, repeated(np.inf))
-            store(work, node, LANES, repeated(-1.0))
-        front = back = 0
-        for k in range(lanes):
-            for j in range(sink_starts[base + k], sink_starts[base + k + 1]):
-                node = sinks[j]
-                work[node, k] = 0.0
-                if not queue[1, node]:
-                    queue[1, node], queue[0, back] = 1, node
-                    back += 1
-        while front != back:
-            node = queue[0, front]
-            front, queue[1, node] = front + 1 if front < n else 0, 0
-            here = load(work, node, 0)
-            for j in range(np.uint64(starts[node]), np.uint64(starts[node + 1])):
-                tail, offer = np.uint64(tails[j]), here + prices[j]
-                if len(allowed):
-                    for k in range(lanes):
-                        work[n, k] = 0.0 if allowed[j, base + k] else np.inf
-                    offer = offer + load(work, n, 0)
-                known = load(work, tail, 0)
-                better = known > offer
-                store(work, tail, 0, where(better, offer, known))
-                store(work, tail, LANES, where(better, float(links[j]), load(work, tail, LANES)))
-                # The tail is written in any case, and counts if it is new: no branch to miss.
-                new = anywhere(better) & (queue[1, tail] == 0)
-                queue[0, back] = tail
-                queue[1, tail] |= new
-                back = back + new if back + new <= n else 0
-        for k in range(lanes):
-            for node in range(n):
-                costs[base + k, node] = work[node, k]
-                first_links[base + k, node] = work[node, LANES + k]
+    def _search_pairs(
+        self, first: int, last: int, sides: tuple[Adjacency, Adjacency], ends: Ends, found: Found
+    ) -> int:
+        """−1 where a search for each flow would take longer than one of the whole graph."""
+        net, n_flows = self.topology, self._flow_starts[last] - self._flow_starts[first]
+        budget = _LOOKS_PER_LINK * net.n_links * math.ceil((last - first) / LANES)
+        if n_flows * _LEAST_LOOKS * math.sqrt(net.n_links) > budget:
+            return -1
+        shape, room = (2, net.n_nodes), net.n_links + net.n_nodes
+        labels = np.full(shape, np.inf), np.empty(shape, np.int32)
+        heaps = np.empty((2, room)), np.empty((2, room), np.int32)
+        work = *labels, *heaps, np.empty(2 * room, np.int32), np.full(net.n_nodes, -1, np.int32)
+        return search_pairs(first, last, sides, (net.tails, net.heads), ends, budget, work, found)

@@ -12,8 +12,8 @@ from cvx_jcrs.support.compiled import lean_kernel
 
 # Where each destination's hops begin, their parents and links, where its paths begin, first_hops.
 Forest = tuple[Ints, Ints, Ints, Ints, Ints]
-# The rows of `regrow`'s scratch: five for a tree's hops, and three for its depths and nodes.
-_PARENT, _LINK, _DEPTH, _LIVE, _NUMBER, _TALLY, _CHEAPEST, _TRAIL, SCRATCH_ROWS = range(9)
+# The rows of `regrow`'s scratch: five for a tree's hops, and four for its depths and nodes.
+_PARENT, _LINK, _DEPTH, _LIVE, _NUMBER, _TALLY, _CHEAPEST, _TRAIL, _NEXT, SCRATCH_ROWS = range(10)
 
 
 @lean_kernel
@@ -53,7 +53,7 @@ def add_loads(
     carried: Floats,
     loads: Floats,
 ) -> None:
-    """Add to ``loads``, which has one row in all or one per destination.
+    """Add to the links' ``loads``.
 
     ``carried`` is scratch for a tree. Past its first entry, it must be zero, and is left so.
     """
@@ -62,13 +62,13 @@ def add_loads(
     for d in range(first, last):
         for p in range(np.uint64(path_starts[d]), np.uint64(path_starts[d + 1])):
             carried[first_hops[p]] += rates[places[p] if len(places) else p - begin]
-        root, row = hop_starts[d], np.uint64(d - first if len(loads) > 1 else 0)
+        root = hop_starts[d]
         for k in range(hop_starts[d + 1] - 1, root, -1):
             hop, own = np.uint64(k), np.uint64(k - root)
             parent, link, rate = parents[hop], links[hop], carried[own]
             carried[own] = 0.0
             carried[parent] += rate
-            loads[row, link] += rate * weights[hop] if len(weights) else rate
+            loads[link] += rate * weights[hop] if len(weights) else rate
 
 
 @lean_kernel
@@ -87,7 +87,7 @@ def regrow(
     last: int,
     flows: tuple[Ints, Ints, Ints, Bools],
     keep: Bools,
-    graph: tuple[Ints, Ints, Ints, Ints],
+    graph: tuple[Ints, Ints, Ints, Ints, Ints],
     work: Ints,
     grown: tuple[Ints, Ints, Ints, Ints, Ints],
 ) -> tuple[int, int]:
@@ -98,30 +98,33 @@ def regrow(
     """
     old_starts, old_parents, old_links, _, old_first_hops = forest
     flow_starts, old_path_starts, sources, wanted = flows
-    tails, heads, sinks, first_links = graph
+    tails, heads, sinks, tree_starts, tree_links = graph
     hop_ends, path_ends, hops, first_hops, origins = grown
     n_paths = root = 0
     for d in range(first, last):
-        for node in range(first_links.shape[1]):
-            work[_CHEAPEST, node] = 0  # the hop that begins its cheapest path, once there is one
+        # A node's cheapest path has a first link, counted from 1, and in time a first hop.
+        for k in range(tree_starts[d], tree_starts[d + 1]):
+            work[_NEXT, tails[tree_links[k]]] = tree_links[k] + 1
         size, begin = old_starts[d + 1] - old_starts[d], n_paths
         for hop in range(1, size):
             parent, link = old_parents[old_starts[d] + hop], old_links[old_starts[d] + hop]
             work[_PARENT, hop], work[_LINK, hop] = parent, link
             work[_DEPTH, hop], work[_LIVE, hop] = work[_DEPTH, parent] + 1, 0
-            match = (first_links[d, tails[link]] == link) & (work[_CHEAPEST, heads[link]] == parent)
+            match = (work[_NEXT, tails[link]] == link + 1) & (
+                work[_CHEAPEST, heads[link]] == parent
+            )
             work[_CHEAPEST, tails[link]] |= hop * (match & (work[_CHEAPEST, tails[link]] == 0))
 
         for f in range(flow_starts[d], flow_starts[d + 1]):
             node, length = sources[f], 0
-            add = wanted[f] and (first_links[d, node] >= 0 or node == sinks[d])
-            while add and work[_CHEAPEST, node] == 0 and first_links[d, node] >= 0:
+            add = wanted[f] and (work[_NEXT, node] > 0 or node == sinks[d])
+            while add and work[_CHEAPEST, node] == 0 and work[_NEXT, node] > 0:
                 work[_TRAIL, length] = node
-                node, length = heads[first_links[d, node]], length + 1
+                node, length = heads[work[_NEXT, node] - 1], length + 1
             best = np.int64(work[_CHEAPEST, node])
             for k in range(length - 1, -1, -1):
                 node = work[_TRAIL, k]
-                work[_PARENT, size], work[_LINK, size] = best, first_links[d, node]
+                work[_PARENT, size], work[_LINK, size] = best, work[_NEXT, node] - 1
                 work[_DEPTH, size], work[_LIVE, size] = work[_DEPTH, best] + 1, 0
                 work[_CHEAPEST, node] = best = size
                 size += 1
@@ -133,6 +136,8 @@ def regrow(
             first_hops[n_paths], origins[n_paths] = best, -1
             n_paths += add
             path_ends[f - flow_starts[first]] = n_paths
+        for k in range(tree_starts[d], tree_starts[d + 1]):
+            work[_NEXT, tails[tree_links[k]]] = work[_CHEAPEST, tails[tree_links[k]]] = 0
 
         for p in range(begin, n_paths):
             work[_LIVE, first_hops[p]] = 1

@@ -197,17 +197,20 @@ class PathSet:
         """(L,): the sum of the rates of the paths through each link."""
         return reduce(np.add, self.each(lambda block: block.loads(path_rates[block.span])))
 
-    def routing(self, path_rates: Floats) -> Floats:
+    def routing(self, path_rates: Floats) -> sp.csr_array:
         """(D, L): the same, destination by destination."""
-        loads = np.zeros((self.topology.n_destinations, self.topology.n_links))
-        self.each(
-            lambda block: block.add_loads(path_rates[block.span], loads[block.first : block.last])
-        )
-        return loads
+        net, loads = self.topology, np.zeros(len(self.links))
+        hops = np.arange(len(loads), dtype=np.uint32)
+        self.each(lambda block: block.add_loads(hops, path_rates[block.span], loads))
+        rows = loads, self.links.astype(np.int32), self.hop_starts.astype(np.int32)
+        routing = sp.csr_array(rows, (net.n_destinations, net.n_links))
+        routing.eliminate_zeros()
+        routing.sum_duplicates()
+        return routing
 
-    def links_of(self, path: int) -> list[int]:
-        """One path's links, from its source to its destination."""
-        offset = self.hop_starts[self.topology.columns[self.flows[path]]]
+    def links_of(self, flow: int, path: int) -> list[int]:
+        """The links of one of a flow's paths, from its source to its destination."""
+        offset = self.hop_starts[self.topology.columns[flow]]
         links, hop = [], self.first_hops[path]
         while hop:
             links.append(int(self.links[offset + hop]))
@@ -230,12 +233,13 @@ class PathSet:
         )
 
     def regrown(
-        self, keep: Bools, first_links: Ints, wanted: Bools, sources: Ints | None = None
+        self, keep: Bools, cheapest: tuple[Ints, Ints], wanted: Bools, sources: Ints | None = None
     ) -> tuple[PathSet, Ints]:
         """The kept paths, plus a path for each wanted flow that does not have it yet.
 
-        ``first_links`` (D, N) says where each node sends, and ``sources`` where flows that have a
-        choice start. Also returns each path's index in this set, which is −1 for a new one.
+        ``cheapest`` has where each destination's links begin, and those: no two leave one node.
+        ``sources`` says where flows that have a choice start. Also returns each path's index in
+        this set, which is −1 for a new one.
         """
         net = self.topology
         flows = (
@@ -244,7 +248,7 @@ class PathSet:
             net.sources if sources is None else sources,
             wanted,
         )
-        graph = net.tails, net.heads, net.sinks, first_links
+        graph = net.tails, net.heads, net.sinks, *cheapest
 
         hop_starts = np.zeros(net.n_destinations + 1, int)
         path_starts = np.zeros(net.n_flows + 1, np.uint32)
@@ -253,8 +257,8 @@ class PathSet:
             return hop_starts[block.first + 1 : block.last + 1], path_starts[1:][block.flows]
 
         def grow(block: Block) -> tuple[Ints, Ints, Ints]:
-            room = self.hop_starts[block.last] - self.hop_starts[block.first]
-            hops = np.empty((2, room + (block.last - block.first) * net.n_nodes), np.uint32)
+            room = sum(s[block.last] - s[block.first] for s in (self.hop_starts, cheapest[0]))
+            hops = np.empty((2, room), np.uint32)
             room = len(block.owners) + len(block.counts) + 1
             first_hops, origins = np.empty(room, np.uint32), np.empty(room, int)
             work = np.zeros((kernels.SCRATCH_ROWS, block.largest + net.n_nodes), np.uint32)

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from cvx_jcrs.core.region import Region, TimeShares
 from cvx_jcrs.scheduling.caratheodory import reduce_mixture
 from cvx_jcrs.scheduling.frame import Frame, round_to_frame
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats, Ints
 
 _ROWS_SHOWN, _LINKS_SHOWN = 10, 12
@@ -36,8 +39,6 @@ class Schedule:
     shares : (k,) positive, largest first, with sum 1.
     rates : (k, L) feasible rate vectors of the whole network. Wired links are on in all of them.
     load : (L,) what the schedule has to carry. A link idles for the time that it does not need.
-    split : (L, D) the part of each link's busy time that goes to each destination, the same in
-        every rate vector. A row sums to 1, or to 0 if the link has no load.
     states : under fading, one `State` for each; ``rates`` is their probability-weighted sum.
         Otherwise empty.
     """
@@ -45,8 +46,16 @@ class Schedule:
     shares: Floats
     rates: Floats
     load: Floats
-    split: Floats
+    _routing: sp.csc_array
     states: tuple[State, ...] = ()
+
+    @cached_property
+    def split(self) -> Floats:
+        """(L, D): the part of each link's busy time that goes to each destination.
+
+        It is the same in every rate vector. A row sums to 1, or to 0 if the link has no load.
+        """
+        return self._routing.toarray() / np.where(self.load > 0, self.load, 1.0)[:, None]
 
     def frame(self, n: int) -> Frame:
         """The schedule rounded to a TDMA frame of ``n`` slots, with what the rounding loses."""
@@ -73,7 +82,7 @@ class Schedule:
 def build_schedule(
     region: Region,
     usage: tuple[TimeShares, ...],
-    routing: Floats,
+    routing: Floats | sp.csc_array,
     injected: tuple[Ints, Floats] | None = None,
     level: float | None = None,
 ) -> Schedule:
@@ -81,15 +90,17 @@ def build_schedule(
 
     Budgets need ``injected``, each flow's column and rate. A stretched region needs its ``level``.
     """
+    routing = sp.csc_array(routing)
     columns = np.unique(np.concatenate([channel.rows for channel in region.channels]))
     if (columns < region.n_links).all():
         columns = np.arange(region.n_links)
     else:
         further = region.shared @ routing
         if region.budgets is not None and injected is not None:
-            further += region.budgets @ (np.eye(routing.shape[1])[injected[0]].T * injected[1]).T
-        routing = np.vstack([routing, further])[columns]
-    load, wires = routing.sum(axis=1), region.fixed[columns]
+            cells, shape = (np.arange(len(injected[0])), injected[0]), routing.shape[1]
+            further += region.budgets @ sp.csr_array((injected[1], cells), (len(cells[0]), shape))
+        routing = sp.vstack([routing, further], format="csr")[columns].tocsc()
+    load, wires = ranks.total(routing.sum(axis=1)), region.fixed[columns]
     if region.stretch is not None:
         in_step = level is None or any(channel.stretched for channel in region.channels)
         wires = wires + region.stretch[columns] * (1.0 if in_step else level)
@@ -111,9 +122,8 @@ def build_schedule(
         kept = np.flatnonzero(shares)
     kept = kept[np.argsort(-shares[kept].round(12), kind="stable")]
     rates = radio[kept] + wires
-    split = routing / np.where(load > 0, load, 1.0)[:, None]
     states = _states(region, columns, [part[kept] for part in parts], rates, wires)
-    return Schedule(shares[kept] / shares[kept].sum(), rates, load, split, states)
+    return Schedule(shares[kept] / shares[kept].sum(), rates, load, routing, states)
 
 
 def _merge(channels: list[Floats]) -> tuple[Floats, list[Ints]]:

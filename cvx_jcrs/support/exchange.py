@@ -63,7 +63,7 @@ class Exchange:
         if not isinstance(comm, mpi.Intracomm) or comm == mpi.COMM_NULL:
             raise TypeError(f"comm must be a communicator, such as MPI.COMM_WORLD; got {comm!r}.")
         self._comm, self.rank, self.size = comm, comm.Get_rank(), comm.Get_size()
-        self._operations = {np.add: mpi.SUM, np.maximum: mpi.MAX, np.minimum: mpi.MIN}
+        self._operations = {"add": mpi.SUM, "maximum": mpi.MAX, "minimum": mpi.MIN}
         self.pressed, self.exposed, self.cores = False, False, 1
         self._broken: Broken | None = None
 
@@ -82,7 +82,7 @@ class Exchange:
         if short:
             return operation.reduce(numbers[:, : len(values)])
         result = np.empty(len(values))
-        _wait(self._comm.Iallreduce(values, result, self._operations[operation]))
+        _wait(self._comm.Iallreduce(values, result, self._operations[operation.__name__]))
         return result
 
     def gathered(self, item: Any, site: int, everywhere: bool = True) -> list[Any]:

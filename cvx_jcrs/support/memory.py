@@ -39,6 +39,15 @@ def require_room_to_read(n_variables: int) -> None:
     _require(_BYTES_PER_LINK_VARIABLE * n_variables, f"{n_variables:,} variables")
 
 
+def require_room_for(name: str, shape: tuple[int, int], instead: str) -> None:
+    """Raise `ModelTooLargeError` if a dense array that a user asks for would not fit."""
+    if not fits(needed := 8 * shape[0] * shape[1]):
+        raise ModelTooLargeError(
+            f"{name} has {shape[0]:,} × {shape[1]:,} entries, which need {needed / 1e9:,.1f} GB, "
+            f"and this process can have {_memory_limit() / 1e9:,.1f} GB. Use {instead}."
+        )
+
+
 def _require(needed: int, size: str) -> None:
     if not fits(needed):
         raise ModelTooLargeError(

@@ -14,7 +14,7 @@ from ortools.sat.python.cp_model import CpSolver
 from typer.testing import CliRunner
 
 import cvx_jcrs as jcrs
-from cvx_jcrs.certificate import outcome, result
+from cvx_jcrs.certificate import flow_paths, outcome
 from cvx_jcrs.solvers.halpern.method import PathSplitting
 from cvx_jcrs.solvers.uzawa.slot import Uzawa
 from cvx_jcrs.support.signals import call_osqp
@@ -107,7 +107,9 @@ def test_an_interrupted_simulation_does_not_go_on_to_solve_for_the_optimum(monke
     assert [row["error"] for row in found["trace"]] == [None] * 4
 
 
-@pytest.mark.parametrize(("module", "name"), [(outcome, "cancel_cycles"), (result, "strip_paths")])
+@pytest.mark.parametrize(
+    ("module", "name"), [(outcome, "cancel_cycles"), (flow_paths, "strip_paths")]
+)
 def test_in_a_kernel_that_is_first_needed_after_the_last_iteration(module, name, monkeypatch):
     before_call(monkeypatch, module, name, 1)
     found = interrupted_command("solve abilene")

@@ -28,9 +28,9 @@ def test_regrown_blocks_hold_the_kept_and_the_cheapest_paths(tiny_blocks):
     for _ in range(4):
         prices = rng.random(net.n_links)
         keep, wanted = rng.random(len(paths)) < 0.7, rng.random(net.n_flows) < 0.7
-        before = [(paths.flows[p], *paths.links_of(p)) for p in range(len(paths))]
+        before = [(f, *paths.links_of(f, p)) for p, f in enumerate(paths.flows)]
         paths, origins = router.regrown(paths, keep, cheapest := router.cheapest(prices), wanted)
-        after = [(paths.flows[p], *paths.links_of(p)) for p in range(len(paths))]
+        after = [(f, *paths.links_of(f, p)) for p, f in enumerate(paths.flows)]
         assert len(set(after)) == len(after) and len(paths.blocks) > 2
         assert np.array_equal(origins[origins >= 0], np.flatnonzero(keep))
         assert all(after[p] == before[origins[p]] for p in np.flatnonzero(origins >= 0))

@@ -47,10 +47,9 @@ def answer_to(found: Extraction, run: Run) -> Answer:
     known, stated, result = found.recognized, found.program, run.result
     worth = float(result.bound > -np.inf)
     point, utility = None, found.chain.objective(result.utility)
-    if result.rates is not None and result.routing is not None and utility > -np.inf:
-        point = _point(
-            found, run, Traffic(result.rates, result.routing, result.route_rates, result.level)
-        )
+    if result.rates is not None and result.sparse_routing is not None and utility > -np.inf:
+        traffic = Traffic(result.rates, result.sparse_routing, result.route_rates, result.level)
+        point = _point(found, run, traffic)
     potentials, level_prices, factor = _potentials(known, run, worth)
     row_prices, earnings = factor * run.row_prices, factor * run.earnings
 
@@ -86,7 +85,7 @@ def answer_to(found: Extraction, run: Run) -> Answer:
 
 def along_ray(found: Extraction, run: Run, ray: Ray) -> list[Point]:
     """Three points on a ray. At the last two, its origin has long been lost to rounding."""
-    size, points = max(ray.origin.rates.max(), ray.origin.routing.max(), 1.0), []
+    size, points = max(ray.origin.rates.max(), ray.origin.sparse_routing.max(), 1.0), []
     for far in (size, 1e25 * size, 1e50 * size):  # at the origin, a level may be at a pole
         pairs: list[tuple[Any, Any]] = list(zip(ray.origin, ray.direction, strict=True))
         points.append(
@@ -113,7 +112,7 @@ def _values(known: Recognition, run: Run, traffic: Traffic) -> Floats:
     roles, layout, p = known.roles, known.layout, known.roles.program
     values = np.zeros(p.variables.size + 1)  # absent link rates land in the last place
     if layout.r is not None:
-        values[layout.r.T] = routing.T
+        values[layout.r.T] = routing.T.toarray()
     if layout.routes is not None:
         values[layout.routes] = route_rates
     values = values[:-1] if layout.units is None else values[:-1] / layout.units

@@ -69,13 +69,13 @@ def measure_use(
 ) -> None:
     """What the reflected rates use of each row.
 
-    ``loads`` is (blocks, 1, L), and the columns of ``budgets`` are the paths' slots.
+    ``loads`` is (blocks, L), and the columns of ``budgets`` are the paths' slots.
     """
     for row in range(len(use)):
         use[row] = 0.0
     for block in range(len(loads)):
-        for link in range(loads.shape[2]):
-            use[link] += loads[block, 0, link]
+        for link in range(loads.shape[1]):
+            use[link] += loads[block, link]
     rows, links, weights = shared
     for k in range(len(rows)):
         use[rows[k]] += weights[k] * use[links[k]]

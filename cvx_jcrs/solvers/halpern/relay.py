@@ -90,8 +90,8 @@ def iterate(
             claims[block],
         )
         if stages & SEND:
-            for link in range(loads.shape[2]):
-                loads[block, 0, link] = 0.0
+            for link in range(loads.shape[1]):
+                loads[block, link] = 0.0
             add_loads(*trees, own, scratch[1], loads[block])
         block, idle, done = home, 0, read(board, _DONE)
         while not replace(board, _DONE, done, done + 1):

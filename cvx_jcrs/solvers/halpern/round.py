@@ -63,7 +63,7 @@ class Round:
             data = [np.arange(1.0, len(rates) + 1), rates]
             self.work += _WORK_PER_CURVE * len(rates)
         search, stages = search_state(model, rates)
-        outputs = np.zeros((len(blocks), 2, LANES)), np.zeros((len(blocks), 1, region.n_links))
+        outputs = np.zeros((len(blocks), 2, LANES)), np.zeros((len(blocks), region.n_links))
         routing = bundles.seated([None, model.demands, *data]), logs, self._rates, *outputs
 
         # A path's own toll and its flow's budgets make up its surcharge.

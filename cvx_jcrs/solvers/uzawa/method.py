@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+import scipy.sparse as sp
 
 from cvx_jcrs.certificate.bound import Quote
 from cvx_jcrs.certificate.certifier import Certifier
@@ -74,11 +75,11 @@ class UzawaMethod:
         before, self._prices = self._prices, np.maximum(state.row_prices, 0.0)
         cheapest, costs = certifier.cheapest(self._prices)
 
-        routing = state.routing.T.copy()
-        cancel_cycles(net, routing)
+        routing = cancel_cycles(net, sp.csr_array(state.routing.T))
         paths, rates = strip_paths(net, routing, state.rates)
         unserved = paths.flow_sums(rates) == 0
-        paths, origins = paths.regrown(np.ones(len(paths), bool), cheapest.choices, unserved)
+        everything = np.ones(len(paths), bool)
+        paths, origins = certifier.router.regrown(paths, everything, cheapest, unserved)
         rates = np.where(origins < 0, 1.0, inherited(rates, origins))
         rates *= state.rates[paths.flows] / paths.flow_sums(rates)[paths.flows]
         certifier.offer_rates(paths, rates, state.usage)
