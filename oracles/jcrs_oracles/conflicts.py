@@ -30,7 +30,8 @@ class _Pairwise(FixedRate):
     """Schedules are the independent sets of a conflict graph."""
 
     def _set_conflicts(self, conflicts: sparse.csr_array) -> None:
-        self._graph = ConflictGraph(conflicts, np.flatnonzero(~self.wired & (self.peak_rates > 0)))
+        radios = np.flatnonzero(~self.wired & (self.peak_rates > 0))
+        self._graph = ConflictGraph(conflicts[radios][:, radios], radios)
 
     def schedules(self, limit: int) -> Floats | None:
         found, count = [], 0

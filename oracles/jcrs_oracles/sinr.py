@@ -174,9 +174,7 @@ class SINR(FixedRate):
 
     @cached_property
     def _graph(self) -> ConflictGraph:  # type: ignore[override]
-        where = tuple(self._radios[np.array(self._fatal.nonzero())])
-        fatal = sparse.csr_array((np.ones(len(where[0])), where), (self.n_links,) * 2)
-        return ConflictGraph(fatal, self._radios)
+        return ConflictGraph(self._fatal, self._radios)
 
     @cached_property
     def _program(self) -> Program:

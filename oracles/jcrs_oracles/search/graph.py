@@ -31,14 +31,13 @@ class ConflictGraph:
 
     Parameters
     ----------
-    conflicts : sparse array, shape (L, L)
-        Nonzero where two links conflict; either order will do.
-    links : ndarray
+    among : sparse array, shape (n, n)
+        Nonzero where two of the ``links`` conflict; either order will do.
+    links : ndarray, shape (n,)
         The links to include.
     """
 
-    def __init__(self, conflicts: sparse.csr_array, links: Ints) -> None:
-        among = conflicts[links][:, links]
+    def __init__(self, among: sparse.csr_array, links: Ints) -> None:
         closed = sparse.csr_array(among + among.T + sparse.eye_array(len(links)))
         closed.sort_indices()
         twins: dict[bytes, list[int]] = {}
