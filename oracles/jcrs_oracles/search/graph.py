@@ -72,9 +72,13 @@ class ConflictGraph:
                 clique, common, options = [v], masks[v], uncovered[v]
                 while options:
                     # Keeping the most options open leads to large cliques, hence tight rows.
-                    _, u = max(((masks[u] & common).bit_count(), u) for u in bits(options))
-                    clique.append(u)
-                    options = common = common & masks[u]
+                    kept = {u: (masks[u] & common).bit_count() for u in bits(options)}
+                    most = max(kept.values())
+                    best = [u for u in kept if kept[u] == most]
+                    # Those that close no other option can all join at once.
+                    for u in best if most == common.bit_count() - 1 else best[-1:]:
+                        clique.append(u)
+                        options = common = common & masks[u]
                 inside = sum(1 << u for u in clique)
                 for u in clique:
                     uncovered[u] &= ~inside
