@@ -12,7 +12,7 @@ from scipy import sparse
 
 from jcrs_oracles.base import Bools, Floats, Ints
 from jcrs_oracles.runtime.deadline import check_time
-from jcrs_oracles.search.tree import as_bits
+from jcrs_oracles.search.tree import among, set_up
 
 # A neighbourhood has so many loaded items. Those at its heart are mostly at no other's, and a row
 # is extended to at most so many more.
@@ -81,19 +81,17 @@ class _Patch:
     """The interference among a few items."""
 
     def __init__(self, rivals: sparse.csr_array, costs: Floats | None, items: Ints) -> None:
-        self.rivals: Bools = rivals[items][:, items].toarray().astype(bool)
-        self._costs = None if costs is None else costs[np.ix_(items, items)]
+        self.rivals: Bools = among(rivals, items).astype(bool)
+        self._costs = None if costs is None else among(costs, items)
 
     def heaviest(self, scores: Ints, bar: int = 0) -> tuple[int, Ints]:
         """The greatest score and its set, or 0 if none beats ``bar`` or that is too hard to say."""
-        from jcrs_oracles.search.tree_kernels import branch, new_stack
+        from jcrs_oracles.search.tree_kernels import branch
 
         check_time()
-        items = np.argsort(scores, kind="stable")[np.count_nonzero(scores <= 0) :]
-        costs = np.zeros((0, 0)) if self._costs is None else self._costs[items].take(items, axis=1)
-        problem = as_bits(self.rivals[items].take(items, axis=1)), costs, scores[items]
-        best, stack = np.zeros(len(items), dtype=bool), new_stack(len(items), len(costs))
-        depth, found, _ = branch(*problem, stack, -1, bar, best, _STEPS)
+        items, problem = set_up(self.rivals, self._costs, scores)
+        best = np.zeros(len(items), dtype=bool)
+        depth, found, _ = branch(*problem, -1, bar, best, _STEPS)
         return found * (depth < 0), items[best]
 
     def prices(self, airtime: Floats) -> Ints:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
@@ -16,7 +18,27 @@ _MARGINS = 0.4, 0.3, 0.2, 0.1, 0.05, 0.0
 _PER_SECOND, _SLICE = 4e7, 1_000_000
 
 
-def as_bits(table: Bools) -> NDArray[np.uint64]:
+def among(table: NDArray[Any] | sparse.csr_array, items: Ints) -> NDArray[Any]:
+    """These rows and columns of a square table, dense and in C's order."""
+    if isinstance(table, np.ndarray):
+        return table[items].take(items, axis=1)
+    return np.asarray(table[items][:, items].toarray())
+
+
+def set_up(
+    rivals: Bools | sparse.csr_array, costs: Floats | None, scores: Ints
+) -> tuple[Ints, tuple[Any, ...]]:
+    """The items of positive score as `branch` numbers them, and its arguments up to the stack."""
+    from jcrs_oracles.search.tree_kernels import new_stack
+
+    # Covering the light items first leaves the heavy ones to branch on.
+    items = np.argsort(scores, kind="stable")[np.count_nonzero(scores <= 0) :]
+    own = np.zeros((0, 0)) if costs is None else among(costs, items)
+    stack = new_stack(len(items), len(own))
+    return items, (_as_bits(among(rivals, items)), own, scores[items], stack)
+
+
+def _as_bits(table: Bools) -> NDArray[np.uint64]:
     """Each row of a square table as words, lowest bit first."""
     padded = np.zeros((len(table), -(-len(table) // 64) * 64), dtype=bool)
     padded[:, : len(table)] = table
@@ -37,16 +59,10 @@ class Tree:
     def __init__(
         self, rivals: sparse.csr_array, costs: Floats | None, scores: Ints, start: Bools
     ) -> None:
-        from jcrs_oracles.search.tree_kernels import new_stack
-
-        # Covering the light items first leaves the heavy ones to branch on.
-        self._items = items = np.argsort(scores, kind="stable")[np.count_nonzero(scores <= 0) :]
-        self.chosen, self.bound = start, int(scores[items].sum())
+        self._items, self._problem = set_up(rivals, costs, scores)
+        self.chosen, self.bound = start, int(scores[self._items].sum())
         self._record, self._margins = int(scores[start].clip(0).sum()), list(_MARGINS)
-        bits = as_bits(rivals[items][:, items].toarray())
-        own = np.zeros((0, 0)) if costs is None else costs[np.ix_(items, items)]
-        self._problem = bits, np.ascontiguousarray(own), scores[items]
-        self._stack, self._depth = new_stack(len(items), len(own)), -1
+        self._depth = -1
 
     @property
     def finished(self) -> bool:
@@ -62,7 +78,7 @@ class Tree:
                 self._bar = self._record + int(self._record * self._margins.pop(0))
             steps = int(min(_SLICE, work * _PER_SECOND - spent + 1))
             self._depth, found, taken = branch(
-                *self._problem, self._stack, self._depth, max(self._bar, self._record), best, steps
+                *self._problem, self._depth, max(self._bar, self._record), best, steps
             )
             spent += taken
             if found:
