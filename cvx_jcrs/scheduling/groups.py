@@ -41,21 +41,22 @@ def full_groups(
     limits belong to no single one. ``level`` is the result's, if it has one.
     """
     rows, radios = [sp.csr_array((0, region.n_links))], np.zeros(region.n_links, dtype=bool)
+    uses = sp.vstack([sp.eye_array(region.n_links), region.shared], "csr")
+    charges = link_prices * loads
+    priced = loads * (charges > 1e-4 * charges.max())
     for channel in region.sole_channels.values():
-        on_links = sp.vstack([sp.eye_array(region.n_links), region.shared], "csr")[channel.rows]
-        time = channel.size(level)
+        on_links, time = uses[channel.rows], channel.size(level)
         radios |= (on_links.T @ ~channel.oracle.wired) > 0
-        priced = loads * (link_prices * loads > 1e-4 * (link_prices * loads).max())
         for traffic in (loads, priced):
             rows.append(channel.oracle.cuts(on_links @ traffic / time, _FULL) @ on_links / time)
     loaded = np.flatnonzero(loads > 0)
     parts = sp.csr_array(sp.vstack(rows, "csr")[:, loaded] * loads[loaded])
-    charges, total = (link_prices * loads)[loaded], link_prices @ (loads * radios)
+    total = link_prices @ (loads * radios)
     if not (parts.shape[0] and total > 0):
         return []
     # The most that prices on the groups can explain, without charging any link beyond its own.
     airtimes = parts.sum(axis=1)
-    prices = linprog(-airtimes, A_ub=parts.T, b_ub=charges / total).x
+    prices = linprog(-airtimes, A_ub=parts.T, b_ub=charges[loaded] / total).x
     shares, groups = (prices * airtimes).round(6), []
     for k in np.argsort(-shares, kind="stable")[: np.count_nonzero(shares >= _LEAST_SHARE)]:
         own = slice(parts.indptr[k], parts.indptr[k + 1])
