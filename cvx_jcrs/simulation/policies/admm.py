@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cvx_jcrs.core.model import Model
+from cvx_jcrs.scheduling.projection.bounded import Airtime
 from cvx_jcrs.simulation.checks import fraction
 from cvx_jcrs.simulation.fading import REMEMBERED_STATES
 from cvx_jcrs.simulation.slot import Decision, Slot
@@ -18,6 +19,9 @@ from cvx_jcrs.solvers.uzawa.slot import Uzawa, positive
 class Algorithm1(Uzawa):
     """The solver's own step, over each slot's region."""
 
+    # What builds a bounded step 2 for the radios, or None for the exact one.
+    _airtime: Callable[..., Airtime] | None = None
+
     def __init__(
         self,
         model: Model,
@@ -25,7 +29,8 @@ class Algorithm1(Uzawa):
         tau: float | None = None,
         beta: ArrayLike | None = None,
     ) -> None:
-        super().__init__(model, suggested_rho(model) if rho is None else rho, tau, beta)
+        rho = suggested_rho(model) if rho is None else rho
+        super().__init__(model, rho, tau, beta, bounded=self._airtime)
         self.parameters: dict[str, object] = {"rho": self.rho, "tau": self.tau, "beta": self.beta}
 
     def __call__(self, slot: Slot) -> Decision:

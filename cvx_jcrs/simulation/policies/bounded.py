@@ -4,9 +4,6 @@ from __future__ import annotations
 
 from functools import partial
 
-from numpy.typing import ArrayLike
-
-from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.region import Region, TimeShares
 from cvx_jcrs.scheduling.projection.bounded import Airtime
 from cvx_jcrs.simulation.policies.admm import Algorithm1
@@ -17,15 +14,7 @@ from cvx_jcrs.support.arrays import ratio
 class Bounded(Algorithm1):
     """Keeps the radios' schedules and their time shares, and asks each oracle for one a slot."""
 
-    def __init__(
-        self,
-        model: Model,
-        rho: float | None = None,
-        tau: float | None = None,
-        beta: ArrayLike | None = None,
-    ) -> None:
-        super().__init__(model, rho, tau, beta)
-        self._bounded = partial(Airtime, heuristics=False)
+    _airtime = staticmethod(partial(Airtime, heuristics=False))
 
     def __call__(self, slot: Slot) -> Decision:
         steady = slot.region is slot.model.region
