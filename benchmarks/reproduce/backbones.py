@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
@@ -41,13 +42,13 @@ def failure(graph: nx.Graph, net: jcrs.Network, loads: Floats) -> list[Event]:
     return [(SLOTS + 1, link, left) for link, edge in enumerate(edges) if edge == edges[busiest]]
 
 
-def errors(graph: nx.Graph, seed: int) -> tuple[Floats, Floats]:
+def errors(graph: nx.Graph, seed: int, policies: Sequence[str]) -> tuple[Floats, Floats]:
     """By policy, before and after a failure: each slot's error, and the worst flow's last."""
     net = backbone(graph, seed)
     problem = net.problem()
     before = solved(problem)
     events = failure(graph, net, before.loads)
-    traces = [jcrs.simulate(problem, policy, 2 * SLOTS, events=events) for policy in POLICIES]
+    traces = [jcrs.simulate(problem, policy, 2 * SLOTS, events=events) for policy in policies]
     for _, link, capacity in events:
         net.capacities[link] = capacity
     optima = np.array([before.rates, solved(net.problem()).rates])[:, None]
@@ -63,7 +64,7 @@ def _graphs() -> list[nx.Graph]:
 
 @stored
 def _backbone_errors(index: int) -> tuple[Floats, Floats]:
-    return errors(_graphs()[index], seed=index)
+    return errors(_graphs()[index], seed=index, policies=POLICIES)
 
 
 def backbones(images: Path) -> None:

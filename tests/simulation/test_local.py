@@ -64,10 +64,9 @@ def test_recovers_from_a_cut_in_abilene(circuit):
 
 def test_uneven_links_before_and_after_a_failure():
     graph = nx.connected_watts_strogatz_graph(14, 4, 0.3, seed=0)
-    whole, worst = backbones.errors(graph, seed=0)
-    local = backbones.POLICIES.index("local")
-    assert whole[local].max(axis=1).min() > 0.01  # so the failure is felt
-    assert worst[local].max() < 0.01
+    (whole,), (worst,) = backbones.errors(graph, seed=0, policies=["local"])
+    assert whole.max(axis=1).min() > 0.01  # so the failure is felt
+    assert worst.max() < 0.01
 
 
 def test_nothing_far_away_sets_a_source_up():
