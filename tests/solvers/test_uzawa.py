@@ -9,9 +9,9 @@ import osqp
 import pytest
 
 import cvx_jcrs as jcrs
+from benchmarks.networks import grid
 from cvx_jcrs.scheduling.projection import bounded_osqp
 from tests.cases import add_box, incidence, network, random_network
-from tests.conditions.hard import grid
 from tests.oracles.truth import all_schedules
 
 pytestmark = pytest.mark.filterwarnings("ignore::cvx_jcrs.JCRSWarning")
