@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 
 import numpy as np
+import scipy.sparse as sp
 
 from cvx_jcrs.core.scaling import Scaled
 from cvx_jcrs.modeling.extraction.extract import Extraction
+from cvx_jcrs.modeling.reading.linear import Variables
 from cvx_jcrs.modeling.reading.terms import OBJECTIVE
 from cvx_jcrs.modeling.structure.survey import Survey
 from cvx_jcrs.solvers.driver import Run
@@ -17,9 +19,8 @@ from cvx_jcrs.support.arrays import Floats, dot, relative
 def measure(found: Extraction, exact: Run) -> tuple[float, float, dict[str, float]]:
     """The rate error, the utility gap and the residuals, or NaN and none if a point is missing."""
     p, optimum = found.program, exact.result.rates
-    if optimum is None or any(variable.value is None for variable in p.variables.all):
+    if optimum is None or (values := _present_values(p.variables)) is None:
         return math.nan, math.nan, {}
-    values = np.concatenate([np.ravel(np.asarray(v.value), order="F") for v in p.variables.all])
     values = p.completed(values)
     rates = found.recognized.layout.flows.rates(found.chain.forward(values))
     loss = found.chain.objective(exact.result.utility) - _utility(found, values)
@@ -31,6 +32,20 @@ def measure(found: Extraction, exact: Run) -> tuple[float, float, dict[str, floa
     gap = loss / spending if spending > 0 else math.inf if loss > 0 else 0.0
     residuals = _residuals(found, values, float(optimum.max()) or 1.0)
     return relative(rates - optimum, optimum), gap, residuals
+
+
+def _present_values(variables: Variables) -> Floats | None:
+    """A value for each of the user's columns, if all variables have one."""
+    parts, stand_in = [], variables.stand_in
+    for variable in variables.all:
+        if not stand_in or variable is not stand_in.narrow:
+            value = variable.value
+        elif (value := stand_in.variable.value) is not None:
+            value = np.add.reduceat(value, np.arange(variable.shape[stand_in.axis]), stand_in.axis)
+        if value is None:
+            return None
+        parts.append(np.ravel(np.asarray(value), order="F"))
+    return np.concatenate(parts)
 
 
 def _utility(found: Extraction, values: Floats) -> float:
@@ -55,9 +70,13 @@ def _residuals(found: Extraction, values: Floats, unit: float) -> dict[str, floa
     violations = np.where(p.equal, abs(room), -room) / np.where(sizes > 0, sizes, unit)
     bounds = (p.sizes == 1) & ~p.scheduled
     outside = np.maximum(p.lower - values, values - p.upper) / np.where(survey.supplies, 1.0, unit)
-    conservation = found.declared.imbalance(values) / unit if found.declared else 0.0
+    conservation, beyond = 0.0, max(outside.max(), 0.0)
+    if found.declared:
+        routing = sp.csc_array(np.asarray(found.declared.stated.r.value))
+        conservation = found.declared.imbalance(values, routing) / unit
+        beyond = max(beyond, -routing.data.min(initial=0.0) / unit)
     return {
         "conservation": float(violations[~capacity & ~bounds].max(initial=conservation)),
         "capacity": float(violations[capacity & ~bounds].max(initial=0.0)),
-        "bounds": float(violations[bounds].max(initial=max(outside.max(), 0.0))),
+        "bounds": float(violations[bounds].max(initial=beyond)),
     }

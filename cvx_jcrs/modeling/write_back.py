@@ -26,17 +26,19 @@ def write_back(problem: cp.Problem, found: Extraction, run: Run, stats: dict[str
     utility = check(found, answer)
     if run.ray:
         check_unbounded(found, along_ray(found, run, run.ray))
-    primal: dict[int, Any] = dict.fromkeys(variable.id for variable in p.variables.all)
+    primal: dict[int, Any] = dict.fromkeys(variable.id for variable in problem.variables())
     dual: dict[int, Any] = dict.fromkeys(constraint.id for constraint in problem.constraints)
     if answer.point:
-        primal, factor = p.variables.by_id(answer.point.values), found.outer.slope(answer.utility)
+        primal, factor = dict(answer.point.by_id), found.outer.slope(answer.utility)
         for constraint, start in zip(p.source.constraints, p.source.starts, strict=False):
             duals = factor * answer.prices.duals[start : start + constraint.size]
             dual[constraint.id] = duals.reshape(constraint.shape, order="F")
         if hypograph := found.outer.hypograph:
             dual[hypograph.constraint.id] = np.full(hypograph.constraint.shape, hypograph.dual)
         if found.declared and answer.conserving is not None:
-            dual[found.declared.constraint.id] = factor * answer.conserving
+            if factor != 1:
+                np.multiply(answer.conserving, factor, out=answer.conserving)
+            dual[found.declared.constraint.id] = found.declared.dual_value(answer.conserving)
     for here, radio in p.radios():
         radio.atom.supply = None if answer.point is None else answer.point.supply[here]
     result = in_users_terms(run.result, found)

@@ -5,21 +5,35 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from cvx_jcrs.certificate.outcome import Ray, Traffic
+from cvx_jcrs.certificate.result import Result
 from cvx_jcrs.modeling.extraction.extract import Extraction
 from cvx_jcrs.modeling.extraction.recognition import Recognition
 from cvx_jcrs.modeling.reading import internals
+from cvx_jcrs.modeling.reading.declared import folded
+from cvx_jcrs.modeling.reading.linear import Variables
 from cvx_jcrs.modeling.rewrites.base import Prices
 from cvx_jcrs.solvers.driver import Run
-from cvx_jcrs.support.arrays import Floats, dot
+from cvx_jcrs.support.arrays import Floats, Ints, dot
+from cvx_jcrs.support.pages import untouched_zeros
 
 
 class Point(NamedTuple):
-    """A value for each column, and for each row the capacity that the schedules give it."""
+    """A point of the stated program.
+
+    Attributes
+    ----------
+    values, supply : a value for each column, and the capacity that the schedules give each row.
+    routing : (L, D) the link rates, of which the columns of a `StandIn` have only sums.
+    by_id : the value of each of the user's variables. But for a stand-in's, they view ``values``.
+    """
 
     values: Floats
     supply: Floats
+    routing: sp.csc_array
+    by_id: dict[int, Floats]
 
 
 class Answer(NamedTuple):
@@ -57,7 +71,7 @@ def answer_to(found: Extraction, run: Run) -> Answer:
     if found.declared:
         conserving = potentials
         if known.model.routes is not None:
-            conserving = _route_multipliers(known, potentials[:, 0], factor * result.link_prices)
+            conserving = _route_multipliers(found, potentials[:, 0], factor * result.link_prices)
         pulls, rest = found.declared.pulls(conserving, stated.variables.n_stated)
     channels = known.model.region.channels
     for radio, states in zip(stated.source.radios, known.capacity.radios, strict=True):
@@ -71,7 +85,8 @@ def answer_to(found: Extraction, run: Run) -> Answer:
     prices, slope = found.chain.prices(prices), found.chain.slope(result.bound)
     if slope != 1:
         rest, row_prices = slope * rest, slope * row_prices
-        conserving = None if conserving is None else slope * conserving
+        if conserving is not None:
+            conserving *= slope
     # The oracles' bounds are for the weights that they were given, which should be these duals.
     for (here, radio), states in zip(stated.radios(), known.capacity.radios, strict=True):
         for c, probability in states:
@@ -97,14 +112,29 @@ def along_ray(found: Extraction, run: Run, ray: Ray) -> list[Point]:
 def _point(found: Extraction, run: Run, traffic: Traffic) -> Point:
     known, stated = found.recognized, found.program
     values, supply = found.chain.values(_values(known, run, traffic)), np.zeros(len(stated.sizes))
+    routing, by_id = sp.csc_array(traffic.sparse_routing), stated.variables.by_id(values)
+    if (stand_in := stated.variables.stand_in) and found.declared:
+        del by_id[stand_in.narrow.id]
+        by_id[stand_in.variable.id] = _in_full(stated.variables, found.declared.r[:, 0], routing)
     if hypograph := found.outer.hypograph:
-        mean = internals.value_at(found.outer.atom, stated.variables.by_id(values))
+        mean = internals.value_at(found.outer.atom, by_id)
         values[hypograph.column] = hypograph.scale * np.asarray(mean).item()
     for (here, radio), states in zip(stated.radios(), known.capacity.radios, strict=True):
         time = radio.time * (values[radio.column] if radio.column >= 0 else 1.0)
         for c, probability in states:
             supply[here] += time * probability * dot(run.usage[c].shares, run.usage[c].rates)
-    return Point(values, supply)
+    return Point(values, supply, routing, by_id)
+
+
+def _in_full(variables: Variables, firsts: Ints, routing: sp.csc_array) -> Floats:
+    """The value of a stand-in's variable. ``firsts`` are the links' first columns."""
+    assert variables.stand_in
+    variable, narrow, axis = variables.stand_in[:3]
+    places = np.unravel_index(firsts - variables.offsets[narrow.id], narrow.shape, order="F")
+    value = untouched_zeros(variable.size).reshape(variable.shape, order="F")
+    rates = routing.tocoo(copy=False)
+    np.add.at(value if axis else value.T, (places[1 - axis][rates.row], rates.col), rates.data)
+    return value
 
 
 def _values(known: Recognition, run: Run, traffic: Traffic) -> Floats:
@@ -112,7 +142,7 @@ def _values(known: Recognition, run: Run, traffic: Traffic) -> Floats:
     roles, layout, p = known.roles, known.layout, known.roles.program
     values = np.zeros(p.variables.size + 1)  # absent link rates land in the last place
     if layout.r is not None:
-        values[layout.r.T] = routing.T.toarray()
+        values[layout.r.T] = folded(routing, layout.r.shape[1]).T
     if layout.routes is not None:
         values[layout.routes] = route_rates
     values = values[:-1] if layout.units is None else values[:-1] / layout.units
@@ -137,8 +167,10 @@ def _values(known: Recognition, run: Run, traffic: Traffic) -> Floats:
 def _potentials(known: Recognition, run: Run, worth: float) -> tuple[Floats, Floats, float]:
     """The price at each node, or with given routes of each flow, as `FreeRates.mended` has them."""
     model, result = known.model, run.result
-    potentials, routes, region = result.node_prices, model.routes, model.region
-    if routes is not None:
+    routes, region = model.routes, model.region
+    if routes is None:
+        potentials = _node_prices(known, result)
+    else:
         costs = routes.uses @ result.link_prices
         cheapest = np.full(model.topology.n_flows, np.inf)
         np.minimum.at(
@@ -148,15 +180,6 @@ def _potentials(known: Recognition, run: Run, worth: float) -> tuple[Floats, Flo
             slopes = model.utility.derivatives(1e-30)[0] * (1 + 1e-9) if worth else 1.0
             cheapest[stranded] = (np.maximum(slopes, 0.0) + run.level_prices)[stranded]
         potentials = cheapest[:, None]
-    elif (entries := model.topology.entries) is not None:
-        # A set of sources has one row and so one price. Prices that are cut off there stay valid.
-        potentials = np.minimum(potentials, potentials.min(0, where=entries.T, initial=np.inf))
-    elif known.layout.groups.ndim > 1:
-        # One piece's stranded flows must not raise the prices of another's cut-off nodes.
-        groups, sources = known.layout.groups, model.topology.sources
-        highest = np.zeros(groups.max() + 1)
-        np.maximum.at(highest, groups[sources], potentials[sources])
-        potentials = np.minimum(potentials, highest[groups])
     if not known.free.needed:
         return potentials, run.level_prices, 1.0
     budgets = 0.0 if region.budgets is None else run.row_prices[region.n_links :] @ region.budgets
@@ -165,13 +188,28 @@ def _potentials(known: Recognition, run: Run, worth: float) -> tuple[Floats, Flo
     )
 
 
-def _route_multipliers(known: Recognition, flow_prices: Floats, link_prices: Floats) -> Floats:
+def _node_prices(known: Recognition, result: Result) -> Floats:
+    """(N, D), in an array of their own, which is then changed in place: it can be very large."""
+    net, prices = known.model.topology, result._potentials.at_nodes()
+    if net.entries is not None:
+        # A set of sources has one row and so one price. Prices that are cut off there stay valid.
+        np.minimum(prices, prices.min(0, where=net.entries.T, initial=np.inf), out=prices)
+    elif (groups := known.layout.groups).ndim > 1:
+        # One piece's stranded flows must not raise the prices of another's cut-off nodes.
+        highest = np.zeros(groups.max() + 1)
+        np.maximum.at(highest, groups[net.sources], prices[net.sources])
+        np.minimum(prices, highest[groups], out=prices)
+    return prices
+
+
+def _route_multipliers(found: Extraction, flow_prices: Floats, link_prices: Floats) -> Floats:
     """Those of `Network.conservation` on given routes, where a banned link is dear."""
-    net = known.model.topology
-    prices = np.tile(link_prices, (net.n_destinations, 1))
-    if net.allowed is not None:
-        prices[~net.allowed.T] += flow_prices.max()
-    return np.r_[flow_prices, prices.ravel()]
+    assert found.declared
+    (links, destinations), allowed = found.declared.routed, found.recognized.model.topology.allowed
+    prices = link_prices[links]
+    if allowed is not None:
+        prices[~allowed[links, destinations]] += flow_prices.max()
+    return np.r_[flow_prices, prices]
 
 
 def _prices(

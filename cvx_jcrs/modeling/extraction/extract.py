@@ -8,8 +8,11 @@ from cvx_jcrs.certificate.rays import free_ray, unattained
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.scaling import Scaled
 from cvx_jcrs.modeling.extraction.recognition import Recognition
+from cvx_jcrs.modeling.reading import internals
+from cvx_jcrs.modeling.reading.conservation import Conservation
 from cvx_jcrs.modeling.reading.declared import Declared
 from cvx_jcrs.modeling.reading.linear import Variables
+from cvx_jcrs.modeling.reading.loads import stand_in_for
 from cvx_jcrs.modeling.reading.reader import read
 from cvx_jcrs.modeling.rewrites.chain import Chain
 from cvx_jcrs.routing.given import router_for
@@ -39,12 +42,13 @@ class Extraction:
 
     def _read(self, problem: cp.Problem, as_rows: bool = False) -> None:
         """``as_rows`` takes `Network.conservation` for a constraint like any other."""
-        variables = Variables(problem.variables())
-        if any(variable.is_complex() for variable in variables.all):
+        if any(variable.is_complex() for variable in problem.variables()):
             raise NotJCRSError("The problem has a complex variable, but rates are real.")
-        require_room_to_read(variables.size)
         constraints = list(dict.fromkeys(problem.constraints))
-        self.declared = declared = None if as_rows else Declared.find(constraints, variables)
+        helpers = [constraint for constraint in constraints if internals.note_on(constraint)]
+        helper = helpers[0] if len(helpers) == 1 and not as_rows else None
+        variables, declared = _columns(problem, helper)
+        self.declared = declared
         rows = [c for c in constraints if not declared or c is not declared.constraint]
         held = declared.held if declared else ()
         self.program, self.outer = read(problem.objective, rows, variables, held)
@@ -74,6 +78,23 @@ class Extraction:
                 f"Nothing limits {name}, and its utility rises for ever towards a bound that it "
                 "never reaches. Give it a ceiling, or its links a capacity."
             )
+
+
+def _columns(
+    problem: cp.Problem, helper: cp.Constraint | None
+) -> tuple[Variables, Declared | None]:
+    """The fewest columns that the problem can be read on, and its conservation ``helper`` there."""
+    if helper is not None:
+        stated: Conservation = internals.note_on(helper)
+        sides = (side for c in problem.constraints if c is not helper for side in c.args)
+        if stand_in := stand_in_for(stated.r, [problem.objective.expr, stated.x, *sides]):
+            variables = Variables(problem.variables(), stand_in)
+            require_room_to_read(variables.size)
+            if declared := Declared.on(helper, variables):
+                return variables, declared
+    variables = Variables(problem.variables())
+    require_room_to_read(variables.size)
+    return variables, None if helper is None else Declared.on(helper, variables)
 
 
 def _way_out(problem: cp.Problem) -> str:

@@ -31,11 +31,11 @@ class FreeRates:
             return
         if model.routes is None:
             self._cells, shape = (net.sources, net.columns), (net.n_nodes, net.n_destinations)
-            self._node_groups = np.broadcast_to(layout.groups, shape)
+            self._node_groups = layout.groups
         else:
             self._cells = np.arange(net.n_flows), np.zeros(net.n_flows, dtype=np.int64)
-            self._node_groups = layout.groups[: net.n_flows]
-        self._groups = groups = self._node_groups[self._cells]
+            self._node_groups, shape = layout.groups[: net.n_flows], (net.n_flows, 1)
+        self._groups = groups = np.broadcast_to(self._node_groups, shape)[self._cells]
         count = int(layout.groups.max()) + 1
         columns, scales, offsets = layout.flows.select(rates.own)
         below = np.where(scales > 0, -offsets / scales, just_above(-offsets / scales))
@@ -74,7 +74,7 @@ class FreeRates:
     ) -> tuple[Floats, Floats, float]:
         """Node prices and the multipliers of x ≥ t·d, and a factor for all the other prices.
 
-        ``budgets`` is what each flow pays beside the price of its source.
+        ``budgets`` is what each flow pays beside the price of its source. ``potentials`` change.
         """
         rates, level, factor = self._rates, self._model.level, 1.0
         paid = potentials[self._cells] + budgets
@@ -84,9 +84,9 @@ class FreeRates:
         if self._free_level and level and rates.demands is not None:
             if (total := dot(level_prices, rates.demands)) > worth * level.weight:
                 factor = worth * level.weight / total
-            potentials = potentials * np.where(self._scaled, factor, 1.0)[self._node_groups]
+            potentials *= np.where(self._scaled, factor, 1.0)[self._node_groups]
         caps = np.where(self._caps < np.inf, worth * np.minimum(self._caps, 1e300), np.inf)
         heights = worth * np.minimum(self._slopes, 1e300) + factor * level_prices
         caps[self._groups[self._alone]] = heights[self._alone]
-        potentials = np.minimum(potentials, caps[self._node_groups])
+        np.minimum(potentials, caps[self._node_groups], out=potentials)
         return potentials, factor * level_prices, factor if self._bare else 1.0

@@ -26,7 +26,7 @@ def over_links(roles: Roles, layout: Layout) -> Limits:
     link_of[r.T] = np.arange(net.n_links)
     link_of = link_of[:-1]
     live = (link_of >= 0) & ~roles.silenced
-    counts = np.full(net.n_links, net.n_destinations)
+    counts = np.full(net.n_links, r.shape[1])
     if net.allowed is not None or r.min() < 0:
         closed = np.bincount(link_of[live], minlength=net.n_links) == 0
         live |= (link_of >= 0) & closed[link_of]  # a link that is closed to all keeps its capacity

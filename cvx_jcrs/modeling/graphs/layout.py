@@ -31,7 +31,7 @@ class Layout:
     Attributes
     ----------
     r : (L, D) the column of each link rate, or −1 where the user has none. None if only a routing
-        matrix is known.
+        matrix is known. If it has fewer columns, the last is the sum of all further destinations.
     routes, route_flows : if routes are given, the column of each, or −1, and its flow.
     units : the rate that one unit of each column stands for, or None if that is always 1.
     groups : (N, D), or what broadcasts to it: a number for each set of nodes that traffic joins.
@@ -52,5 +52,6 @@ class Layout:
         """The layout in which the given columns, and absent link rates, carry nothing."""
         if self.r is None or (not silenced.any() and self.r.min() >= 0):
             return self
-        allowed = np.ascontiguousarray((self.r >= 0) & ~silenced[self.r])
+        columns = np.minimum(np.arange(self.topology.n_destinations), self.r.shape[1] - 1)
+        allowed = ((self.r >= 0) & ~silenced[self.r]).take(columns, axis=1)
         return replace(self, topology=replace(self.topology, allowed=allowed))

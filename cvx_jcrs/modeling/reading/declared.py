@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import cvxpy as cp
@@ -16,7 +17,9 @@ from cvx_jcrs.modeling.reading.linear import Variables, affine_rows
 from cvx_jcrs.modeling.reading.parallel import leads
 from cvx_jcrs.modeling.reading.quoting import quote
 from cvx_jcrs.support.arrays import Floats, Ints, dot
+from cvx_jcrs.support.compiled import part_count, run_all, split
 from cvx_jcrs.support.errors import BadDataError
+from cvx_jcrs.support.pages import untouched_zeros
 
 # A price keeps this much of itself where it would make a link gain, to cancel its rounding error.
 _ALL_BUT_ROUNDING = 1 - 1e-13
@@ -47,9 +50,22 @@ class Flows(NamedTuple):
         return self.scales * values[self.columns] + self.offsets
 
 
+def folded(routing: sp.csc_array, width: int) -> Floats:
+    """(L, width): a routing's first columns, and last the sum of all the rest."""
+    count = routing.shape[1]
+    places = np.minimum(np.arange(count), width - 1), np.arange(count + 1)
+    return (routing @ sp.csr_array((np.ones(count), *places), (count, width))).toarray()
+
+
 @dataclass(frozen=True, eq=False)
 class Declared:
-    """The constraint, with the columns of its rates: ``r`` is (L, D), and ``y`` those of routes."""
+    """The constraint, with the columns of its rates.
+
+    Attributes
+    ----------
+    r : (L, D) those of the link rates. Those of a `StandIn` are fewer, and `folded`.
+    y : those of the given routes.
+    """
 
     constraint: cp.Constraint
     stated: Conservation
@@ -58,16 +74,11 @@ class Declared:
     y: Ints
 
     @classmethod
-    def find(cls, constraints: list[cp.Constraint], variables: Variables) -> Declared | None:
-        """The problem's one such constraint, if r is just columns and each rate has at most one.
-
-        Any other is read as ordinary rows.
-        """
-        helpers = [constraint for constraint in constraints if internals.note_on(constraint)]
-        if len(helpers) != 1:
-            return None
-        stated: Conservation = internals.note_on(helpers[0])
-        flows, r = _flows_of(stated.x, variables), _columns_of(stated.r, variables)
+    def on(cls, constraint: cp.Constraint, variables: Variables) -> Declared | None:
+        """None unless r is just columns and each rate has at most one."""
+        stated: Conservation = internals.note_on(constraint)
+        rates = variables.stand_in.rates if variables.stand_in else stated.r
+        flows, r = _flows_of(stated.x, variables), _columns_of(rates, variables)
         if flows is None or r is None or not flows.vanish_together:
             return None
         used = np.zeros(variables.size + 1, dtype=bool)
@@ -75,51 +86,103 @@ class Declared:
         if np.count_nonzero(used) < len(r) or used[flows.columns].any():
             return None
         y = r[:0] if stated.y is None else variables.columns(stated.y)
-        return cls(helpers[0], stated, flows, r.reshape(stated.r.shape, order="F"), y)
+        return cls(constraint, stated, flows, r.reshape(rates.shape, order="F"), y)
 
     @property
-    def held(self) -> tuple[Ints | slice, ...]:
-        return self.flows.columns[self.flows.columns >= 0], self._r, self.y
+    def held(self) -> tuple[Ints, ...]:
+        return self.flows.columns[self.flows.columns >= 0], self.r.T, self.y
 
     @cached_property
-    def _r(self) -> Ints | slice:
-        """r's columns, destination by destination. A slice costs no copy."""
-        flat = self.r.ravel(order="F")
-        plain = isinstance(self.stated.r, cp.Variable)
-        return slice(int(flat[0]), int(flat[-1]) + 1) if plain else flat
-
-    @cached_property
-    def _carried(self) -> sp.csc_array | None:
+    def _carried(self) -> tuple[Ints, sp.csc_array]:
+        """With routes, the constraint's rows that are a flow's or hold a route, and their part."""
         net, routes = self.stated.topology, self.stated.routes
-        return None if routes is None else carried(net, routes)
+        assert routes is not None
+        whole = carried(net, routes)
+        rows, at = np.unique(np.r_[np.arange(net.n_flows), whole.indices], return_inverse=True)
+        parts = whole.data, at[net.n_flows :], whole.indptr
+        return rows, sp.csc_array(parts, (len(rows), len(self.y)))
 
-    def imbalance(self, values: Floats) -> float:
-        """By how much the values break the constraint, at the most."""
-        net, rates, routing = self.stated.topology, self.flows.rates(values), values[self._r]
-        if self._carried is not None:
-            return abs(np.r_[rates, -routing] - self._carried @ values[self.y]).max()
-        return abs(net.imbalance(rates, routing.reshape(self.r.shape, order="F"))).max()
+    @cached_property
+    def routed(self) -> tuple[Ints, Ints]:
+        """The links and destinations of the link rates that any given route adds to."""
+        net = self.stated.topology
+        destinations, links = np.divmod(self._carried[0][net.n_flows :] - net.n_flows, net.n_links)
+        return links, destinations
+
+    def imbalance(self, values: Floats, routing: sp.csc_array) -> float:
+        """By how much the values, with these link rates, break the constraint at the most."""
+        net, rates = self.stated.topology, self.flows.rates(values)
+        if self.stated.routes is not None:
+            sent, taken = np.split(self._carried[1] @ values[self.y], [net.n_flows])
+            excess = routing + sp.csc_array((taken, self.routed), routing.shape)
+            return abs(np.r_[rates - sent, excess.data]).max()
+        shape = net.n_nodes, net.n_destinations
+        excess = sp.csc_array((rates, (net.sources, net.columns)), shape)
+        excess = (excess - sp.csc_array(net.incidence) @ routing).tocoo(copy=False)
+        nodes, columns = excess.coords
+        arrived = nodes == net.sinks[columns] if net.exits is None else net.exits[columns, nodes]
+        excess.data[arrived] = 0.0
+        if net.entries is not None:
+            nodes = np.where(net.entries[columns, nodes], net.entries.argmax(1)[columns], nodes)
+            excess = sp.csc_array((excess.data, (nodes, columns)), shape)
+        return abs(excess.data).max(initial=0.0)
 
     def pulls(self, duals: Floats, size: int) -> tuple[Floats, float]:
-        """What multipliers of the constraint add to the Lagrangian: by column, and in any case."""
+        """What multipliers of the constraint add to the Lagrangian: by column, and in any case.
+
+        They are (N, D), or with routes one for each flow and then for each of `routed`. A column
+        that sums nonnegative rates gains as much as the best of them.
+        """
         net, pulls = self.stated.topology, np.zeros(size)
-        if self._carried is not None:
-            prices, pulls[self._r] = duals[: net.n_flows], duals[net.n_flows :]
-            pulls[self.y] = np.r_[prices * _ALL_BUT_ROUNDING, duals[net.n_flows :]] @ self._carried
+        if self.stated.routes is None:
+            prices, pulls[self.r.T] = duals[net.sources, net.columns], self._drops(duals.T)
         else:
-            potentials = duals.T.copy()
-            if net.entries is not None:
-                potentials = np.take_along_axis(potentials, net.balance_nodes, axis=1)
-            potentials[net.sink_cells] = 0.0  # a destination has no row
-            prices = potentials[net.columns, net.sources]
-            drops = np.empty((net.n_destinations, net.n_links))
-            for first in range(0, len(drops), block := 1 + _CACHED // net.n_links):
-                here, out = potentials[first : first + block], drops[first : first + block]
-                (here * _ALL_BUT_ROUNDING).take(net.tails, axis=1, out=out, mode="clip")
-                out -= here.take(net.heads, axis=1, mode="clip")
-            pulls[self._r] = drops.ravel()
+            (prices, tolls), (links, destinations) = np.split(duals, [net.n_flows]), self.routed
+            tolls = np.maximum(tolls, 0.0)
+            columns = self.r[links, np.minimum(destinations, self.r.shape[1] - 1)]
+            np.maximum.at(pulls, columns, tolls)
+            pulls[self.y] = np.r_[prices * _ALL_BUT_ROUNDING, tolls] @ self._carried[1]
         np.subtract.at(pulls, self.flows.columns, self.flows.scales * prices)
         return pulls, -float(dot(self.flows.offsets, prices))
+
+    def dual_value(self, duals: Floats) -> Floats:
+        """The multipliers that `pulls` takes, in the constraint's shape."""
+        if self.stated.routes is None:
+            return duals
+        value = untouched_zeros(self.constraint.size)
+        value[self._carried[0]] = duals
+        return value
+
+    def _drops(self, potentials: Floats) -> Floats:
+        """For each column of r, the greatest fall of its destinations' prices along each link."""
+        net, alone = self.stated.topology, self.r.shape[1] - 1
+        drops, block = np.empty(self.r.T.shape), 1 + _CACHED // net.n_links
+
+        def greatest(first: int, last: int) -> Floats:
+            most = np.full(net.n_links, -np.inf)
+            for start in range(first, last, block):
+                here = self._priced(potentials, slice(start, min(start + block, last)))
+                falls = (here * _ALL_BUT_ROUNDING).take(net.tails, axis=1, mode="clip")
+                falls -= here.take(net.heads, axis=1, mode="clip")
+                own = min(max(alone - start, 0), len(falls))
+                drops[start : start + own] = falls[:own]
+                if own < len(falls):
+                    np.maximum(most, falls[own:].max(axis=0) if block > 1 else falls[0], out=most)
+            return most
+
+        cuts = split(len(potentials), part_count(len(potentials) * net.n_links // 100)).tolist()
+        drops[alone] = np.max(run_all(greatest, list(pairwise(cuts))), axis=0)
+        return drops
+
+    def _priced(self, potentials: Floats, columns: slice) -> Floats:
+        """For some destinations, the multiplier of the row that each node counts in, or 0."""
+        net, here = self.stated.topology, potentials[columns].copy()
+        each = np.arange(len(here))
+        if net.entries is not None:
+            entries = net.entries[columns]
+            here = np.where(entries, here[each, entries.argmax(axis=1)][:, None], here)
+        here[(each, net.sinks[columns]) if net.exits is None else net.exits[columns]] = 0.0
+        return here
 
 
 def _flows_of(x: cp.Expression, variables: Variables) -> Flows | None:

@@ -13,6 +13,10 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.affine.broadcast_to import broadcast_to
+from cvxpy.atoms.affine.index import index, special_index
+from cvxpy.atoms.affine.promote import Promote
+from cvxpy.atoms.affine.transpose import transpose
 from cvxpy.atoms.elementwise.elementwise import Elementwise
 from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import Solution
@@ -104,6 +108,23 @@ def needs_nonneg(power: Any) -> bool:
 
 def is_elementwise(atom: Any) -> bool:
     return isinstance(atom, Elementwise)
+
+
+def is_broadcast(atom: Any) -> bool:
+    return type(atom) in (Promote, broadcast_to)
+
+
+def is_transpose(atom: Any) -> bool:
+    """Whether an atom is a plain ``.T``."""
+    return type(atom) is transpose and atom.axes is None
+
+
+def index_key(atom: Any) -> tuple[Any, ...] | None:
+    """What the user wrote between the brackets, if the atom is such an indexing."""
+    if type(atom) not in (index, special_index):
+        return None
+    key = atom._orig_key if type(atom) is index else atom.key
+    return key if isinstance(key, tuple) else (key,)
 
 
 def curvature(atom: Any) -> int:

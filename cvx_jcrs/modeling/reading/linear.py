@@ -28,14 +28,30 @@ class Part(NamedTuple):
     weights: Floats
 
 
+class StandIn(NamedTuple):
+    """``narrow`` is read in place of ``variable``, which has the destinations along ``axis``.
+
+    ``rates`` is what that makes of the (L, D) link rates, and ``sums`` has the same, by ``id``, for
+    each expression that sums over the destinations.
+    """
+
+    variable: cp.Variable
+    narrow: cp.Variable
+    axis: int
+    rates: cp.Expression
+    sums: dict[int, cp.Expression]
+
+
 class Variables:
     """The entries of a problem's variables, numbered as the columns of one matrix.
 
     Further groups of columns may be added after the first ``n_stated``.
     """
 
-    def __init__(self, variables: list[cp.Variable]) -> None:
-        self.all = sorted(variables, key=lambda variable: variable.id)
+    def __init__(self, variables: list[cp.Variable], stand_in: StandIn | None = None) -> None:
+        self.all, self.stand_in = sorted(variables, key=lambda variable: variable.id), stand_in
+        if stand_in:
+            self.all = [stand_in.narrow if v.id == stand_in.variable.id else v for v in self.all]
         self.starts = np.cumsum([0] + [variable.size for variable in self.all])
         self.offsets = {v.id: int(start) for v, start in zip(self.all, self.starts, strict=False)}
         self.size = self.n_stated = int(self.starts[-1])
@@ -102,7 +118,7 @@ class Linearizer:
 
     def __init__(self, variables: Variables, n_rows: int, curved: Callable[[Part], None]) -> None:
         self.variables, self.constants = variables, np.zeros(n_rows)
-        self._curved = curved
+        self._curved, self._sums = curved, variables.stand_in.sums if variables.stand_in else {}
         self._found: list[tuple[Ints, Ints, Floats]] = []
 
     def add(self, part: Part) -> None:
@@ -139,6 +155,8 @@ class Linearizer:
             self.put(rows, entries + self.variables.offsets[atom.id], weights)
         elif not len(rows):
             return
+        elif id(atom) in self._sums:
+            yield part._replace(expression=self._sums[id(atom)])
         elif kind == "power" and internals.exponent(atom) == 0:
             np.add.at(self.constants, rows, weights)
         elif atom.is_constant() and not atom.variables():

@@ -44,7 +44,7 @@ def read(
     objective: Any,
     constraints: list[cp.Constraint],
     variables: Variables,
-    held: tuple[Ints | slice, ...],
+    held: tuple[Ints, ...],
 ) -> tuple[Program, Outer]:
     """The program, and the rising function of its objective that the user maximizes."""
     outer = Outer(objective, constraints, variables)
@@ -93,7 +93,7 @@ class _Reader:
         else:
             self._powers(self._loss, outer.atom, outer.summands, outer.exponent)
 
-    def program(self, held: tuple[Ints | slice, ...]) -> Program:
+    def program(self, held: tuple[Ints, ...]) -> Program:
         size = self.variables.size
         source = replace(self._source, defined=np.concatenate(self._defined))
         matrices = [block.rows.matrix() for block in self._blocks]
