@@ -1,4 +1,4 @@
-"""Dense arrays that take memory only where they are written to."""
+"""Dense arrays that take far less memory than their size."""
 
 import mmap
 from contextlib import suppress
@@ -9,6 +9,13 @@ from cvx_jcrs.support.arrays import Floats
 
 # Fewer zeros than this are not worth a mapping of their own.
 _FEW = 2**18
+
+
+def compact(array: np.ndarray) -> np.ndarray:
+    """The array, or if all its rows are equal, a read-only view that repeats a copy of one."""
+    if len(array) < 2 or not (array == array[0]).all():
+        return array
+    return np.broadcast_to(array[:1].copy(), array.shape)
 
 
 def untouched_zeros(size: int) -> Floats:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from cvx_jcrs.core.utility import Utility
@@ -26,13 +28,13 @@ class Rates:
     def __init__(self, roles: Roles, layout: Layout) -> None:
         p, (columns, scales, offsets) = roles.program, layout.flows
         self.tied: Bools = (columns == roles.level) & (columns >= 0)
-        self.own: Ints = np.flatnonzero((columns >= 0) & ~self.tied)
-        self.columns, own = columns[self.own], (scales[self.own], offsets[self.own])
+        self.own: Bools = (columns >= 0) & ~self.tied
+        own = layout.flows.select(self.own)
+        self.columns, utility = own.columns, p.utility(*own)
         lower, upper = np.where(self.tied, 0.0, offsets), np.where(self.tied, np.inf, offsets)
-        lower[self.own], upper[self.own] = p.box(self.columns, *own)
-        utility = p.utility(self.columns, *own)
-        if len(self.own) < len(columns):
-            table = np.zeros((len(columns), utility.table.shape[1]))
+        lower[self.own], upper[self.own] = p.box(*own)
+        if not self.own.all():
+            table = np.zeros((len(columns), utility.table.shape[1]), order="F")
             table[:, :2] = np.c_[lower, upper]
             table[self.own] = utility.table
             utility = Utility(table, utility.constant)
@@ -54,18 +56,24 @@ class Rates:
                 )
             self.lower[crossed] = upper[crossed]
         self.demands: Floats | None = None
-        self.floored: Ints = self.own[:0]
-        self.rows: Ints = self.own[:0]
+        self.floored: Ints = np.arange(0)
+        self.rows: Ints = np.arange(0)
         self.scales = scales[:0]
         if roles.level >= 0 and not roles.stretching:
             self._read_demands(roles, layout, utility)
-        self.utility = utility.up_to_peak(True if self.demands is None else self.demands == 0)
+        peaked = utility.up_to_peak(True if self.demands is None else self.demands == 0)
+        # With millions of flows, what is equal had better be the same.
+        self.utility = replace(utility) if np.array_equal(peaked.upper, utility.upper) else peaked
+        if np.array_equal(self.lower, self.utility.lower):
+            self.lower = self.utility.lower
+        if np.array_equal(self.upper, self.utility.upper):
+            self.upper = self.utility.upper
 
     def _read_demands(self, roles: Roles, layout: Layout, utility: Utility) -> None:
         p, (_, scales, offsets) = roles.program, layout.flows
         rows, entries, multiples = roles.demanded()
         flow_of = np.full(p.variables.size, -1)
-        flow_of[self.columns] = self.own
+        flow_of[self.columns] = np.flatnonzero(self.own)
         flows = flow_of[p.columns[entries]]
         plain = (flows >= 0) & (scales[flows] > 0) & (offsets[flows] == 0)
         p.refuse(rows[~plain], "puts the level under something that is not a flow's rate.")

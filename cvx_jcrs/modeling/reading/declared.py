@@ -16,10 +16,10 @@ from cvx_jcrs.modeling.reading.conservation import Conservation, carried
 from cvx_jcrs.modeling.reading.linear import Variables, affine_rows
 from cvx_jcrs.modeling.reading.parallel import leads
 from cvx_jcrs.modeling.reading.quoting import quote
-from cvx_jcrs.support.arrays import Floats, Ints, dot
+from cvx_jcrs.support.arrays import Bools, Floats, Ints, dot
 from cvx_jcrs.support.compiled import part_count, run_all, split
 from cvx_jcrs.support.errors import BadDataError
-from cvx_jcrs.support.pages import untouched_zeros
+from cvx_jcrs.support.pages import compact, untouched_zeros
 
 # A price keeps this much of itself where it would make a link gain, to cancel its rounding error.
 _ALL_BUT_ROUNDING = 1 - 1e-13
@@ -34,15 +34,17 @@ class Flows(NamedTuple):
     scales: Floats
     offsets: Floats
 
-    def select(self, chosen: Ints) -> Flows:
+    def select(self, chosen: Bools | Ints) -> Flows:
+        if chosen.dtype == bool and chosen.all():
+            return self
         return Flows(self.columns[chosen], self.scales[chosen], self.offsets[chosen])
 
     @property
     def vanish_together(self) -> bool:
         """Whether the flows that share a column are all zero at one value of it."""
-        columns, scales, offsets = self.select(np.flatnonzero(self.columns >= 0))
-        if not offsets.any():
+        if not self.offsets.any(where=self.columns >= 0):
             return True
+        columns, scales, offsets = self.select(self.columns >= 0)
         _, first, owners = np.unique(columns, return_index=True, return_inverse=True)
         return np.allclose(offsets / scales, (offsets / scales)[first][owners], rtol=1e-14, atol=0)
 
@@ -187,7 +189,7 @@ class Declared:
 
 def _flows_of(x: cp.Expression, variables: Variables) -> Flows | None:
     if isinstance(x, cp.Variable):
-        return Flows(variables.columns(x), np.ones(x.size), np.zeros(x.size))
+        return Flows(variables.columns(x), compact(np.ones(x.size)), compact(np.zeros(x.size)))
     if (found := affine_rows(x, variables)) is None or np.diff(found[0].indptr).max() > 1:
         return None
     columns, scales = np.full(x.size, -1), leads(found[0])

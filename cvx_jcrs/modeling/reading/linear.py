@@ -108,6 +108,9 @@ class Variables:
             self._numbers = np.arange(2 * last if first else last)
         return self._numbers[first:last].reshape(shape, order="F")
 
+    def forget_numbers(self) -> None:
+        self._numbers = np.arange(0)
+
     def whole(self, expression: Any, first_row: int = 0, weight: float = 1.0) -> Part:
         entries = self.numbered((expression.size,))
         return Part(expression, entries + first_row, entries, np.full(len(entries), weight))

@@ -67,7 +67,7 @@ class Program:
     """Maximize ``slopes @ v + constant`` and the objective's terms, for v within its box.
 
     Each row says ``matrix @ v <= limit + its terms``, or ``==`` where it is `equal`. A `scheduled`
-    row holds only its load.
+    row holds only its load. The arrays are shared with other programs, and may be read-only.
 
     Attributes
     ----------
@@ -195,8 +195,7 @@ class Program:
             at = order[np.searchsorted(columns, block.columns, sorter=order) % len(columns)]
             factors = block.rows == OBJECTIVE if weights is None else weights[block.rows]
             kept = (columns[at] == block.columns) & (factors != 0)
-            block = Terms(block.rows, at, block.weights * factors, block.steps)
-            yield block if kept.all() else block.select(kept)
+            yield Terms(block.rows, at, block.weights * factors, block.steps).select(kept)
 
     def marginals(self, columns: Ints, points: Floats, weights: Floats | None = None) -> Floats:
         """The derivative of the columns' terms, from the left."""
@@ -214,8 +213,8 @@ class Program:
     ) -> Utility:
         """What the objective makes of each ``x = scale·column + offset`` ≥ 0, within its box."""
         plain = not np.any(offsets) and np.all(scales == 1)
-        if plain and weights is None and np.array_equal(columns, self._curves[0]):
-            return self._curves[1]
+        if plain and weights is None and np.array_equal(columns, np.flatnonzero(self.curved)):
+            return replace(self._curves)  # what the caller has it cache is not kept
         scales, offsets = (np.broadcast_to(a, columns.shape) for a in (scales, offsets))
         blocks = [
             block.moved(
@@ -228,11 +227,11 @@ class Program:
         return Utility(utility.table, utility.constant - float((linear * offsets).sum()))
 
     @cached_property
-    def _curves(self) -> tuple[Ints, Utility]:
+    def _curves(self) -> Utility:
         """The utility of all curved columns, which is the commonest question."""
         columns = np.flatnonzero(self.curved)
         box = self.lower[columns], self.upper[columns]
-        return columns, tabulate(self.terms_on(columns), self.slopes[columns], *box)
+        return tabulate(self.terms_on(columns), self.slopes[columns], *box)
 
     def peaks(
         self, columns: Ints, prices: Floats, weights: Floats | None, give: Floats | float = 0.0

@@ -32,6 +32,7 @@ from cvx_jcrs.modeling.reading.quoting import quote
 from cvx_jcrs.modeling.reading.terms import OBJECTIVE, Terms, merged
 from cvx_jcrs.support.arrays import Floats, Ints
 from cvx_jcrs.support.errors import BadDataError, NotJCRSError
+from cvx_jcrs.support.pages import compact
 
 _ADVICE = (
     "The objective can have a concave utility of each flow's rate, a convex cost of each link's "
@@ -50,7 +51,9 @@ def read(
     outer = Outer(objective, constraints, variables)
     if outer.hypograph:
         constraints = [c for c in constraints if c is not outer.hypograph.constraint]
-    return _Reader(objective, outer, constraints, variables).program(held), outer
+    program = _Reader(objective, outer, constraints, variables).program(held)
+    variables.forget_numbers()
+    return program, outer
 
 
 class _Block:
@@ -119,9 +122,10 @@ class _Reader:
             protected[radio.column], lower[radio.column] = True, max(lower[radio.column], 0.0)
         constant, terms = -self._loss.rows.constants[0], merged(self._terms)
         rows = matrix, limits, equal, scheduled, origins, np.full(len(limits), -1)
-        program = Program(
-            source, self.variables, *rows, lower, upper, slopes, protected, constant, terms
-        )
+        # The blocks call back into this reader, so it lasts until the next collection of cycles.
+        del self._blocks, self._loss, self._terms, self._domains
+        by_column = compact(lower), compact(upper), compact(slopes), protected
+        program = Program(source, self.variables, *rows, *by_column, constant, terms)
         if not np.isfinite(np.r_[costs, constant]).all():
             source.refuse(OBJECTIVE, _NOT_FINITE, BadDataError)
         program.refuse(

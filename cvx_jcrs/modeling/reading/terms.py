@@ -12,6 +12,7 @@ from cvx_jcrs.core.formula import CONSTANT, END, LINE, LOG, MINIMUM, POWER
 from cvx_jcrs.core.utility import Utility
 from cvx_jcrs.core.utility_kernels import CAPPED, TERMS
 from cvx_jcrs.support.arrays import Bools, Floats, Ints, dot, group_sums
+from cvx_jcrs.support.pages import compact
 
 # The row of a term that belongs to the objective.
 OBJECTIVE = -1
@@ -37,6 +38,8 @@ class Terms(NamedTuple):
         return cls(np.full(len(columns), OBJECTIVE), columns, weights, steps)
 
     def select(self, chosen: Bools | Ints) -> Terms:
+        if chosen.dtype == bool and chosen.all():
+            return self
         return Terms._make(array[chosen] for array in self)
 
     def values(self, points: Floats | float) -> Floats:
@@ -62,17 +65,15 @@ class Terms(NamedTuple):
 
 
 def merged(blocks: Iterable[Terms]) -> tuple[Terms, ...]:
-    """One block for each length of formula."""
+    """One block for each length of formula. Its arrays are only to be read."""
 
     def length(block: Terms) -> int:
         return block.steps.shape[1]
 
     filled = sorted((block for block in blocks if len(block.rows)), key=length)
     groups = (list(group) for _, group in groupby(filled, length))
-    return tuple(
-        group[0] if len(group) == 1 else Terms(*map(np.concatenate, zip(*group, strict=True)))
-        for group in groups
-    )
+    joined = (g[0] if len(g) == 1 else map(np.concatenate, zip(*g, strict=True)) for g in groups)
+    return tuple(Terms._make(map(compact, block)) for block in joined)
 
 
 def tabulate(blocks: Iterable[Terms], linear: Floats, lower: Floats, upper: Floats) -> Utility:
@@ -114,4 +115,5 @@ def tabulate(blocks: Iterable[Terms], linear: Floats, lower: Floats, upper: Floa
             whole = block.select(rest).table().table[:, TERMS:]
             stepped.append((at[rest].repeat(length + 1), whole.reshape(-1, 3)))
     places, triples = map(np.concatenate, zip(*plain, *stepped, strict=True))
+    del plain, stepped
     return Utility.build(lower, upper, linear, quadratic, places, triples, float(constant))
