@@ -14,6 +14,7 @@ from cvx_jcrs.certificate.repair import Point
 from cvx_jcrs.core.closed_forms import Lines
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.utility import Utility
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats, dot
 
 _SEARCH_STEPS = 8
@@ -54,7 +55,12 @@ class Proof:
 
 
 class Lagrangian:
-    """Bounds for one model. ``flow_costs`` gives a quote's ``costs`` for any row prices."""
+    """Bounds for one model. ``flow_costs`` gives a quote's ``costs`` for any row prices.
+
+    Attributes
+    ----------
+    greedy : whether any flow wants an infinite rate at some price above 0.
+    """
 
     def __init__(
         self, model: Model, utility: Utility, flow_costs: Callable[[Floats], Floats]
@@ -65,7 +71,10 @@ class Lagrangian:
             self._pricer = LevelPricer(model.level, model.demands, utility)
         # A flow with no ceiling wants an infinite rate at any price below its final slope.
         self._reserves = np.where(np.isinf(utility.upper), utility.final_slopes, -np.inf)
-        self.greedy = np.flatnonzero(self._reserves > 0)
+        self._greedy = np.flatnonzero(self._reserves > 0)
+        self.greedy = ranks.anyone(len(self._greedy))
+        self._constant = ranks.total(utility.constant)
+        self._straight = ranks.everyone(isinstance(utility.form, Lines))
         self._no_level = np.zeros(len(utility.lower))
 
     @cached_property
@@ -87,7 +96,7 @@ class Lagrangian:
             support = model.region.income(quote.prices, quote.earnings)[0]
             least = self._least_scale(quote)
             reached = point.utility if point and not final else None
-            bound, scale = _search(self._utility, quote.costs, support, least, reached)
+            bound, scale = self._search(quote.costs, support, least, reached)
             return Proof(self._scaled(quote, scale), self._no_level, bound)
         scales = [1.0]
         if model.level and 0 < (paying := self._paying_scale(quote, level)) < _FARTHEST:
@@ -98,7 +107,7 @@ class Lagrangian:
     def at(self, quote: Quote) -> Proof:
         """The Lagrangian at the quote's prices as they are."""
         model, costs, prices = self._model, quote.costs, quote.prices
-        level_prices, total, unpaid = self._no_level, self._utility.constant, 0.0
+        level_prices, total, unpaid = self._no_level, self._constant, 0.0
         size = 0.0
         if model.costs:
             rows, curves = model.costs.rows, model.costs.curves
@@ -116,11 +125,16 @@ class Lagrangian:
             unpaid = growing - model.level.weight
         if model.level and abs(unpaid) > _PAID * model.level.weight:
             total += unpaid * (model.level.upper if unpaid > 0 else model.level.lower)
-        gained, spent = self._utility.surplus(costs, 1.0, np.ones(len(costs)))
+        gained, spent = self._surplus(costs, 1.0, np.ones(len(costs)))
         total += standing + gained
         if not total < math.inf:
             return Proof(quote, level_prices, math.inf)
         return Proof(quote, level_prices, total, 1e-14 * (size + abs(standing) + abs(spent)))
+
+    def _surplus(self, costs: Floats, scale: float, guess: Floats) -> tuple[float, float]:
+        """`Utility.surplus`, over all ranks."""
+        gained, spent = ranks.totals(*self._utility.surplus(costs, scale, guess))
+        return math.inf if spent == math.inf else gained, spent
 
     def _scaled(self, quote: Quote, scale: float) -> Quote:
         if abs(scale - 1) < 1e-15:
@@ -147,11 +161,12 @@ class Lagrangian:
     def _least_scale(self, quote: Quote) -> float:
         """The scale below which some flow, or t, would grow without end, if costs were linear."""
         base, least = self.base.costs, 0.0
-        if len(self.greedy):
-            short = self.greedy[self._reserves[self.greedy] > base[self.greedy]]
+        if self.greedy:
+            short = self._greedy[self._reserves[self._greedy] > base[self._greedy]]
             with np.errstate(divide="ignore"):
                 rents = np.maximum(quote.costs[short] - base[short], 0.0)
                 least = float(((self._reserves[short] - base[short]) / rents).max(initial=0.0))
+            least = ranks.greatest(least)
         if self._pricer and self._pricer.top == math.inf:
             least = max(least, self._pricer.paying_scale(base, quote.costs, math.inf))
         return least * (1 + _PAID / 2)
@@ -163,53 +178,56 @@ class Lagrangian:
         growing = self._model.region.income(quote.prices, quote.earnings)[1]
         return self._model.level.weight / growing if self._model.level and growing else math.inf
 
+    def _search(
+        self, costs: Floats, support: float, least: float, reached: float | None
+    ) -> tuple[float, float]:
+        """The least ``Σ_f max (U_f(x) − s·c_f·x) + s·support`` found over s ≥ least, and that s.
 
-def _search(
-    utility: Utility, costs: Floats, support: float, least: float, reached: float | None
-) -> tuple[float, float]:
-    """The least ``Σ_f max (U_f(x) − s·c_f·x) + s·support`` found over s ≥ least, and that s.
+        Given the utility that a point has ``reached``, it stops where little is left to gain. The
+        sum is convex in s, so two tangents limit that. With linear utilities, its least is at a
+        corner.
+        """
+        if not math.isfinite(least):
+            return math.inf, 1.0
+        rates = np.ones(len(costs))
+        best = math.inf, 1.0
+        # By whether it falls: its value at 0, and its slope.
+        tangents: dict[bool, tuple[float, float]] = {}
 
-    Given the utility that a point has ``reached``, it stops where little is left to gain. The sum
-    is convex in s, so two tangents limit that. With linear utilities, its least is at a corner.
-    """
-    if not math.isfinite(least):
-        return math.inf, 1.0
-    rates = np.ones(len(costs))
-    best = math.inf, 1.0
-    tangents: dict[bool, tuple[float, float]] = {}  # by whether it falls: its value at 0, its slope
+        def log_demand(scale: float) -> float:
+            """log(what flows spend / support): the bound falls with the scale while this is > 0."""
+            nonlocal best
+            total, spent = self._surplus(costs, scale, rates)
+            best = min(best, (total + scale * support + self._constant, scale))
+            if spent < math.inf:
+                tangents[spent > support] = total + scale * spent + self._constant, support - spent
+            return math.log(min(max(spent / support, 1e-9), 1e9)) if support > 0 else 20.0
 
-    def log_demand(scale: float) -> float:
-        """log(what flows spend / support): the bound falls with the scale while this is > 0."""
-        nonlocal best
-        total, spent = utility.surplus(costs, scale, rates)
-        best = min(best, (total + scale * support + utility.constant, scale))
-        if spent < math.inf:
-            tangents[spent > support] = total + scale * spent + utility.constant, support - spent
-        return math.log(min(max(spent / support, 1e-9), 1e9)) if support > 0 else 20.0
-
-    scale, slope = max(1.0, least), -1.0  # the slope is −1 for logs, so they take one step
-    excess = log_demand(scale)
-    low, high, straight = least, math.inf, isinstance(utility.form, Lines)
-    for _ in range(_SEARCH_STEPS):
-        low, high = (scale, high) if excess > 0 else (low, scale)
-        if abs(excess) < 1e-9 or high <= low:
-            return best
-        following = max(scale * math.exp(min(max(-excess / slope, -5.0), 5.0)), least)
-        gain = math.inf if straight or support <= 0 else support * scale * excess**2 / (-2 * slope)
-        if len(tangents) == 2:
-            (left, falling), (right, rising) = tangents[True], tangents[False]
-            corner = (left - right) / (rising - falling)
-            gain = min(gain, best[0] - (left + corner * falling))
-            following = corner if straight and corner > 0 else following
-        if reached is not None and gain < _CLOSE_ENOUGH * (best[0] - reached) < math.inf:
-            return best
-        if not low <= following < high:
-            following = (low + high) / 2
-        if following == scale:
-            break
-        previous, excess = excess, log_demand(following)
-        slope = min((excess - previous) / math.log(following / scale), slope / 4)
-        scale = following
-    if low == least:
-        log_demand(least)
-    return best
+        scale, slope = max(1.0, least), -1.0  # the slope is −1 for logs, so they take one step
+        excess = log_demand(scale)
+        low, high, straight = least, math.inf, self._straight
+        for _ in range(_SEARCH_STEPS):
+            low, high = (scale, high) if excess > 0 else (low, scale)
+            if abs(excess) < 1e-9 or high <= low:
+                return best
+            following = max(scale * math.exp(min(max(-excess / slope, -5.0), 5.0)), least)
+            gain = (
+                math.inf if straight or support <= 0 else support * scale * excess**2 / (-2 * slope)
+            )
+            if len(tangents) == 2:
+                (left, falling), (right, rising) = tangents[True], tangents[False]
+                corner = (left - right) / (rising - falling)
+                gain = min(gain, best[0] - (left + corner * falling))
+                following = corner if straight and corner > 0 else following
+            if reached is not None and gain < _CLOSE_ENOUGH * (best[0] - reached) < math.inf:
+                return best
+            if not low <= following < high:
+                following = (low + high) / 2
+            if following == scale:
+                break
+            previous, excess = excess, log_demand(following)
+            slope = min((excess - previous) / math.log(following / scale), slope / 4)
+            scale = following
+        if low == least:
+            log_demand(least)
+        return best

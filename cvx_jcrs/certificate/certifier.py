@@ -18,6 +18,7 @@ from cvx_jcrs.routing.cheapest import Cheapest
 from cvx_jcrs.routing.decomposition import cancel_cycles, strip_paths
 from cvx_jcrs.routing.given import router_for
 from cvx_jcrs.routing.paths import PathSet
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Bools, Floats, clipped, dot, ratio
 from jcrs_oracles.runtime.work import Work
 
@@ -33,6 +34,7 @@ class Certifier:
     proof : the least upper bound on the objective, and the prices that prove it.
     obstacle : prices, without tolls, at which the floors cost more than the rows can earn.
     ray : a direction in which the objective rises for ever. Then any feasible point ends the run.
+    n_flows : how many flows all ranks have together. F is this rank's share of them.
     stranded : (F,) the flows that have no path, or no budget.
     utility : the model's, with a ceiling on the flows that are stranded or that the ray carries.
     floors : (F,) what each flow must send, by its box or by the least t.
@@ -44,6 +46,7 @@ class Certifier:
     def __init__(self, model: Model) -> None:
         self.model, self.router, self.work = model, router_for(model), Work()
         net, region = model.topology, model.region
+        self.n_flows = ranks.count(net.n_flows)
         self.stranded = np.isinf(self.router.cheapest(np.ones(net.n_links)).costs)
         self.stranded |= region.allowances(region.peaks(1.0), net.n_flows) == 0
         self.ray = free_ray(model, self.router)
@@ -61,7 +64,7 @@ class Certifier:
         self.point: Point | None = None
         self.proof = Proof(self.lagrangian.base, np.zeros(net.n_flows), math.inf)
         self.obstacle: Quote | None = None
-        self.preparing = False
+        self.preparing, self._any_hopeless = False, ranks.anyone(self.hopeless.any())
         self.first_guess: tuple[PathSet, Floats, tuple[TimeShares, ...]] | None = None
         if model.level:  # a row may start further below zero than u can make up
             self.offer_direction((region.fixed < 0).astype(float))
@@ -76,7 +79,7 @@ class Certifier:
 
     @property
     def infeasible(self) -> bool:
-        return self.obstacle is not None or bool(self.hopeless.any())
+        return self.obstacle is not None or self._any_hopeless
 
     @property
     def unbounded(self) -> bool:
@@ -123,7 +126,7 @@ class Certifier:
         better = self.point is None or point.utility > self.point.utility
         if better or self._gap(point, self.proof) <= preferred_within:
             self.point = point
-            if self.ray is None and len(self.lagrangian.greedy):
+            if self.ray is None and self.lagrangian.greedy:
                 self.ray = stretched_ray(self.model, point)
         return True
 
@@ -132,7 +135,8 @@ class Certifier:
         if (point := self.point) is None or self.model.routes:
             return
         routing = point.paths.routing(point.path_rates)
-        if (loop_free := cancel_cycles(self.model.topology, routing)).nnz < routing.nnz:
+        loop_free = cancel_cycles(self.model.topology, routing)
+        if ranks.anyone(loop_free.nnz < routing.nnz):
             self._reoffer(point, *strip_paths(self.model.topology, loop_free, point.rates), tol)
 
     def drop_dust(self, tol: float) -> None:
@@ -142,7 +146,7 @@ class Certifier:
                 return
             paths, rates = point.paths, point.path_rates
             dust = (rates > 0) & (rates < DUST * paths.per_path(point.rates))
-            if not dust.any():
+            if not ranks.anyone(dust.any()):
                 return
             kept = np.where(dust, 0.0, rates)
             shifted = kept * paths.per_path(ratio(point.rates, paths.flow_sums(kept)))
@@ -226,7 +230,7 @@ class Certifier:
         standing, growing = self.model.region.income(quote.prices, quote.earnings)
         if self.model.stretching and growing > 0:
             standing += growing * self.model.stretching.upper
-        return float(dot(self.floors, quote.costs)), standing
+        return ranks.total(float(dot(self.floors, quote.costs))), standing
 
     def _reoffer(self, point: Point, paths: PathSet, rates: Floats, tol: float) -> None:
         level = point.level if self.model.stretching else None
@@ -238,7 +242,8 @@ class Certifier:
         debts = -float(dot(quote.prices, np.minimum(self.model.region.fixed, 0.0)))
         if owed > income + (income + debts) * ROUNDING / 2:
             return True
-        starved = (quote.costs[self.utility.hungry] > 1e-3 * quote.costs.max()).any()
+        dearest = ranks.greatest(quote.costs.max(initial=0.0))
+        starved = ranks.anyone((quote.costs[self.utility.hungry] > 1e-3 * dearest).any())
         fatal = starved or (quote.prices[self.repair.poles] > 1e-3).any()
         return bool(fatal) and owed > 0 and owed >= income * (1 - 1e-14)
 

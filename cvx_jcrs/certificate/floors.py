@@ -7,6 +7,7 @@ import numpy as np
 from cvx_jcrs.core.region import Region
 from cvx_jcrs.routing.block import Block
 from cvx_jcrs.routing.paths import PathSet
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats, dot, ratio
 
 # The relative overload that counts as rounding error. Only floors that fill a row ever use it.
@@ -49,7 +50,7 @@ def scaled_to(paths: PathSet, rates: Floats, floors: Floats) -> Floats | None:
         np.multiply(rates[block.span], factors, out=scaled[block.span])
         return bool(((totals <= 0) & (wanted > 0)).any())
 
-    return None if any(paths.each(scale)) else scaled
+    return None if ranks.anyone(any(paths.each(scale))) else scaled
 
 
 def crowding(use: Floats, room: Floats) -> Floats:
@@ -74,7 +75,7 @@ def _refined(
         full |= use > supply
         excess = np.where(full, use - supply, 0.0)
         rates = rates - _shift(paths, region, rates, excess, ratio(full.astype(float), use))
-        if not (rates >= 0).all():
+        if not ranks.everyone((rates >= 0).all()):
             break
         use = paths.use(region, rates)
         if (fullest := crowding(use, supply).max()) < least:

@@ -8,6 +8,7 @@ import numpy as np
 
 from cvx_jcrs.core.model import Level
 from cvx_jcrs.core.utility import Utility
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats, dot
 
 # In scaled units, these stand for a t that is just above 0, and for one without end.
@@ -26,14 +27,14 @@ class LevelPricer:
         self._level, self._flows = level, np.flatnonzero(demands > 0)
         self._demands, self._utility = demands[self._flows], utility.select(self._flows)
         self._reach = self._utility.upper / self._demands
-        self.top = min(level.upper, float(self._reach.min(initial=math.inf)))
+        self.top = min(level.upper, ranks.least(float(self._reach.min(initial=math.inf))))
         self._ends = max(level.lower, _TINY), max(min(self.top, _HUGE), _TINY)
 
     def prices(self, costs: Floats) -> tuple[Floats, float]:
         """The q that gives the least bound, and the weight that it leaves unpaid."""
         level, prices = self._level, np.zeros(len(costs))
         prices[self._flows] = own = self._settled(costs[self._flows])
-        return prices, level.weight - float(dot(own, self._demands))
+        return prices, level.weight - self._paid(own)
 
     def paying_scale(self, base: Floats, costs: Floats, t: float) -> float:
         """The s at which costs of ``base + s·(costs − base)`` would hold the level at t."""
@@ -42,14 +43,20 @@ class LevelPricer:
         rents = np.maximum(costs - base, 0.0)[self._flows]
         paying = margins > -np.inf
         while True:  # drop the flows that want more than t gives them, until none is left
-            owed = weight - float(dot(demands[paying], margins[paying]))
-            slope = float(dot(demands[paying], rents[paying]))
+            own = demands[paying]
+            paid, slope = ranks.totals(
+                float(dot(own, margins[paying])), float(dot(own, rents[paying]))
+            )
+            owed = weight - paid
             if slope == 0:
                 return math.inf if owed > 0 else 0.0
             still = paying & (margins + owed / slope * rents >= 0)
-            if np.count_nonzero(still) == np.count_nonzero(paying):
+            if ranks.everyone(np.count_nonzero(still) == np.count_nonzero(paying)):
                 return max(owed / slope, 0.0)
             paying = still
+
+    def _paid(self, prices: Floats) -> float:
+        return ranks.total(float(dot(prices, self._demands)))
 
     def _slopes(self, t: float) -> Floats:
         """The marginal utilities at t, and ∞ for a flow whose own floor is higher."""
@@ -62,14 +69,15 @@ class LevelPricer:
 
         def at(t: float) -> tuple[Floats, float]:
             prices = np.maximum(costs - self._slopes(t), 0.0)
-            return prices, float(dot(prices, self._demands))
+            return prices, self._paid(prices)
 
         below, less = at(low)
         if less >= level.weight:
             return below if level.lower > 0 else below * (level.weight / less)
         above, more = at(high)
         if more <= level.weight:
-            if self.top < level.upper:  # a flow's ceiling stops t, and earns the rest
+            # If a flow's ceiling stops t, it earns the rest.
+            if self.top < level.upper and ranks.first_with((self._reach == self.top).any()):
                 tightest = self._reach.argmin()
                 above[tightest] += (level.weight - more) / self._demands[tightest]
             return above

@@ -101,4 +101,4 @@ def _closing_prices(region: Region, links: Floats, flows: Floats) -> Floats:
         if matrix is not None and len(further):
             entries = matrix[further - region.n_links].tocoo()
             np.maximum.at(extra, further[entries.row], needed[entries.col] / entries.data)
-    return extra
+    return ranks.greatest(extra)

@@ -42,18 +42,10 @@ class Traffic(NamedTuple):
 
 
 class Ray(NamedTuple):
-    """``origin + s·direction`` is feasible for every s ≥ 0, and its objective rises for ever.
-
-    Mostly the direction is one unit of rate for one ``flow``, on a path that no row limits: its
-    ``links``, and its index ``route`` if routes are given. Where the level grows too, several
-    flows may, and these three describe the first path, or are None and empty if there is none.
-    """
+    """``origin + s·direction`` is feasible for every s ≥ 0, and its objective rises for ever."""
 
     origin: Traffic
     direction: Traffic
-    flow: int | None
-    links: tuple[int, ...]
-    route: int | None
 
 
 def progress(
@@ -100,10 +92,9 @@ def conclude(
     found = _point(scaled, point)
     if certifier.ray:
         ray = _ray(scaled, found, certifier.ray)
-        flows = np.flatnonzero(ray.direction.rates)
-        message = f"Unbounded: {why_unbounded(scaled, flows, certifier.ray.level)}"
+        cause, flows = why_unbounded(scaled, ray.direction.rates != 0, certifier.ray.level)
         build = partial(build, utility=math.inf, bound=math.inf, blamed_flows=tuple(flows.tolist()))
-        return build(UNBOUNDED, message), prices, ray
+        return build(UNBOUNDED, f"Unbounded: {cause}"), prices, ray
 
     schedule, routing = None, found.sparse_routing
     loads = ranks.total(routing.sum(axis=1))
@@ -122,7 +113,7 @@ def conclude(
             message += f" {outlook(history, certifier)}"
     utility = model.objective(found.rates, loads, found.level)
     if model.routes and model.routes.tolls is not None and found.route_rates is not None:
-        utility -= float(dot(model.routes.tolls, found.route_rates))
+        utility -= ranks.total(float(dot(model.routes.tolls, found.route_rates)))
     bound = max(certifier.bound * scaled.utility_unit, utility)
     build = partial(build, utility=utility, bound=bound, gap=certifier.gap, schedule=schedule)
     solved = None if model.routes else (point.paths, point.path_rates * scaled.rate_unit)
@@ -153,10 +144,4 @@ def _traffic(scaled: Scaled, paths: PathSet, path_rates: Floats, level: float | 
 
 def _ray(scaled: Scaled, origin: Traffic, ray: Direction) -> Ray:
     level = ray.level / scaled.rate_unit if scaled.model.level else None
-    direction = _traffic(scaled, ray.paths, ray.path_rates / scaled.rate_unit, level)
-    if not ray.path_rates.any():
-        return Ray(origin, direction, None, (), None)
-    paths, first = ray.paths, int(np.flatnonzero(ray.path_rates)[0])
-    route = int(scaled.route_order[paths.routes[first]]) if scaled.model.routes else None
-    flow = int(scaled.order[paths.flows[first]])
-    return Ray(origin, direction, flow, tuple(paths.links_of(paths.flows[first], first)), route)
+    return Ray(origin, _traffic(scaled, ray.paths, ray.path_rates / scaled.rate_unit, level))

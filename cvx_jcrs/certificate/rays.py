@@ -13,6 +13,7 @@ from cvx_jcrs.core.scaling import Scaled
 from cvx_jcrs.routing.cheapest import Cheapest, Router
 from cvx_jcrs.routing.given import Menu, router_for
 from cvx_jcrs.routing.paths import PathSet
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats, Ints, dot, ratio
 
 # A gain below this share of its terms may be rounding error.
@@ -33,12 +34,13 @@ def free_ray(model: Model, router: Router | Menu) -> Direction | None:
         return None
     utility, (cheapest, gains) = model.utility, found
     growing = (gains > 0) | ((gains == 0) & utility.boundless)
-    rates, level = (np.cumsum(growing) == 1) * growing * 1.0, 0.0
-    if not growing.any():
+    first = (np.cumsum(growing) == 1) & growing & ranks.first_with(growing.any())
+    rates, level = first * 1.0, 0.0
+    if not ranks.anyone(growing.any()):
         gain = _level_gain(model, gains)
         if model.demands is None or gain < 0:
             return None
-        if gain == 0 and not utility.boundless[model.demands > 0].any():
+        if gain == 0 and not ranks.anyone(utility.boundless[model.demands > 0].any()):
             return None
         rates, level = model.demands, 1.0
     empty = PathSet.empty(model.topology)
@@ -56,9 +58,12 @@ def stretched_ray(model: Model, point: Point) -> Direction | None:
     gains = paths.per_path(_final_slopes(model)) - paths.prices(region, most, model.charges.tolls)
     rates = np.where(gains > 0, point.path_rates, 0.0)
     needed = float(ratio(paths.use(region, rates), growth).max(initial=0.0))
-    if dot(rates, np.maximum(gains, 0.0)) <= level.weight * needed * (1 + 1e3 * _CLEAR):
+    if ranks.total(dot(rates, np.maximum(gains, 0.0))) <= level.weight * needed * (
+        1 + 1e3 * _CLEAR
+    ):
         return None
-    return Direction(paths, rates / rates.max(), needed / rates.max())
+    fastest = ranks.greatest(rates.max(initial=0.0))
+    return Direction(paths, rates / fastest, needed / fastest)
 
 
 def unattained(model: Model) -> Ints:
@@ -83,7 +88,7 @@ def _free_paths(model: Model, router: Router | Menu) -> tuple[Cheapest, Floats] 
     link_prices = region.link_prices(most) + model.charges.tolls
     net = model.topology
     linkless = model.routes is not None or (net.sources == net.sinks[net.columns]).any()
-    if not (linkless or (link_prices < np.inf).any()):
+    if not (ranks.anyone(linkless) or (link_prices < np.inf).any()):
         return None
     cheapest = router.cheapest(link_prices)
     costs = cheapest.costs + region.flow_prices(most, net.n_flows)
@@ -100,5 +105,5 @@ def _level_gain(model: Model, gains: Floats) -> float:
     level, demands = model.level, model.demands
     if level is None or demands is None or level.upper < math.inf:
         return -math.inf
-    gain = level.weight + float(dot(demands[demands > 0], gains[demands > 0]))
+    gain = level.weight + ranks.total(float(dot(demands[demands > 0], gains[demands > 0])))
     return 0.0 if abs(gain) < _CLEAR * level.weight else gain

@@ -14,6 +14,7 @@ from cvx_jcrs.core.region import TimeShares
 from cvx_jcrs.core.utility import Utility
 from cvx_jcrs.routing.block import Block
 from cvx_jcrs.routing.paths import PathSet
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats, clipped, dot, ratio
 
 # A row whose cost is infinite at its limit is kept this share below it.
@@ -60,9 +61,10 @@ class Repair:
         if model.level and model.demands is not None:
             self.floors = np.maximum(utility.lower, model.level.lower * model.demands)
             ceilings = np.where(model.demands > 0, utility.upper, self._peaks)
-        self.floored = bool(self.floors.any())
+        self.floored = ranks.anyone(self.floors.any())
         self._headroom = np.maximum(ceilings - self.floors, 0.0)
-        self._elastic, self._capped = self._headroom.any(), np.isfinite(self._headroom).any()
+        self._elastic = ranks.anyone(self._headroom.any())
+        self._capped = np.isfinite(self._headroom).any()
         rows, curves = model.charges.rows, model.charges.curves
         self._steep = curves.upper < np.inf
         if len(rows):
@@ -149,8 +151,8 @@ class Repair:
     ) -> tuple[Floats, float]:
         """The t that all flows reach, and the rates less what neither t nor a utility rewards."""
         totals, held = paths.flow_sums(rates), demands > 0
-        t = max(float((totals[held] / demands[held]).min(initial=level.upper)), level.lower)
-        t = t if t < np.inf else level.lower
+        t = ranks.least(float((totals[held] / demands[held]).min(initial=level.upper)))
+        t = max(t, level.lower) if t < np.inf else level.lower
         kept = np.maximum(np.maximum(t * demands, self.floors), self._peaks)
         return rates * paths.per_path(np.minimum(ratio(kept, totals), 1.0)), t
 
@@ -162,7 +164,7 @@ class Repair:
         rates = paths.by_flow(
             lambda b: clipped(b.flow_sums(path_rates[b.span]), floors[b.flows], ceilings[b.flows])
         )
-        utility, spending = self._utility.totals(rates)
+        utility, spending = ranks.totals(*self._utility.totals(rates))
         if model.level and level is not None:
             worth = model.level.weight * level
             utility, spending = utility + (-worth if model.stretching else worth), spending + worth
@@ -170,7 +172,8 @@ class Repair:
         if not (model.costly or model.costs):
             return point
         costs, loads = model.charges, paths.loads(path_rates)
-        tolls = float(dot(costs.tolls, loads) + dot(paths.tolls, path_rates[: len(paths.tolls)]))
+        own_tolls = ranks.total(dot(paths.tolls, path_rates[: len(paths.tolls)]))
+        tolls = float(dot(costs.tolls, loads) + own_tolls)
         use = np.minimum(model.region.use(loads, rates)[costs.rows], costs.curves.upper)
         values, slopes = costs.curves.values(use), -costs.curves.derivatives(use)[0]
         if self._steep.any():

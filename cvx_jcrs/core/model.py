@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from cvx_jcrs.core.region import Region
 from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.core.utility import Utility
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats, Ints, dot, same_entries
 from cvx_jcrs.support.errors import NotJCRSError
 
@@ -166,7 +167,7 @@ class Model:
 
         The tolls of given routes are not in it.
         """
-        total = self.utility(rates)
+        total = ranks.total(self.utility(rates))
         if costs := self.costs:
             use = np.minimum(self.region.use(loads, rates)[costs.rows], costs.curves.upper)
             total += costs.curves(use) - float(dot(costs.tolls, loads))
@@ -210,12 +211,16 @@ class Model:
             a is b or (a is not None and b is not None and a.same_as(b)) for a, b in parts
         )
 
-    def __repr__(self) -> str:
+    def described(self, n_flows: int, n_destinations: int) -> str:
+        """Its sizes in a line, given those of which a rank has only a part."""
         net = self.topology
         return (
-            f"Model({net.n_nodes} nodes, {net.n_links} links, {net.n_flows} flows, "
-            f"{net.n_destinations} destinations, {self.region})"
+            f"Model({net.n_nodes} nodes, {net.n_links} links, {n_flows} flows, "
+            f"{n_destinations} destinations, {self.region})"
         )
+
+    def __repr__(self) -> str:
+        return self.described(self.topology.n_flows, self.topology.n_destinations)
 
 
 def _same(a: Floats | None, b: Floats | None) -> bool:

@@ -9,8 +9,10 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import NO_ENTRIES, Entries, Floats, Ints, dot, entries_of, same_entries
 from jcrs_oracles import Oracle, RateTable
+from jcrs_oracles.base import Answer
 from jcrs_oracles.fixed_rate import solve_in_time
 from jcrs_oracles.runtime.work import Work
 
@@ -34,6 +36,14 @@ class Channel:
     def size(self, level: float | None) -> float:
         """How many times Conv(Γ) it supplies at a point's level, taking a u of 0 for 1."""
         return self.scale * (level if self.stretched and level else 1.0)
+
+    def solve(self, weights: Floats, work: Work | None = None) -> Answer:
+        """The oracle's answer within the limits on time and ``work``. Only rank 0 asks."""
+        account = work or Work()
+        own = replace(account)
+        answer, left = ranks.once(lambda: (solve_in_time(self.oracle, weights, own), own))
+        vars(account).update(vars(left))
+        return answer
 
     def spread(self, rates: Floats, n_rows: int) -> Floats:
         """The oracle's rate vector, or a stack of them, as capacity on the region's rows."""
@@ -151,13 +161,11 @@ class Region:
         return allowance
 
     def use(self, loads: Floats, rates: Floats | None = None) -> Floats:
-        """What each row uses. ``rates`` are needed only if there are budgets."""
+        """What each row uses. ``rates``, this rank's, are needed only if there are budgets."""
         if self.n_rows == self.n_links:
             return loads
-        further = self.shared @ loads
-        return np.concatenate(
-            [loads, further + (0 if self.budgets is None else self.budgets @ rates)]
-        )
+        budgeted = 0 if self.budgets is None else ranks.total(self.budgets @ rates)
+        return np.concatenate([loads, self.shared @ loads + budgeted])
 
     def link_prices(self, row_prices: Floats) -> Floats:
         """What the rows charge for a unit of load on each link."""
@@ -218,9 +226,7 @@ class Region:
 
     def earnings(self, prices: Floats, work: Work | None = None) -> Floats:
         """For each channel, a proved bound on what a unit of its time earns at row prices ≥ 0."""
-        return np.array(
-            [c.scale * solve_in_time(c.oracle, prices[c.rows], work).bound for c in self.channels]
-        )
+        return np.array([c.scale * c.solve(prices[c.rows], work).bound for c in self.channels])
 
     def income(self, prices: Floats, earnings: Floats) -> tuple[float, float]:
         """What the rows that have a limit earn at u = 0, and what each unit of u adds to that."""

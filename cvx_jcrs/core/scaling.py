@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from cvx_jcrs.core.model import Costs, Level, Model, Routes
 from cvx_jcrs.core.region import Region
 from cvx_jcrs.core.utility import Utility
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats, Ints
 
 _DROPPED_BITS = 19
@@ -98,7 +101,7 @@ class Scaled:
     def row_price_units(self) -> Floats:
         return self.utility_unit / self.row_units
 
-    def user_order(self, values: Floats) -> Floats:
+    def user_order(self, values: NDArray[Any]) -> NDArray[Any]:
         """A value per flow, in the user's order."""
         restored = np.empty_like(values)
         restored[self.order] = values
@@ -117,11 +120,13 @@ def _row_sizes(model: Model) -> Floats:
         scheduled[channel.rows] = True
     if model.routes:
         np.maximum.at(sizes, model.routes.uses.indices, model.routes.uses.data)
+        sizes = ranks.greatest(sizes)
     links = np.where(scheduled | (sizes == 0), 1.0, sizes)[: region.n_links]
     for matrix, columns in ((region.shared, links), (region.budgets, np.ones(len(model.lower)))):
         if matrix is not None:
             rows = np.repeat(np.arange(region.n_links, region.n_rows), np.diff(matrix.indptr))
             np.maximum.at(sizes, rows, matrix.data * columns[matrix.indices])
+    sizes = ranks.greatest(sizes)
     return np.where(scheduled | (sizes == 0), 1.0, sizes)
 
 
@@ -135,7 +140,7 @@ def _rate_unit(model: Model, link_sizes: Floats) -> float:
         utility.upper,
         region.capacities / link_sizes,
     ):
-        if greatest := rates.max(initial=0.0, where=rates < np.inf):
+        if greatest := ranks.greatest(rates.max(initial=0.0, where=rates < np.inf)):
             return float(greatest)
     return 1.0
 
@@ -143,30 +148,29 @@ def _rate_unit(model: Model, link_sizes: Floats) -> float:
 def _level_unit(model: Model, rate_unit: float, sizes: Floats) -> float:
     """The level at which the greatest demand, or the greatest stretch, is one unit of rate."""
     per_level = model.region.peak_growth / sizes if model.demands is None else model.demands
-    return rate_unit / (float(per_level.max(initial=0.0)) or rate_unit)
+    return rate_unit / (ranks.greatest(float(per_level.max(initial=0.0))) or rate_unit)
 
 
 def _utility_unit(model: Model, rate_unit: float, row_units: Floats, level_unit: float) -> float:
     """The gap's divisor for each flow, at a point in the middle of things."""
     utility, costs = model.utility, model.costs
-    total = utility.totals(
-        utility.lower + np.minimum(rate_unit, utility.upper - utility.lower) / 2
-    )[1]
+    middle = utility.lower + np.minimum(rate_unit, utility.upper - utility.lower) / 2
+    total, n_flows = ranks.totals(utility.totals(middle)[1], len(middle))
     if costs:
         total += costs.curves.totals(np.minimum(row_units[costs.rows], costs.curves.upper) / 2)[1]
         total += float((costs.tolls * row_units[: len(costs.tolls)]).sum())
     if model.routes and model.routes.tolls is not None:
-        total += float(model.routes.tolls.sum()) * rate_unit
+        total += ranks.total(float(model.routes.tolls.sum())) * rate_unit
     if model.level:
         total += model.level.weight * level_unit
-    return total / len(utility.lower) or 1.0
+    return total / n_flows or 1.0
 
 
 def _region(
     region: Region, order: Ints, rate_unit: float, sizes: Floats, level_unit: float
 ) -> Region:
     further, budgets = sizes[region.n_links :], None
-    if region.budgets is not None and region.budgets.nnz:
+    if region.budgets is not None and ranks.anyone(region.budgets.nnz):
         budgets = _rescaled(region.budgets[:, order], further, np.ones(len(order)))
     channels = tuple(
         replace(c, scale=c.scale * (level_unit if c.stretched else 1.0) / rate_unit)

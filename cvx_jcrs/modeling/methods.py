@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -17,7 +18,8 @@ from cvx_jcrs.modeling.reading import internals
 from cvx_jcrs.modeling.write_back import write_any_point, write_back
 from cvx_jcrs.solvers.driver import Run
 from cvx_jcrs.solvers.settings import Settings
-from cvx_jcrs.solvers.solve import solve
+from cvx_jcrs.solvers.shared.whole import solve_together
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.errors import BadDataError, JCRSWarning, NotJCRSError
 from jcrs_oracles.runtime.clock import clock
 
@@ -51,11 +53,15 @@ def result(problem: cp.Problem) -> Result:
     return found
 
 
-def solve_by_admm(problem: cp.Problem, **options: Any) -> float:
-    """``problem.solve(method="jcrs")``. `Settings` lists the options."""
-    settings = Settings.parse(options)
-    previous = last.run if (last := last_solve(problem)) else None
-    _solve(problem, "JCRS", settings, lambda model: solve(model, settings, previous))
+def solve_by_admm(problem: cp.Problem, *, comm: Any = None, **options: Any) -> float:
+    """``problem.solve(method="jcrs")``. `Settings` lists the options.
+
+    With ``comm``, an mpi4py communicator, all of its ranks must make this call, and share the work.
+    """
+    with ranks.sharing(comm):
+        settings = Settings.parse(options)
+        previous = last.run if (last := last_solve(problem)) else None
+        _solve(problem, "JCRS", settings, lambda model: solve_together(model, settings, previous))
     return _value(problem)
 
 
@@ -79,7 +85,7 @@ def _solve(
     problem: cp.Problem, name: str, settings: Settings, method: Callable[[Model], Run]
 ) -> None:
     start = clock()
-    found = Extraction(problem)
+    found = ranks.alone(lambda: Extraction(problem))
     extracted = clock()
     run = method(found.model)
     stats = {
@@ -88,7 +94,7 @@ def _solve(
         "solve_time": clock() - extracted,
         "num_iters": run.result.iterations,
     }
-    run = run._replace(result=write_back(problem, found, run, stats))
+    run = run._replace(result=ranks.alone(partial(write_back, problem, found, run, stats)))
     if run.result.status == INFEASIBLE:
         run = _with_a_mean_of_zero(problem, found, method, stats) or run
     # A callback need not be picklable, and may hold on to anything.
@@ -107,11 +113,11 @@ def _with_a_mean_of_zero(
     naming = found.outer.hypograph and found.outer.hypograph.constraint
     rules = [summands >= 0, *(c for c in problem.constraints if c is not naming)]
     stand_in = cp.Problem(cp.Maximize(cp.sum(summands)), rules)
-    relaxed = Extraction(stand_in)
+    relaxed = ranks.alone(lambda: Extraction(stand_in))
     run = method(relaxed.model)
-    if (point := write_back(stand_in, relaxed, run, stats)).rates is None:
+    if (point := ranks.alone(partial(write_back, stand_in, relaxed, run, stats))).rates is None:
         return None
-    return run._replace(result=write_any_point(problem, found, point, stats))
+    return run._replace(result=ranks.alone(partial(write_any_point, problem, found, point, stats)))
 
 
 def _value(problem: cp.Problem) -> float:

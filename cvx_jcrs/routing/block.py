@@ -10,6 +10,7 @@ import numpy as np
 
 from cvx_jcrs.core.region import Region
 from cvx_jcrs.routing import path_kernels as kernels
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats, Ints
 
 _IN_ORDER = np.zeros(0, np.uint32)
@@ -81,8 +82,7 @@ class Block(NamedTuple):
 
 
 def total_use(region: Region, parts: Sequence[Use]) -> Floats:
-    """(R,): what all blocks together use of each row."""
-    if len(parts) == 1:
-        return region.use(*parts[0])
+    """(R,): what all blocks of all ranks together use of each row."""
     loads, rates = zip(*parts, strict=True)
-    return region.use(reduce(np.add, loads), None if rates[0] is None else np.concatenate(rates))
+    budgeted = rates[0] if rates[0] is None or len(rates) == 1 else np.concatenate(rates)
+    return region.use(ranks.total(reduce(np.add, loads)), budgeted)

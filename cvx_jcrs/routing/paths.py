@@ -16,6 +16,7 @@ from cvx_jcrs.core.region import Region
 from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.routing import path_kernels as kernels
 from cvx_jcrs.routing.block import Block, total_use
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Bools, Floats, Ints
 from cvx_jcrs.support.compiled import in_parts, part_count, run_all
 
@@ -62,6 +63,20 @@ class PathSet:
         flow_starts = np.searchsorted(topology.columns, ends)
         path_starts = np.zeros(topology.n_flows + 1, dtype=np.uint32)
         return cls(topology, ends, roots, roots, flow_starts, path_starts, roots[:0])
+
+    @classmethod
+    def joined(cls, topology: Topology, parts: Sequence[tuple[Ints, ...]]) -> PathSet:
+        """The paths on a graph of which each part has the `trees` of the next destinations."""
+        joined = map(np.concatenate, zip(*parts, strict=True))
+        parents, links, first_hops, *counts = joined
+        hops, flows, paths = (np.append(0, each.cumsum(dtype=int)) for each in counts)
+        return cls(topology, hops, parents, links, flows, paths.astype(np.uint32), first_hops)
+
+    @property
+    def trees(self) -> tuple[Ints, ...]:
+        """The arrays of paths on a graph, with counts in place of starts."""
+        hops, flows = np.diff(self.hop_starts), np.diff(self.flow_starts)
+        return self.parents, self.links, self.first_hops, hops, flows, self.counts
 
     def __len__(self) -> int:
         return len(self.first_hops)
@@ -194,11 +209,12 @@ class PathSet:
         return lambda b: np.maximum(b.maxima_along(link_values), b.per_path(own[b.flows]))
 
     def loads(self, path_rates: Floats) -> Floats:
-        """(L,): the sum of the rates of the paths through each link."""
-        return reduce(np.add, self.each(lambda block: block.loads(path_rates[block.span])))
+        """(L,): the sum of the rates of the paths through each link, on all ranks."""
+        parts = self.each(lambda block: block.loads(path_rates[block.span]))
+        return ranks.total(reduce(np.add, parts))
 
     def routing(self, path_rates: Floats) -> sp.csr_array:
-        """(D, L): the same, destination by destination."""
+        """(D, L): the same for each of this rank's destinations."""
         net, loads = self.topology, np.zeros(len(self.links))
         hops = np.arange(len(loads), dtype=np.uint32)
         self.each(lambda block: block.add_loads(hops, path_rates[block.span], loads))

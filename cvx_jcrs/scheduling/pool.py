@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from cvx_jcrs.core.region import Channel, Region, TimeShares
 from cvx_jcrs.core.scaling import coarse
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Bools, Floats, Ints, dot, group_sums
-from jcrs_oracles.fixed_rate import quick_schedule, solve_in_time
+from jcrs_oracles.fixed_rate import quick_schedule
 from jcrs_oracles.runtime.work import Work
 
 # A schedule must beat the pool by more than rounding error to join it.
@@ -163,10 +165,11 @@ class SchedulePool:
             weights = prices[channel.rows]
             best = self.starts[c] + earnings[self.starts[c] : self.starts[c + 1]].argmax()
             if exact:
-                answer = solve_in_time(channel.oracle, weights, work)
+                answer = channel.solve(weights, work)
                 found = answer.rates[None]
             else:
-                found = channel.oracle.candidates(weights, self._hints(best, running))
+                hints = self._hints(best, running)
+                found = ranks.once(partial(channel.oracle.candidates, weights, hints))
             offers = channel.scale * dot(found, weights)
             better = {r.tobytes(): r for r in found[offers > earnings[best] * _IMPROVEMENT]}
             if better:
@@ -231,7 +234,8 @@ def _serving(channel: Channel, needed: Bools) -> list[Floats]:
     waiting = needed[channel.rows] & (oracle.peak_rates > 0)
     worth = coarse(1 / np.where(waiting, channel.scale * oracle.peak_rates, np.inf))
     while waiting.any() or not answers:
-        answers.append(quick_schedule(oracle, worth * waiting, np.zeros(len(worth)), 0))
+        ask = partial(quick_schedule, oracle, worth * waiting, np.zeros(len(worth)), 0)
+        answers.append(ranks.once(ask))
         if not answers[-1][waiting].any():
             break
         waiting &= answers[-1] <= 0

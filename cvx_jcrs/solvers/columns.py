@@ -18,6 +18,7 @@ from cvx_jcrs.routing.given import Menu
 from cvx_jcrs.routing.paths import PathSet, inherited
 from cvx_jcrs.scheduling.pool import SchedulePool
 from cvx_jcrs.solvers.start import first_guess
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Bools, Floats, Ints, clipped, dot, ratio, relative
 from jcrs_oracles.fixed_rate import can_hurry
 from jcrs_oracles.runtime.deadline import time_limit
@@ -57,14 +58,15 @@ class Columns:
         self.pool = SchedulePool(model.region.rounded(coarse), model.stretching is not None)
         # Padding cannot go on a row with no limit. On rows that u stretches, it takes from the
         # rest, and a flow that is then too cheap may want an infinite rate.
-        greedy = len(certifier.lagrangian.greedy) > 0
+        greedy = certifier.lagrangian.greedy
         self._bare = np.flatnonzero(
             np.isinf(model.region.fixed) | greedy & (model.region.peak_growth > 0)
         )
         self._tolls = coarse(model.charges.tolls)
         self._measured: tuple[Floats, ...] = ()
         self._fading, self._last_point = 1.0, certifier.point
-        self.warm: bool = previous is not None and previous._fits(scaled)
+        self._all_steep = ranks.everyone(certifier.utility.steep.all())
+        self.warm: bool = ranks.everyone(previous is not None and previous._fits(scaled))
         if previous is not None and self.warm:
             self.pool.adopt(previous.pool)
         guess = first_guess(certifier, self.pool, self._active, listed)
@@ -95,7 +97,7 @@ class Columns:
         lost = paths.flow_sums(self.rates * ~kept)
         lost = np.where(self._active & (paths.counts == 0), self.fair_rates, lost)
         wanted = self._active & ((lost > 0) | (paths.flow_sums(kept.astype(float)) == 0))
-        if kept.all() and not wanted.any():
+        if ranks.everyone(kept.all() and not wanted.any()):
             return
         self.prices = np.where(region.peaks(1.0) > 0, self.prices, 0.0)
         crowding = ratio(np.ones(region.n_rows), region.peaks(1.0))
@@ -129,10 +131,10 @@ class Columns:
 
     @property
     def entries(self) -> int:
-        """How many links the paths have in all."""
+        """How many links the paths of all ranks have together."""
         paths = self.paths
-        if len(paths.routes):  # given routes share no hops
-            return len(paths.links) - paths.topology.n_destinations
+        if self._scaled.model.routes:  # given routes share no hops
+            return ranks.count(len(paths.links) - paths.topology.n_destinations)
         return int(paths.loads(np.ones(len(paths))).sum())
 
     def path_prices(self, prices: Floats) -> Floats:
@@ -205,15 +207,11 @@ class Columns:
         return grew
 
     @cached_property
-    def _all_steep(self) -> bool:
-        return bool(self._certifier.utility.steep.all())
-
-    @cached_property
     def _sparse(self) -> bool:
         """Whether a few flows will spread over many paths each, at one a round if left to that."""
         model = self._certifier.model
         plain = not (model.routes or model.costly or model.region.wireless)
-        return plain and self._all_steep and len(self._active) < model.region.n_rows
+        return plain and self._all_steep and self._certifier.n_flows < model.region.n_rows
 
     def _add_detours(self, prices: Floats) -> bool:
         """Search again with more padding on the new paths' rows, and say if that found others."""
@@ -222,7 +220,7 @@ class Columns:
         cheapest = certifier.cheapest(prices + (prices - self.prices) * taken)[0]
         origins = self._renew_paths(np.ones(len(paths), bool), cheapest, self._active)
         self.origins = inherited(self.origins + 1, origins) - 1
-        return len(self.paths) > len(paths)
+        return ranks.anyone(len(self.paths) > len(paths))
 
     def _regrow(self, cheapest: Cheapest, costs: Floats, patience: int) -> bool:
         """Drop idle paths, add the cheapest at their ``costs``, and say whether any are new."""
@@ -243,7 +241,7 @@ class Columns:
         self.paths.each(choose)
         self._idle = idle
         self.origins = self._renew_paths(kept, cheapest, wanted)
-        return bool(self.origins.min(initial=0) < 0)
+        return ranks.anyone(self.origins.min(initial=0) < 0)
 
     def _renew_paths(self, kept: Bools, cheapest: Cheapest, wanted: Bools) -> Ints:
         """Regrow the paths, with their rates and idle counts, and return their old indices."""
@@ -267,7 +265,7 @@ class Columns:
             supply = supply.copy()
             supply[self._bare] = capacities[self._bare] = 0.0
         shape = ratio(np.sign(capacities), np.maximum(supply - loads, 0.0) + capacities / 2)
-        if len(self._active) >= len(loads) and not certifier.model.costly:
+        if certifier.n_flows >= len(loads) and not certifier.model.costly:
             shape = np.sqrt(shape)  # many flows fill wide rows too, so going far round gains less
         point, level = certifier.point, min(certifier.gap, 1.0)
         spending, earned = certifier.spending, dot(self.prices, np.maximum(supply, 0.0))

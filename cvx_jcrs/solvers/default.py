@@ -15,6 +15,7 @@ from cvx_jcrs.solvers.halpern.method import PathSplitting
 from cvx_jcrs.solvers.newton.method import InteriorPoint
 from cvx_jcrs.solvers.settings import Settings
 from cvx_jcrs.solvers.work import first_order_seconds, least_newton_seconds, newton_seconds
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats
 
 # The steps that Newton's method usually takes from a gap below `_NEAR`, and from further off. The
@@ -99,7 +100,7 @@ class Default:
             self.spent += first_order_seconds(self.columns, self._first_order.model, count)
             self._rounds.append((self.spent, certifier.gap))
             ended = last or certifier.infeasible or certifier.unbounded
-            if not ended and len(self.columns.paths) and self._newton_pays(within):
+            if not ended and ranks.anyone(len(self.columns.paths)) and self._newton_pays(within):
                 self._newton = self._second_order()
         certifier.work.left += self.spent - before + _SEARCH_SECONDS
         if within and self._allowance is None:

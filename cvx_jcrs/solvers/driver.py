@@ -16,6 +16,7 @@ from cvx_jcrs.core.region import TimeShares
 from cvx_jcrs.core.scaling import Scaled
 from cvx_jcrs.solvers.printing import Printer
 from cvx_jcrs.solvers.settings import Iterate, Settings
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats
 from jcrs_oracles.runtime.clock import clock
 from jcrs_oracles.runtime.deadline import OutOfTime, time_limit
@@ -101,7 +102,9 @@ def run(
     either, the better of their points and of their bounds is kept.
     """
     deadline = clock() + settings.time_limit
-    printer = Printer(settings.verbose, model, name)
+    sizes = map(ranks.count, (model.topology.n_flows, model.topology.n_destinations))
+    printer = Printer(settings.verbose and ranks.is_first(), model.described(*sizes), name)
+    watched = ranks.anyone(settings.callback is not None)
     scaled = Scaled.of(model)
     history: list[Progress] = []
     certifier, method, iteration = None, None, 0
@@ -113,16 +116,16 @@ def run(
             while not (_finished(certifier, method, settings.tol) or limit):
                 method = method or start(scaled, certifier)
                 while not (limit := limit_reached(settings, iteration, deadline)) and method.due:
-                    most = min(
-                        1 if settings.callback else method.due, settings.max_iter - iteration
-                    )
+                    most = min(1 if watched else method.due, settings.max_iter - iteration)
                     try:
                         iteration += method.advance(int(most))
                     except OutOfTime:
                         limit = _TIMED_OUT
                         break
-                    if settings.callback:
-                        iterate = Iterate(iteration, scaled.user_rates(method.rates), certifier.gap)
+                    if watched:
+                        own = scaled.user_rates(method.rates)
+                        rates = ranks.assembled(own, model.topology.places)
+                        iterate = Iterate(iteration, rates, certifier.gap)
                         if limit := callback_stops(settings, iterate):
                             break
                 residuals = method.check(bool(limit))
@@ -130,8 +133,7 @@ def run(
                     certifier.drop_dust(settings.tol)
                 history.append(progress(scaled, certifier, iteration, residuals))
                 printer.row(history[-1])
-                if settings.progress:
-                    settings.progress(history[-1])
+                ranks.alone(lambda: settings.progress and settings.progress(history[-1]))
     except (KeyboardInterrupt, OutOfTime, Stalled) as stop:
         if certifier is None:
             raise
@@ -168,13 +170,14 @@ def uninterrupted(inner: Run) -> Result:
 def limit_reached(settings: Settings, iteration: int, deadline: float) -> str:
     if iteration >= settings.max_iter:
         return "Stopped by max_iter"
-    return _TIMED_OUT if clock() >= deadline else ""
+    return _TIMED_OUT if ranks.everyone(clock() >= deadline) else ""
 
 
 def callback_stops(settings: Settings, iterate: Iterate) -> str:
     """Call the callback, and say so if it ends the run."""
-    answer = settings.callback(iterate) if settings.callback else None
-    return "The callback stopped the run" if isinstance(answer, bool | np.bool_) and answer else ""
+    answer = ranks.alone(lambda: settings.callback(iterate) if settings.callback else None)
+    stops = ranks.anyone(isinstance(answer, bool | np.bool_) and answer)
+    return "The callback stopped the run" if stops else ""
 
 
 def cause_of(stop: BaseException) -> str:

@@ -10,7 +10,7 @@ _ROWS_ALWAYS_SHOWN = 20
 class Printer:
     """Prints the first checks, then at most two a second, then the last. Silent unless enabled."""
 
-    def __init__(self, enabled: bool, model: object, algorithm: str) -> None:
+    def __init__(self, enabled: bool, model: str, algorithm: str) -> None:
         self._enabled = enabled
         self._start = self._last_time = clock()
         self._rows = 0

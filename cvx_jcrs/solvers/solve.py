@@ -13,6 +13,7 @@ from cvx_jcrs.solvers.driver import Run, run, uninterrupted
 from cvx_jcrs.solvers.outside.method import OutsideIn
 from cvx_jcrs.solvers.settings import Settings
 from cvx_jcrs.solvers.uzawa.method import UzawaMethod
+from cvx_jcrs.support import ranks
 from jcrs_oracles.runtime.clock import clock
 
 _ROUGH = Settings(tol=0.03, max_iter=400)
@@ -20,18 +21,26 @@ _ROUGH = Settings(tol=0.03, max_iter=400)
 
 def solve(model: Model, settings: Settings, previous: Run | None = None) -> Run:
     """Solve ``model``, starting where ``previous`` ended if the settings allow and it fits."""
-    warm = settings.warm_start
-    if warm is None and previous:
-        # A repeat of the same solve starts afresh, so that it gives the same output.
-        warm = not model.same_as(previous.result.model)
-    last = previous.method if warm and previous else None
+    last = previous.method if previous and starts_warm(model, settings, previous) else None
     if settings.runs_uzawa:
         return _run_uzawa(model, settings, last if isinstance(last, UzawaMethod) else None)
     columns = last.columns if isinstance(last, OutsideIn) else None
     return run(model, settings, "path-halpern", lambda s, c: OutsideIn(s, c, settings, columns))
 
 
+def starts_warm(model: Model, settings: Settings, previous: Run) -> bool:
+    """Unless told otherwise, a repeat of the same solve starts afresh, to give the same output."""
+    if settings.warm_start is not None:
+        return settings.warm_start
+    return not model.same_as(previous.result.model)
+
+
 def _run_uzawa(model: Model, settings: Settings, state: UzawaMethod | None) -> Run:
+    if ranks.several():
+        raise ValueError(
+            'Algorithm 1 (algorithm="uzawa", rho, tau, beta or subproblems) runs in one process. '
+            "Only the default algorithm can be shared among MPI ranks."
+        )
     model.require_papers('Algorithm 1 (algorithm="uzawa", rho, tau, beta or subproblems)')
     rho, rough = settings.rho, None
     if rho is None:

@@ -12,6 +12,7 @@ from cvx_jcrs.core.model import Model
 from cvx_jcrs.core.scaling import coarse
 from cvx_jcrs.routing.paths import PathSet
 from cvx_jcrs.scheduling.pool import SchedulePool
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Bools, Floats, ratio
 
 # Where rate has a cost, the guess moves by this factor while that pays, at most so many times.
@@ -57,7 +58,7 @@ def first_guess(certifier: Certifier, pool: SchedulePool, active: Bools, listed:
         rewarded = certifier.utility.peaks > certifier.utility.lower
         held = demands * min(1 / (fullest or 1.0), model.level.upper or 1.0)
         extra = np.maximum(held, extra * (rewarded | (demands == 0)))
-    if (model.costly or stretching) and (ceilings > floors).any():
+    if (model.costly or stretching) and ranks.anyone((ceilings > floors).any()):
         extra *= _paying_multiple(certifier, paths, pool, (floors, extra, ceilings))
         # A guess beyond what a flow's path can carry would make a poor unit for its rate.
         crowding = paths.maxima(region, ratio(region.peak_growth == 0, region.peaks(0.0)))
@@ -72,7 +73,7 @@ def first_guess(certifier: Certifier, pool: SchedulePool, active: Bools, listed:
         prices[costs.rows] = np.maximum(
             prices[costs.rows], coarse(-costs.curves.derivatives(use)[0])
         )
-    if model.costly or model.level or not certifier.utility.table[:, 2:].any():
+    if model.costly or model.level or not ranks.anyone(certifier.utility.table[:, 2:].any()):
         # An optimum of exactly 0 leaves no gap to close bit by bit. It is met here or never.
         certifier.offer_rates(paths, paths.per_path(floors), pool.usage())
         certifier.offer_quote(certifier.lagrangian.base)
@@ -96,7 +97,7 @@ def _paying_multiple(
 
     def worth(multiple: float) -> float:
         rates = paths.per_path(np.minimum(floors + multiple * extra, ceilings))
-        if len(certifier.lagrangian.greedy):  # on a ray, the search would never end
+        if certifier.lagrangian.greedy:  # on a ray, the search would never end
             certifier.offer_rates(paths, rates, usage)
         point = None if certifier.ray else certifier.repair.point(paths, rates, usage)
         return point.utility - 1e-9 * point.spending if point else -math.inf

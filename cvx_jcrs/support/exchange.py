@@ -23,6 +23,8 @@ _WELL, _PRESSED, _FAILED = range(3)
 # MPI's own waiting holds on to its core, which a rank with work may need. A rank that has waited
 # so many seconds sleeps between looks, for this share of that time and at most so long.
 _BRIEF, _NAP_SHARE, _LONGEST_NAP = 1e-3, 0.02, 0.02
+# A launcher hands one Ctrl-C to each rank, and some may get it so many seconds after the first.
+_ECHO = 1.0
 
 
 class Broken(BaseException):
@@ -66,6 +68,15 @@ class Exchange:
         self._operations = {"add": mpi.SUM, "maximum": mpi.MAX, "minimum": mpi.MIN}
         self.pressed, self.exposed, self.cores = False, False, 1
         self._broken: Broken | None = None
+        self._deaf_until = 0.0
+
+    def press(self) -> None:
+        """Take note of Ctrl-C, and raise it if the rank is exposed."""
+        if time.monotonic() >= self._deaf_until:
+            self.pressed = True
+            if self.exposed:
+                self.exposed = False
+                raise KeyboardInterrupt
 
     def share_cores(self) -> None:
         """Divide the cores among the ranks that may run on them."""
@@ -80,7 +91,8 @@ class Exchange:
         short = len(values) <= _WIDTH - _NUMBERS
         numbers = self._meet(site, len(values), values if short else values[:0])
         if short:
-            return operation.reduce(numbers[:, : len(values)])
+            with np.errstate(all="ignore"):
+                return operation.reduce(numbers[:, : len(values)])
         result = np.empty(len(values))
         _wait(self._comm.Iallreduce(values, result, self._operations[operation.__name__]))
         return result
@@ -112,7 +124,7 @@ class Exchange:
             )
             raise self._broken
         if state == _PRESSED:
-            self.pressed = False
+            self._deaf_until, self.pressed = time.monotonic() + _ECHO, False
             raise KeyboardInterrupt
         return headers[:, _NUMBERS:]
 

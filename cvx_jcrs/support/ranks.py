@@ -19,6 +19,7 @@ import numpy as np
 
 from cvx_jcrs.support.arrays import Floats, Ints
 from cvx_jcrs.support.exchange import Broken, Exchange, portable
+from jcrs_oracles.runtime.compile import LOG
 
 T = TypeVar("T")
 Numbers = TypeVar("Numbers", float, Floats)
@@ -37,7 +38,7 @@ def sharing(comm: Any) -> Iterator[None]:
     token = _EXCHANGE.set(exchange if exchange and exchange.size > 1 else None)
     try:
         if exchange and several():
-            with _deferring_ctrl_c(exchange):
+            with _deferring_ctrl_c(exchange), _logging_once(exchange):
                 yield from _ending_together(exchange)
         else:
             yield
@@ -58,6 +59,18 @@ def _ending_together(exchange: Exchange) -> Iterator[None]:
 
 
 @contextmanager
+def _logging_once(exchange: Exchange) -> Iterator[None]:
+    def is_heard(_: object) -> bool:
+        return exchange.rank == 0
+
+    LOG.addFilter(is_heard)
+    try:
+        yield
+    finally:
+        LOG.removeFilter(is_heard)
+
+
+@contextmanager
 def _deferring_ctrl_c(exchange: Exchange) -> Iterator[None]:
     handler = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(handler):
@@ -68,10 +81,7 @@ def _deferring_ctrl_c(exchange: Exchange) -> Iterator[None]:
         try:
             handler(*arguments)
         except KeyboardInterrupt:
-            if exchange.exposed:
-                exchange.exposed = False
-                raise
-            exchange.pressed = True
+            exchange.press()
 
     signal.signal(signal.SIGINT, defer)
     try:
@@ -122,6 +132,12 @@ def totals(*values: float) -> tuple[float, ...]:
     return tuple(_reduced(np.array(values, float), np.add).tolist()) if several() else values
 
 
+def mean(values: Floats) -> np.float64:
+    """The mean of all ranks' values."""
+    amount, number = totals(values.sum(), len(values))
+    return np.float64(amount) / number
+
+
 def count(number: int) -> int:
     """The `total` of a whole number."""
     return int(_reduced(number, np.add))
@@ -135,6 +151,22 @@ def everyone(truth: Any) -> bool:
     return bool(_reduced(bool(truth), np.minimum))
 
 
+def first_with(truth: Any) -> bool:
+    """Whether it holds on this rank, and on none before it."""
+    rank = 0 if (exchange := _EXCHANGE.get()) is None else exchange.rank
+    return bool(_reduced(rank if truth else np.inf, np.minimum) == rank)
+
+
+def assembled(values: Floats, places: Ints | None) -> Floats:
+    """The array of which each rank has the entries at its ``places``, or all if that is None."""
+    if places is None:
+        return values
+    all_values, all_places = map(np.concatenate, zip(*gathered((values, places)), strict=True))
+    whole = np.empty_like(all_values)
+    whole[all_places] = all_values
+    return whole
+
+
 def gathered(item: T) -> list[T]:
     """Every rank's item, in the ranks' order."""
     return [item] if (exchange := _EXCHANGE.get()) is None else exchange.gathered(item, _site(2))
@@ -146,20 +178,38 @@ def collected(item: T) -> list[T]:
     return [item] if exchange is None else exchange.gathered(item, _site(2), everywhere=False)
 
 
+def alone(function: Callable[[], T]) -> T:
+    """Have every rank call a function as one process would. Ctrl-C ends it at once."""
+    if (exchange := _EXCHANGE.get()) is None:
+        return function()
+    with sharing(None):
+        try:
+            exchange.exposed = True
+            if not exchange.pressed:
+                value = function()
+            exchange.exposed = False
+        except KeyboardInterrupt:
+            exchange.pressed = True
+        finally:
+            exchange.exposed = False
+    anyone(False)
+    return value
+
+
 def once(function: Callable[[], T]) -> T:
     """Call a function on rank 0 alone. All ranks get what it returns or raises."""
     if (exchange := _EXCHANGE.get()) is None:
         return function()
-    value: Any = None
-    error = None
-    if exchange.rank == 0:
-        with sharing(None):
-            try:
-                exchange.exposed = True
-                value = function()
-                exchange.exposed = False
-            except BaseException as raised:
-                exchange.exposed, error = False, raised
+
+    def attempt() -> tuple[Any, BaseException | None]:
+        try:
+            return function() if exchange.rank == 0 else None, None
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:
+            return None, error
+
+    value, error = alone(attempt)
     value, copy = exchange.gathered((value, error and portable(error)), _site(2))[0]
     if copy is not None:
         raise error or copy

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -105,6 +105,10 @@ class Oracle(ABC):
     def _proved(self, rows: sparse.csr_array) -> sparse.csr_array:
         """Rows of `_cuts`, once they are known to hold. Most oracles' do by construction."""
         return rows
+
+    def _definition(self) -> tuple[NDArray[Any], ...]:
+        """Arrays that are equal in two oracles of one Γ, as far as it is known from data."""
+        return self.peak_rates, self.wired
 
     def _bind(self, n_links: int) -> None:
         """Learn the network's number of links. Most oracles know theirs from the start."""

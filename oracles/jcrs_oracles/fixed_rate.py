@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, TypeGuard
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from jcrs_oracles.base import Answer, Floats, Ints, Oracle, quantize, rounded
@@ -124,6 +125,11 @@ class FixedRate(Oracle):
             row[radios] = self.peak_rates[radios]
         return rates
 
+    def _definition(self) -> tuple[NDArray[Any], ...]:
+        graph = self._graph
+        pairs = graph.members, graph.member_starts, graph.starts, graph.neighbours
+        return *super()._definition(), *pairs
+
     def __getstate__(self) -> dict[str, Any]:
         # OR-Tools' model cannot be pickled; it is built again on first use.
         return {key: value for key, value in vars(self).items() if key != "_program"}
@@ -187,3 +193,6 @@ class Greedy(Oracle):
 
     def _cuts(self, load: Floats, deep: bool) -> sparse.csr_array:
         return self._model._cuts(load, deep)
+
+    def _definition(self) -> tuple[NDArray[Any], ...]:
+        return self._model._definition()

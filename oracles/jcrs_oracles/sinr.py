@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from jcrs_oracles.base import Bools, Floats, Ints, frozen, rounded
@@ -157,6 +157,9 @@ class SINR(FixedRate):
 
         order = np.argsort(-scores, kind="stable")
         return pack(self._costs, scores, order, seed, min(len(scores), _TRIES) if improve else 0)
+
+    def _definition(self) -> tuple[NDArray[Any], ...]:
+        return self.peak_rates, self.wired, self._radios, self._costs
 
     def _fits(self, chosen: Bools) -> Bools:
         """Which other links could each join a feasible schedule."""

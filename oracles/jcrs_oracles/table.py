@@ -67,3 +67,6 @@ class RateTable(Oracle):
 
     def _candidates(self, weights: Floats, hint: Floats | None) -> Floats:
         return self._solve(weights).rates[None]
+
+    def _definition(self) -> tuple[Floats]:
+        return (self.rows,)

@@ -25,7 +25,7 @@ def audit_run(run, tol):
 
 
 def row_use(model, traffic):
-    region, loads = model.region, traffic.routing.sum(axis=1)
+    region, loads = model.region, traffic.sparse_routing.sum(axis=1)
     budgets = 0.0 if region.budgets is None else region.budgets @ traffic.rates
     return np.r_[loads, region.shared @ loads + budgets]
 
@@ -33,8 +33,9 @@ def row_use(model, traffic):
 def audit_traffic(model, traffic, usage):
     """Check that a point is feasible. Returns its objective and the greatest fair divisor."""
     net, region, x, level = model.topology, model.region, traffic.rates, traffic.level
-    dust, loads = ROUNDING * x.max(), traffic.routing.sum(axis=1)
-    assert (traffic.routing >= 0).all() and (model.lower <= x).all() and (x <= model.upper).all()
+    routing = traffic.sparse_routing.toarray()
+    dust, loads = ROUNDING * x.max(), routing.sum(axis=1)
+    assert (routing >= 0).all() and (model.lower <= x).all() and (x <= model.upper).all()
     value, divisor = model.utility.totals(x)
     paid = model.costs.tolls @ loads if model.costs else 0.0
     if routes := model.routes:
@@ -43,7 +44,7 @@ def audit_traffic(model, traffic, usage):
         assert abs(routes.uses.T @ y - loads).max() <= ROUNDING * loads.max()
         paid += 0.0 if routes.tolls is None else routes.tolls @ y
     if net.graph:
-        assert abs(net.imbalance(x, traffic.routing)).max() <= dust, "conservation"
+        assert abs(net.imbalance(x, routing)).max() <= dust, "conservation"
     supply = np.zeros(region.n_rows) if region.stretch is None else level * region.stretch
     for channel, used in zip(region.channels, usage, strict=True):
         assert (used.shares >= 0).all() and abs(used.shares.sum() - 1) <= ROUNDING
@@ -145,7 +146,7 @@ def audit_obstacle(run):
 
 def audit_ray(run):
     """Points far along the ray are feasible, and each is better by as much as the last."""
-    (origin, direction, *_), values = run.ray, []
+    (origin, direction), values = run.ray, []
     assert run.result.blamed_flows == tuple(np.flatnonzero(direction.rates))
     for far in (0.0, 1e6, 1e9, 1e12):
         moved = (a if a is None else a + far * b for a, b in zip(origin, direction, strict=True))

@@ -135,7 +135,8 @@ def test_a_shared_row_is_blamed_by_index_where_there_is_no_graph():
 @pytest.mark.parametrize("kind", ["log", "sqrt", "linear"])
 def test_a_path_that_nothing_limits_is_a_ray(kind):
     run = audited(build(TRIANGLE, [1, INF, INF], kind))
-    assert (run.result.status, run.ray.flow, run.ray.links) == ("unbounded", 0, (1, 2))
+    assert (run.result.status, run.result.blamed_flows) == ("unbounded", (0,))
+    assert run.ray.direction.sparse_routing.nonzero()[0].tolist() == [1, 2]
     tolled = build(TRIANGLE, [1, INF, INF], kind, costs=Costs.of_tolls(np.array([0, 1.0, 0.5])))
     assert audited(tolled).result.status == "optimal"
 

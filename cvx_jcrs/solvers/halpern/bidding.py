@@ -12,6 +12,7 @@ from cvx_jcrs.core.model import Model
 from cvx_jcrs.routing.cheapest import Router
 from cvx_jcrs.routing.given import Menu
 from cvx_jcrs.routing.paths import PathSet
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats, dot
 from jcrs_oracles.runtime.deadline import check_time
 
@@ -31,23 +32,25 @@ def bid(
     region, utility, net = model.region, model.utility, model.topology
     if model.costly or model.level or model.routes or region.wireless or region.budgets is not None:
         return None
-    if net.n_flows < region.n_rows:  # a few flows need many paths each, which this does not find
+    # A few flows need many paths each, which this does not find.
+    if ranks.count(net.n_flows) < region.n_rows:
         return None
     limited = ((region.fixed > 0) & (region.fixed < np.inf)).all()
-    if not (limited and utility.steep.all() and np.isinf(utility.upper).all()):
+    if not (limited and ranks.everyone(utility.steep.all() and np.isinf(utility.upper).all())):
         return None
     slopes, curvatures = utility.derivatives(rates)
-    spending = dot(rates, slopes)
+    spending = ranks.total(dot(rates, slopes))
     # If prices rise by a factor to this power, flows want less by about that factor.
-    stiffness = dot(rates * rates, curvatures) / spending
+    stiffness = np.divide(ranks.total(dot(rates * rates, curvatures)), spending)
     prices = spending / region.n_rows / region.fixed
     everyone, empty = np.ones(net.n_flows, bool), PathSet.empty(net)
     paths = empty
     for count in range(_PASSES):
-        check_time()
+        ranks.once(check_time)
         cheapest = router.cheapest(region.link_prices(prices))
         rates = utility.best_rates(cheapest.costs, 0.0, rates)
-        if not 0 < (excess := dot(rates, cheapest.costs) / dot(prices, region.fixed)) < np.inf:
+        excess = ranks.total(dot(rates, cheapest.costs)) / dot(prices, region.fixed)
+        if not 0 < excess < np.inf:
             return None
         rates, prices = rates / excess, prices * excess**stiffness
         chosen = router.regrown(empty, everyone[:0], cheapest, everyone)[0]

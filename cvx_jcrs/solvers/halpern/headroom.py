@@ -14,6 +14,7 @@ import numpy as np
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.solvers.columns import Columns
 from cvx_jcrs.solvers.halpern.restart import Variables
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import dot, ratio
 
 _PASSES = 4
@@ -26,7 +27,7 @@ class Headroom:
 
     def __init__(self, model: Model) -> None:
         self._region = model.region
-        self._all_fixed = bool((model.utility.lower == model.utility.upper).all())
+        self._all_fixed = ranks.everyone((model.utility.lower == model.utility.upper).all())
         self._mode = np.zeros(model.region.n_rows)
 
     def lengthened(self, columns: Columns, steps: Variables) -> Variables:

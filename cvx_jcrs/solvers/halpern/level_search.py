@@ -10,6 +10,7 @@ import numpy as np
 
 from cvx_jcrs.core.model import Model
 from cvx_jcrs.solvers.halpern.rate_step import PRICE, SEND, SPLIT
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats
 from cvx_jcrs.support.compiled import inner_kernel
 
@@ -26,13 +27,13 @@ def search_state(model: Model, rates: Floats) -> tuple[Floats | None, int]:
     Without a t, there is nothing to search.
     """
     level, demands = model.level, model.demands
-    if level is None or demands is None or not (held := demands > 0).any():
+    if level is None or demands is None or not ranks.anyone((held := demands > 0).any()):
         return None, PRICE | SPLIT | SEND
-    most = min(level.upper, (model.utility.upper[held] / demands[held]).min())
+    most = ranks.least((model.utility.upper[held] / demands[held]).min(initial=level.upper))
     reached = rates[held] / demands[held]
     # At exactly 0, no path is in use to say what a flow would claim.
-    least = min(max(level.lower, 1e-13 * (reached.max() or 1.0)), most)
-    t = min(max(reached.min(), least), most)
+    least = min(max(level.lower, 1e-13 * (ranks.greatest(reached.max(initial=0.0)) or 1.0)), most)
+    t = min(max(ranks.least(reached.min(initial=math.inf)), least), most)
     state = np.array([t, level.weight, least, most, t, -1.0, math.inf, 0.0])
     return state, PRICE | SPLIT if least < most else PRICE | SPLIT | SEND
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from cvx_jcrs.certificate.certifier import Certifier
 from cvx_jcrs.solvers.columns import Columns
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats, dot, ratio
 
 # The share of the gap that margins may cost, the gap above which they grow no more, and the most
@@ -38,7 +39,7 @@ class Margins:
         endless = level is not None and level.upper == math.inf
         self._hard = (region.fixed < np.inf) & ~(endless & (region.peak_growth > 0))
         self.needed = bool(certifier.repair.floored and self._hard.any())
-        self._relieved = endless and len(certifier.lagrangian.greedy) > 0
+        self._relieved = endless and certifier.lagrangian.greedy
         self._fading, self._use = 1.0, np.zeros(region.n_rows)
 
     def next(self, columns: Columns, fitted: bool) -> Margin:
@@ -50,7 +51,9 @@ class Margins:
         share /= self.needed + self._relieved
         use, supply = columns.use_and_supply()
         paid, spending = float(dot(columns.prices, use)), certifier.spending
-        spending = _rough(spending or dot(columns.rates, columns.path_prices(columns.prices)))
+        if not spending:
+            spending = ranks.total(dot(columns.rates, columns.path_prices(columns.prices)))
+        spending = _rough(spending)
         # The bound undoes the relief by raising all prices, on all that they charge.
         relief = 1 - share * self._relieved * (spending / paid if paid > spending else 1.0)
         if not self.needed:

@@ -21,6 +21,7 @@ from cvx_jcrs.solvers.halpern.margins import Margins
 from cvx_jcrs.solvers.halpern.restart import Restarts, Variables
 from cvx_jcrs.solvers.halpern.round import Round
 from cvx_jcrs.solvers.halpern.step_sizes import step_sizes
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats
 
 # A round's iterations cost about as much as the certifying and pricing that follow them.
@@ -58,7 +59,7 @@ class PathSplitting:
         if bids:
             self.columns.move_to(*bids)
         self._restarts, self._margins = Restarts(_first_balance(model)), Margins(certifier, tol)
-        self._crowded = model.topology.n_flows > _CROWD * region.n_rows
+        self._crowded = certifier.n_flows > _CROWD * region.n_rows
         self._headroom = Headroom(model)
         self._length, self._rounds, self._stalled, self._record = _ROUND, 0, 0, np.inf
         self._restart(self._point, fitted=True)
@@ -79,7 +80,9 @@ class PathSplitting:
 
     def check(self, last: bool) -> tuple[float, float]:
         columns, certifier, earlier = self.columns, self._certifier, self._point
-        columns.rates, columns.pool.shares, columns.prices = end = self._round.output()
+        rates, *common = self._round.output()
+        end = Variables(rates, *ranks.once(lambda: common))  # processors may differ in a last bit
+        columns.rates, columns.pool.shares, columns.prices = end
         self._rounds += 1
         del self._round  # its arrays are the largest that a run has
         exact = last or self._rounds % EXACT_EVERY == 0
@@ -134,5 +137,5 @@ class PathSplitting:
 
 
 def _first_balance(model: Model) -> float:
-    bounded = model.level is not None or (model.utility.upper < np.inf).all()
+    bounded = model.level is not None or ranks.everyone((model.utility.upper < np.inf).all())
     return _BOUNDED_BALANCE if bounded and not model.costly else 1.0

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats, Ints, dot
 from cvx_jcrs.support.compiled import in_parts
 
@@ -46,6 +47,7 @@ class Restarts:
         ``rebalance`` is the share of the way, from 0 to 1, that the balance follows its movement.
         """
         sums = np.array([_products(*kind) for kind in zip(last, start, end, steps, strict=True)])
+        sums[0] = ranks.total(sums[0])
         movement, overlap, trending = sums.sum(axis=0).tolist()
         primal, dual = float(sums[0, 0] + sums[1, 0]), float(sums[2, 0])
         steady = overlap > _ALIGNED * math.sqrt(movement * trending) and movement <= self._movement

@@ -13,9 +13,22 @@ from cvx_jcrs.solvers.halpern.bundles import Bundles
 from cvx_jcrs.solvers.halpern.level_search import search_state
 from cvx_jcrs.solvers.halpern.margins import Margin
 from cvx_jcrs.solvers.halpern.price_step import spread_prices
-from cvx_jcrs.solvers.halpern.relay import COUNT, READY, STAGES, UNTIL, iterate
+from cvx_jcrs.solvers.halpern.rate_step import SEND
+from cvx_jcrs.solvers.halpern.relay import (
+    COUNT,
+    DONE,
+    PAUSED,
+    READY,
+    RESUMED,
+    STAGES,
+    TO_PAUSE,
+    TURN,
+    UNTIL,
+    iterate,
+)
 from cvx_jcrs.solvers.halpern.restart import Variables
 from cvx_jcrs.solvers.halpern.storage import OUTPUT, stored
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import NO_ENTRIES, Floats, entries_of
 from cvx_jcrs.support.compiled import run_all, thread_count
 from cvx_jcrs.support.lanes import LANES
@@ -37,7 +50,7 @@ class Round:
     Attributes
     ----------
     count : the iterations so far.
-    work : about how many numbers one of them treats.
+    work : about how many numbers one of them treats, on all ranks together.
     """
 
     def __init__(
@@ -45,8 +58,6 @@ class Round:
     ) -> None:
         paths, pool, region, utility = columns.paths, columns.pool, model.region, model.utility
         self.count, self._first_rates, blocks = 0, start.rates, paths.blocks
-        self.work = len(paths) + len(paths.links) + len(pool.rows) + region.n_rows
-        self.work += len(region.link_entries[0])
         self._bundles = bundles = Bundles(paths)
         self._rates = bundles.slotted([start.rates, start.rates, None, steps.rates])
         self._shares, self._prices = map(stored, start[1:], steps[1:])
@@ -61,7 +72,9 @@ class Round:
             data = [utility.lower, utility.upper, utility.weights[:, 0] if logs else utility.linear]
         else:
             data = [np.arange(1.0, len(rates) + 1), rates]
-            self.work += _WORK_PER_CURVE * len(rates)
+        curved = 0 if table is None else len(rates)
+        self.work = ranks.count(len(paths) + len(paths.links) + _WORK_PER_CURVE * curved)
+        self.work += len(pool.rows) + region.n_rows + len(region.link_entries[0])
         search, stages = search_state(model, rates)
         outputs = np.zeros((len(blocks), 2, LANES)), np.zeros((len(blocks), region.n_links))
         routing = bundles.seated([None, model.demands, *data]), logs, self._rates, *outputs
@@ -92,7 +105,8 @@ class Round:
         pricing = self._prices, spreads, row_data, margin.spare, margin.barrier
 
         self._board = np.zeros(READY + len(blocks), np.int64)
-        self._board[STAGES] = stages
+        self._board[STAGES], self._board[TURN] = stages, TO_PAUSE * ranks.several()
+        self._use, self._claims = row_data[2], outputs[0]
         self._shared = self._board, layout, routing, table, search, pricing, schedules, costs
         threads, largest = min(thread_count(), len(blocks)), max(b.largest for b in blocks)
         if search is None:
@@ -111,11 +125,26 @@ class Round:
     def advance(self, most: int) -> int:
         """Run between 1 and ``most`` iterations, and return how many."""
         count = min(most, 1 + _WORK_PER_CALL // self.work)
-        self._board[COUNT], self._board[UNTIL] = self.count, self.count + count
-        self._board[READY:] = 1
+        board, until = self._board, self.count + count
+        board[COUNT], board[UNTIL], board[READY:] = self.count, until, 1
         run_all(self._take_part, self._threads)
-        self.count += count
+        while board[TURN] == PAUSED:
+            self._exchange()
+            # Whoever takes the first block now finds it to be the last, and goes on from there.
+            board[UNTIL], board[TURN], board[READY] = until, RESUMED, 1
+            board[DONE] -= 1
+            run_all(self._take_part, self._threads)
+        self.count = until
         return count
+
+    def _exchange(self) -> None:
+        """Add up what the ranks' flows use of the rows, or what they claim of the level."""
+        if self._board[STAGES] & SEND:
+            self._use[:] = ranks.total(self._use)
+        else:
+            claims = ranks.total(self._claims.sum(axis=(0, 2)))
+            self._claims[:] = 0.0
+            self._claims[0, :, 0] = claims
 
     def _take_part(self, home: int, scratch: Floats, buffer: Floats) -> None:
         try:

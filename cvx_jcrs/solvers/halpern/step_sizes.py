@@ -17,6 +17,7 @@ from cvx_jcrs.scheduling.pool import SchedulePool
 from cvx_jcrs.solvers.columns import Columns
 from cvx_jcrs.solvers.halpern.restart import Variables
 from cvx_jcrs.solvers.start import SAFE_USE
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats, dot, group_sums
 
 # Found by trial on random and real networks. Halving or doubling any one changes little.
@@ -65,7 +66,7 @@ def step_sizes(columns: Columns, model: Model, at: Variables, balance: float) ->
         rise = -curves.derivatives(np.minimum(demand[rows], SAFE_USE * curves.upper))[0] - least
         price_sizes[rows] += room * np.clip(rise, 1e-6 * local_worth[rows], local_worth[rows])
     if (unlimited := supply == np.inf).any():
-        supply[unlimited] = sizes.sum() / len(sizes)
+        supply[unlimited] = ranks.mean(sizes)
 
     share_steps = at.shares
     if len(pool):
@@ -101,13 +102,15 @@ def _sizes_and_worth(columns: Columns, model: Model, at: Variables) -> tuple[Flo
     if model.level:
         level = columns.pool.level or 0.0
         if model.demands is not None:
-            level = float(dot(sizes, model.demands) / (dot(model.demands, model.demands) or 1.0))
-        least = model.level.weight * level / (sizes.sum() or 1.0)
+            met, asked = ranks.totals(dot(sizes, model.demands), dot(model.demands, model.demands))
+            level = float(met / (asked or 1.0))
+        least = model.level.weight * level / (ranks.total(sizes.sum()) or 1.0)
         if model.stretching:
             least = max(least, _even_price(model, model.stretching))
         np.maximum(worth, least, out=worth)
-    if not (known := (worth > 0) & (worth < np.inf)).all():
-        worth[~known] = worth.min(initial=np.inf, where=known) if known.any() else 1.0
+    if not ranks.everyone((known := (worth > 0) & (worth < np.inf)).all()):
+        lowest = ranks.least(worth.min(initial=np.inf, where=known))
+        worth[~known] = lowest if lowest < np.inf else 1.0
     return sizes, worth
 
 

@@ -15,7 +15,8 @@ import numpy as np
 from cvx_jcrs.solvers.newton.centring import Start, inside, paired, smoothed
 from cvx_jcrs.solvers.newton.program import Members, Program
 from cvx_jcrs.solvers.newton.system import Move, System, use_of
-from cvx_jcrs.support.arrays import Floats, Ints, dot, group_sums, ratio
+from cvx_jcrs.support import ranks
+from cvx_jcrs.support.arrays import Bools, Floats, Ints, dot, group_sums, ratio
 
 _TO_THE_WALL = 0.99
 # A step is corrected, at most so many times, while it is shorter than this.
@@ -81,7 +82,7 @@ class Barrier:
     def blur(self) -> float:
         """The barrier, beside the least that a strictly concave term has at stake."""
         stakes = self._slopes[1] * self._sizes()[: len(self._slopes[1])] ** 2
-        return self.mu * self._unit / stakes.min(initial=np.inf, where=stakes > 0)
+        return self.mu * self._unit / ranks.least(stakes.min(initial=np.inf, where=stakes > 0))
 
     def settled(self) -> tuple[Floats, Floats]:
         """The members' amounts and the rows' prices, with 0 for those on their way there.
@@ -111,7 +112,8 @@ class Barrier:
         self._gaps = np.concatenate([self._gaps[:first], self.values[at]])
         self._forces = np.concatenate([self._forces[:first], forces])
         relative = ratio(pulls, abs(self.worths[members.groups[new]]))
-        return float(gains.max(initial=0.0)), float(relative.max(initial=0.0))
+        most = ranks.greatest(np.array([gains.max(initial=0.0), relative.max(initial=0.0)]))
+        return float(most[0]), float(most[1])
 
     def step(self, least_mu: float) -> None:
         """Move towards a lower barrier, but not below ``least_mu``."""
@@ -119,13 +121,14 @@ class Barrier:
         predictor = towards(np.zeros(len(gaps)), 0.0)
         self._gap_trends, self._force_trends = predictor.gaps / gaps, predictor.forces / forces
         bent = np.flatnonzero(self._slopes[1])
-        self.change = float((abs(predictor.move.values[bent]) / self._sizes()[bent]).max(initial=0))
+        changes = abs(predictor.move.values[bent]) / self._sizes()[bent]
+        self.change = ranks.greatest(float(changes.max(initial=0)))
 
         def products(direction: _Direction, length: float) -> Floats:
             return (gaps + length * direction.gaps) * (forces + length * direction.forces)
 
         now, length = self.mu * self._unit, min(predictor.longest, 1.0)
-        target = now * (products(predictor, length).mean() / now) ** 3
+        target: float = now * (ranks.mean(products(predictor, length)[self._counted]) / now) ** 3
         target = max(target, min(least_mu * self._unit, 10 * now))
         targets = target - length * predictor.gaps * predictor.forces
         best = towards(targets, target)
@@ -144,7 +147,7 @@ class Barrier:
             a + length * b for a, b in zip(point, best.move, strict=True)
         )
         self._gaps, self._forces = gaps + length * best.gaps, forces + length * best.forces
-        self.mu = float(dot(self._gaps, self._forces)) / len(gaps) / self._unit
+        self.mu = float(ranks.mean((self._gaps * self._forces)[self._counted])) / self._unit
         if not 0 < self.mu < np.inf:
             raise FloatingPointError("The step is not finite.")
 
@@ -174,7 +177,7 @@ class Barrier:
             reach[:n_soft] -= growth[:n_soft]
             pushes = forces[n_soft:] + reach * firmness
             pulls = gradient + group_sums(owners, signs * pushes, len(values))
-            pulls[level] -= dot(program.demands, pushes[held])
+            pulls[level] -= ranks.total(dot(program.demands, pushes[held]))
             refine = barrier > 0 and self.mu < _REFINED_BELOW
             move = system.solve(pulls, surplus, overload - barrier * loans, refine)
             wider = signs * move.values.take(owners)
@@ -185,8 +188,8 @@ class Barrier:
                 wider = np.concatenate(
                     [growth[soft] - softness[soft] * harder[soft], wider[n_soft:]]
                 )
-            fastest = max(-(wider / gaps).min(), -(harder / forces).min(), 1e-9)
-            return _Direction(move, wider, harder, 1 / fastest)
+            fastest = max(-(wider / gaps).min(initial=0), -(harder / forces).min(initial=0), 1e-9)
+            return _Direction(move, wider, harder, 1 / ranks.greatest(fastest))
 
         return towards
 
@@ -199,7 +202,9 @@ class Barrier:
         for _ in range(40):
             self._slopes = program.derivatives(values + length * move)
             foretold = length * curvatures * move
-            if (abs(self._slopes[0] - slopes + foretold) <= _TRUSTED * scales).all():
+            if ranks.everyone(
+                (abs(self._slopes[0] - slopes + foretold) <= _TRUSTED * scales).all()
+            ):
                 return length
             length *= 0.7
         raise FloatingPointError("The objective is not smooth here.")
@@ -209,6 +214,11 @@ class Barrier:
         self.members = members
         self._owners = np.concatenate([walls.owners, self.program.members.start + np.arange(count)])
         self._signs = np.concatenate([walls.signs, np.ones(count)])
+        self._counted: slice | Bools = slice(None)
+        if not ranks.is_first():
+            paths = members.groups < self.program.flows.stop
+            own = walls.owners < self.program.flows.stop
+            self._counted = np.concatenate([own[self.program.soft], own, paths])
 
     def _sizes(self) -> Floats:
         program = self.program
@@ -225,5 +235,5 @@ class Barrier:
         pulls[program.totals] -= self.worths
         pulls[program.slacks] = -self.prices
         pulls[program.sold] += self.prices[program.selling]
-        pulls[program.level] -= dot(program.ties, self.worths)
+        pulls[program.level] -= program.over_groups(program.ties, self.worths)
         return pulls

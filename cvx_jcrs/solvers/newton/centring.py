@@ -11,6 +11,7 @@ from cvx_jcrs.solvers.columns import Columns
 from cvx_jcrs.solvers.newton.program import Members, Program
 from cvx_jcrs.solvers.newton.system import Move
 from cvx_jcrs.solvers.start import SAFE_USE
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats, clipped, dot
 
 
@@ -30,12 +31,13 @@ def start_at(columns: Columns, model: Model, program: Program, members: Members)
     """The columns' point as one of the program, with the highest price in it as the ceiling."""
     (use, supply), pool = columns.use_and_supply(), columns.pool
     rates, prices = columns.paths.flow_sums(columns.rates), columns.prices[program.rows]
-    level, flows = pool.level or 0.0, slice(len(rates))
-    if model.demands is not None and (held := model.demands > 0).any():
-        level = (rates[held] / model.demands[held]).min()
+    level, flows = pool.level or 0.0, program.flows
+    if model.demands is not None and ranks.anyone((held := model.demands > 0).any()):
+        level = ranks.least((rates[held] / model.demands[held]).min(initial=np.inf))
 
     values, sizes = np.zeros((2, len(program.free)))
-    typical = np.maximum(rates, columns.fair_rates).mean() or 1.0
+    traffic, n_flows = ranks.totals(np.maximum(rates, columns.fair_rates).sum(), len(rates))
+    typical = traffic / n_flows or 1.0
     guesses = np.maximum(columns.fair_rates, 1e-2 * typical)
     sizes[flows] = np.where(model.utility.steep, 1e-6, 1.0) * guesses
     peaks = model.region.peaks(pool.level or 1.0)
@@ -65,10 +67,11 @@ def start_at(columns: Columns, model: Model, program: Program, members: Members)
     slopes = program.derivatives(np.minimum(amounts, program.upper - margins))[0]
     worths[flows] -= np.where(rates > 0, 0.0, np.maximum(worths[flows] - slopes[flows], 0.0) / 2)
     gains = np.maximum(abs(slopes[flows]), worths[flows])
-    spending = dot(gains, amounts[flows]) + abs(slopes[program.level]) * amounts[program.level]
-    unit = float(spending) / len(rates) or 1.0
+    spending = ranks.total(dot(gains, amounts[flows]))
+    unit = float(spending + abs(slopes[program.level]) * amounts[program.level]) / n_flows or 1.0
+    dearest = ranks.greatest(gains.max(initial=0.0))
     point = Move(np.concatenate([values, columns.rates, pool.shares]), worths, prices)
-    return Start(point, sizes, unit, max(gains.max(), prices.max(initial=0.0), unit / typical))
+    return Start(point, sizes, unit, max(dearest, prices.max(initial=0.0), unit / typical))
 
 
 def inside(program: Program, values: Floats, pulls: Floats, sizes: Floats, mu: float) -> Floats:
@@ -80,7 +83,7 @@ def inside(program: Program, values: Floats, pulls: Floats, sizes: Floats, mu: f
     lower, upper = np.zeros(len(values)), np.full(len(values), np.inf)
     lower[: level + 1], upper[: level + 1] = program.lower, program.upper
     held = program.walls.owners[program.held]
-    pulls[level] += dot(program.demands, np.minimum(pulls[held], 0.0))
+    pulls[level] += ranks.total(dot(program.demands, np.minimum(pulls[held], 0.0)))
     # A row's price may outweigh a slack that is only the iterate's error.
     values[program.slacks] *= (values > -pulls * sizes**2)[program.slacks]
     above, below = (sizes * smoothed(np.minimum(side * pulls * sizes, 0), mu) for side in (1, -1))

@@ -12,6 +12,7 @@ from cvx_jcrs.solvers.columns import EXACT_EVERY, LONGEST_PATIENCE, Columns
 from cvx_jcrs.solvers.newton.barrier import Barrier
 from cvx_jcrs.solvers.newton.centring import start_at
 from cvx_jcrs.solvers.newton.program import Members, Program
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats
 from cvx_jcrs.support.blas import one_blas_thread
 
@@ -91,7 +92,7 @@ class InteriorPoint:
         columns.origins = np.arange(n_paths)
         grew = columns.generate(self._tol or 0.0, exact, LONGEST_PATIENCE, None, central)
         gain = relative_gain = 0.0
-        if grew or len(columns.paths) != n_paths:
+        if grew or ranks.anyone(len(columns.paths) != n_paths):
             origins = np.concatenate([columns.origins, columns.pool.origins])
             members = Members(program, columns.paths, columns.pool)
             gain, relative_gain = barrier.reseat(members, origins)

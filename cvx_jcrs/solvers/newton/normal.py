@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from scipy.linalg.blas import dsyr
 from scipy.linalg.lapack import dpotrf, dpotrs
 
 from cvx_jcrs.solvers.newton.program import Members
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Bools, Floats, Ints
 from cvx_jcrs.support.compiled import lean_kernel
 
@@ -18,7 +21,7 @@ class RowMatrix:
     """The Cholesky factor of ``diag + b bᵀ + Σ_g [Σ_m d_m (k_m − k̄)(k_m − k̄)ᵀ + γ_g k̄ k̄ᵀ]``.
 
     The k are the members' uses of the ``tight`` rows. k̄ is a group's mean with the weights d,
-    which are the ``ease``; γ is its ``give``; and b is the ``border``.
+    which are the ``ease``; γ is its ``give``; and b is the ``border``. Rank 0 keeps the factor.
     """
 
     def __init__(
@@ -41,22 +44,29 @@ class RowMatrix:
         for lift in _LIFTS if len(dense) else ():
             matrix, lists = np.zeros((len(dense), len(dense))), np.zeros((3, len(dense)), np.uint32)
             _assemble(*columns, mains, ease, give, lists, np.zeros(lists.shape), matrix)
-            entries = matrix.reshape(-1)[:: len(dense) + 1]
-            if border is not None:
-                dsyr(1.0, border[dense], a=matrix.T, lower=True, overwrite_a=True)
-            entries += diagonal[dense]
-            entries *= 1 + lift
-            self._factor, failed = dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
-            if not failed:
+            whole = ranks.total(matrix)
+            if ranks.once(partial(self._factored, whole, diagonal, border, lift)):
                 return
         if len(dense):
             raise FloatingPointError("The rows' matrix is not positive definite.")
+
+    def _factored(
+        self, matrix: Floats, diagonal: Floats, border: Floats | None, lift: float
+    ) -> bool:
+        entries = matrix.reshape(-1)[:: len(matrix) + 1]
+        if border is not None:
+            dsyr(1.0, border[self._dense], a=matrix.T, lower=True, overwrite_a=True)
+        entries += diagonal[self._dense]
+        entries *= 1 + lift
+        self._factor, failed = dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
+        return not failed
 
     def solve(self, sides: Floats) -> Floats:
         """The solution on the tight rows, and 0 on the rest."""
         solution = np.zeros(len(sides))
         if len(self._dense):
-            solution[self._dense] = dpotrs(self._factor, sides[self._dense], lower=True)[0]
+            tight = sides[self._dense]
+            solution[self._dense] = ranks.once(lambda: dpotrs(self._factor, tight, lower=True)[0])
         return solution
 
 

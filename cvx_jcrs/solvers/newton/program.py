@@ -8,6 +8,8 @@ the members. The equations, with their multipliers, are
     members' use of a row + its slack − sold = its limit   (the row's price)
 
 A schedule's use is negative. Only a stretched channel has a tie, and a total of 0.
+
+Each rank has its own flows and paths, and a copy of all else, which counts in a sum only on rank 0.
 """
 
 from __future__ import annotations
@@ -19,11 +21,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from cvx_jcrs.core.model import Model
-from cvx_jcrs.core.utility import Utility
 from cvx_jcrs.routing.paths import PathSet
 from cvx_jcrs.scheduling.pool import SchedulePool
 from cvx_jcrs.solvers.newton.kinks import BLUR, kinks_of
-from cvx_jcrs.support.arrays import Bools, Floats, Ints
+from cvx_jcrs.support import ranks
+from cvx_jcrs.support.arrays import Bools, Floats, Ints, dot
 
 # A box narrower than this share of its top is a point.
 _NARROW = 1e-9
@@ -50,6 +52,8 @@ class Program:
     Attributes
     ----------
     totals, slacks, sold, level, members : where each kind of variable is.
+    flows : where the totals of the flows are, which come before those of the channels.
+    counted : the groups that count on this rank.
     rows : the region's rows that have a limit or a cost, with their ``limits``.
     borrowing : which of those a channel supplies, unless floors need the rows as they are.
     spread : (L, rows) what a unit of load uses of them, or None if they are just the links.
@@ -88,18 +92,23 @@ class Program:
         self._level_slope = 0.0
         self.upper[self.slacks] = np.inf
         self.lower[self.totals] = self.upper[self.totals] = 1 - self.ties
-        self.curved = np.r_[:n_flows, self.sold]
-        curves = _stacked(model.utility, costs.curves.select(priced))
-        self.lower[self.curved], self.upper[self.curved] = curves.lower, curves.upper
+        self.flows = slice(0, n_flows)
+        self.counted = slice(None) if ranks.is_first() else self.flows
+        self._curves = [(self.flows, model.utility)]
+        if len(priced):
+            self._curves.append((self.sold, costs.curves.select(priced)))
+        for at, curves in self._curves:
+            self.lower[at], self.upper[at] = curves.lower, curves.upper
         self.upper[:n_flows][~served] = self.lower[:n_flows][~served]
         held = self._place_level(model)
         self.free = self.lower < self.upper * (1 - _NARROW)
         held = held[self.free[held]]
         self.demands = np.zeros(0) if model.demands is None else model.demands[held]
 
-        self._curves, (rows, places, heights) = curves, kinks_of(curves)
-        live = self.free[self.curved[rows]]
-        self._kinks = kinks = _walls(self.curved[rows[live]], -1.0, places[live], heights[live])
+        found = [(at.start, *kinks_of(curves)) for at, curves in self._curves]
+        found_walls = [_walls(first + rows, -1.0, *rest) for first, rows, *rest in found]
+        live = self.free[(every := _joined(found_walls)).owners]
+        self._kinks = kinks = Walls(*(part[live] for part in every))
         slacks = np.arange(ends[1], ends[2])
         floored = np.setdiff1d(np.flatnonzero(self.free), slacks, assume_unique=True)
         capped = np.flatnonzero(self.free & (self.upper < np.inf))
@@ -110,7 +119,7 @@ class Program:
             _walls(capped, -1.0, self.upper[capped]),
         ]
         parts.insert(1 if elastic else 2, _walls(slacks, 1.0, 0.0))
-        self.walls = Walls(*map(np.concatenate, zip(*parts, strict=True)))
+        self.walls = _joined(parts)
         self.kinks, self.soft = slice(live.sum()), slice(live.sum() + elastic * len(slacks))
         self.held = slice(self.soft.stop, self.soft.stop + len(held))
 
@@ -122,13 +131,17 @@ class Program:
         top = level.upper
         if demands is not None:
             held = np.flatnonzero(demands > 0)
-            top = min(top, (self.upper[held] / demands[held]).min(initial=math.inf))
-            if not (len(held) and level.lower < top * (1 - _NARROW)):
+            top = ranks.least((self.upper[held] / demands[held]).min(initial=top))
+            if not (ranks.anyone(len(held)) and level.lower < top * (1 - _NARROW)):
                 floors = np.maximum(self.lower[held], level.lower * demands[held])
                 self.lower[held], top, held = floors, level.lower, held[:0]
         self.lower[self.level], self.upper[self.level] = level.lower, top
         self._level_slope = -level.weight * _DISCOUNT if demands is None else level.weight
         return held
+
+    def over_groups(self, a: Floats, b: Floats) -> float:
+        """The sum of products of two values per group, over all ranks."""
+        return ranks.total(dot(a[self.counted], b[self.counted]))
 
     def derivatives(self, values: Floats) -> tuple[Floats, Floats]:
         """The objective's slope and its negated curvature in each variable, without the kinks."""
@@ -137,8 +150,8 @@ class Program:
         if len(owners):  # keep to the side of each kink that the slope is known to be from
             values, near = values.copy(), abs(values[owners] - places) < BLUR * places
             values[owners[near]] = places[near] * (1 - BLUR)
-        at = self.curved
-        slopes[at], curvatures[at] = self._curves.derivatives(values[at])
+        for at, curves in self._curves:
+            slopes[at], curvatures[at] = curves.derivatives(values[at])
         np.add.at(slopes, owners, heights * (values[owners] > places))
         slopes[self.level] = self._level_slope
         return np.where(self.free, slopes, 0.0), np.where(self.free, curvatures, 0.0)
@@ -149,8 +162,8 @@ class Members:
 
     Attributes
     ----------
-    uses : (M, rows) what a unit of each uses, and ``loads`` is its transpose.
-    sizes, volumes : the same two without their signs.
+    uses : (M, rows) what a unit of each uses.
+    sizes : the same without the signs.
     tolls : what else a unit of each costs.
     widths : the most of each that any one link leaves room for.
     groups, starts : the group of each, and where each group begins.
@@ -175,11 +188,21 @@ class Members:
             uses = sp.vstack([uses, offers[:, rows]], format="csr")
             self.groups = np.r_[self.groups, len(paths.counts) + pool.channels]
             self.starts = np.r_[self.starts, len(paths) + pool.starts[1:]]
-        self.uses, self.loads = uses, uses.T
+        self.uses = uses
         self.sizes = abs(uses) if len(pool) else uses
-        self.volumes = self.sizes.T if len(pool) else self.loads
+        self._counted = slice(None if ranks.is_first() else len(paths))
+        self._loads = (uses if ranks.is_first() else uses[self._counted]).T
+        self._volumes = abs(self._loads) if len(pool) else self._loads
         capacities = region.tightest(region.peaks(pool.level)) if pool.level else region.capacities
         self.widths = np.r_[paths.bottlenecks(capacities), np.full(len(pool), np.inf)]
+
+    def loads(self, amounts: Floats) -> Floats:
+        """What all ranks' members use of each row."""
+        return ranks.total(self._loads @ amounts[self._counted])
+
+    def volumes(self, amounts: Floats) -> Floats:
+        """The same without the signs."""
+        return ranks.total(self._volumes @ amounts[self._counted])
 
 
 def _walls(
@@ -189,9 +212,5 @@ def _walls(
     return Walls(owners, zeros + sign, zeros + places, zeros + heights)
 
 
-def _stacked(first: Utility, second: Utility) -> Utility:
-    tables = first.table, second.table
-    table = np.zeros((sum(map(len, tables)), max(t.shape[1] for t in tables)))
-    table[: len(tables[0]), : tables[0].shape[1]] = tables[0]
-    table[len(tables[0]) :, : tables[1].shape[1]] = tables[1]
-    return Utility(table)
+def _joined(parts: list[Walls]) -> Walls:
+    return Walls(*map(np.concatenate, zip(*parts, strict=True)))

@@ -8,6 +8,7 @@ import numpy as np
 
 from cvx_jcrs.solvers.newton.normal import RowMatrix
 from cvx_jcrs.solvers.newton.program import Members, Program
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Bools, Floats, dot, group_sums
 
 # From this many rows on, one whose slack is this share of its traffic stays out of the matrix.
@@ -43,7 +44,7 @@ class System:
         self._program, self._members, groups = program, members, members.groups
         held, level = program.walls.owners[program.held], program.level
         own, amounts = stiffness[held], values[program.members]
-        volumes = members.volumes @ amounts
+        volumes = members.volumes(amounts)
         self._loose = loose = loose_rows(values[program.slacks], volumes)
         loose[program.selling] = False
         self._row_stiffness, stiffness = stiffness[program.slacks] * loose, stiffness.copy()
@@ -68,13 +69,15 @@ class System:
         self._dragged[held] = program.demands * holding * ease[held]
         self._following = following = self._dragged + program.ties
         if program.free[level]:
-            resistance = stiffness[level] + dot(program.demands * self._dragged[held], own)
-            ease[level] = 1 / (resistance + dot(following**2, self._inverse))
+            resistance = stiffness[level] + ranks.total(
+                dot(program.demands * self._dragged[held], own)
+            )
+            ease[level] = 1 / (resistance + program.over_groups(following**2, self._inverse))
             carried = (following * self._inverse).take(groups) * member_ease
-            border = members.loads @ carried * np.sqrt(ease[level])
+            border = members.loads(carried) * np.sqrt(ease[level])
         diagonal = ease[program.slacks].copy()
         diagonal[program.selling] += ease[program.sold]
-        give = widths * self._inverse * yields
+        give = (widths * self._inverse * yields)[program.counted]
         self._matrix = RowMatrix(members, ~loose, mains, member_ease, give, diagonal, border)
 
     def solve(self, pulls: Floats, surplus: Floats, overload: Floats, refine: bool) -> Move:
@@ -95,7 +98,7 @@ class System:
             move = Move(*(a + b for a, b in zip(move, more, strict=True)))
         if some_loose:
             slacks = move.values[program.slacks]
-            slacks[loose] = -(overload + members.loads @ move.values[program.members])[loose]
+            slacks[loose] = -(overload + members.loads(move.values[program.members]))[loose]
             move.prices[:] += pushes - slacks * self._row_stiffness
         return move
 
@@ -114,7 +117,8 @@ class System:
         wanted = values[totals] - surplus
         worths = (wanted - self._widths * mean_gains) * self._inverse
         if program.free[level]:
-            pull = pulls[level] + dot(self._dragged, pulls[totals]) - dot(self._following, worths)
+            pull = pulls[level] + program.over_groups(self._dragged, pulls[totals])
+            pull -= program.over_groups(self._following, worths)
             values[level] = ease[level] * pull
             wanted += self._following * values[level]
             worths += self._following * self._inverse * values[level]
@@ -127,6 +131,6 @@ class System:
 
 def use_of(program: Program, members: Members, values: Floats) -> Floats:
     """The left side of the rows' equations."""
-    use = members.loads @ values[program.members] + values[program.slacks]
+    use = members.loads(values[program.members]) + values[program.slacks]
     use[program.selling] -= values[program.sold]
     return use

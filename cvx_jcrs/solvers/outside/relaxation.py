@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -13,6 +14,7 @@ from cvx_jcrs.certificate.repair import Point
 from cvx_jcrs.core.region import Region, TimeShares
 from cvx_jcrs.core.scaling import Scaled, coarse
 from cvx_jcrs.scheduling.peeling import peel
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats, Ints, dot
 
 
@@ -49,7 +51,7 @@ class Relaxation:
             sizes = sp.diags_array(channel.scale / self._limits[own])
             cuts = sp.csr_array(sizes @ self._cuts[own][:, channel.rows])
             load = use[channel.rows] / channel.size(point.level)
-            usage.append(peel(channel.oracle, cuts, load))
+            usage.append(ranks.once(partial(peel, channel.oracle, cuts, load)))
         return tuple(usage)
 
     def tighten(self, use: Floats, level: float | None, least: float, deep: bool = False) -> float:
@@ -57,7 +59,7 @@ class Relaxation:
         fullest = 0.0
         for c, channel in enumerate(self._region.channels):
             load = use[channel.rows] / channel.size(level)
-            cuts = channel.oracle.cuts(load, least, deep)
+            cuts = ranks.once(partial(channel.oracle.cuts, load, least, deep))
             cuts = sp.csr_array(
                 cuts @ sp.eye_array(self._region.n_rows, format="csr")[channel.rows]
             )

@@ -1,0 +1,1 @@
+"""One solve of a model that every MPI rank has stated in full."""
