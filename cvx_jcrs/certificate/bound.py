@@ -70,8 +70,9 @@ class Lagrangian:
         if model.level and model.demands is not None:
             self._pricer = LevelPricer(model.level, model.demands, utility)
         # A flow with no ceiling wants an infinite rate at any price below its final slope.
-        self._reserves = np.where(np.isinf(utility.upper), utility.final_slopes, -np.inf)
-        self._greedy = np.flatnonzero(self._reserves > 0)
+        reserves = np.where(np.isinf(utility.upper), utility.final_slopes, -np.inf)
+        self._greedy = np.flatnonzero(reserves > 0)
+        self._reserves = reserves if self._pricer or len(self._greedy) else np.zeros(0)
         self.greedy = ranks.anyone(len(self._greedy))
         self._constant = ranks.total(utility.constant)
         self._straight = ranks.everyone(isinstance(utility.form, Lines))

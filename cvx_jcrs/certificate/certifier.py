@@ -125,7 +125,7 @@ class Certifier:
             return False
         better = self.point is None or point.utility > self.point.utility
         if better or self._gap(point, self.proof) <= preferred_within:
-            self.point = point
+            self.point, self.first_guess = point, None
             if self.ray is None and self.lagrangian.greedy:
                 self.ray = stretched_ray(self.model, point)
         return True

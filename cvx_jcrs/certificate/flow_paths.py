@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 import scipy.sparse as sp
 
@@ -29,11 +27,7 @@ class FlowPaths:
     ) -> None:
         # Small flows go first, so that the rounding error of large ones cannot leave them nothing.
         order = np.lexsort((rates, net.columns))
-        paths, path_rates = stripped = strip_paths(
-            replace(net, sources=net.sources[order], columns=net.columns[order]),
-            routing,
-            rates[order],
-        )
+        paths, path_rates = stripped = strip_paths(net.with_flows(order), routing, rates[order])
         slivers = paths.flow_minima(path_rates) < DUST * rates[order]
         own = np.zeros(net.n_destinations, bool)
         if slivers.any():

@@ -57,14 +57,14 @@ class Repair:
     def __init__(self, model: Model, utility: Utility) -> None:
         self._model, self._utility = model, utility
         self.floors = utility.lower
-        self._peaks = ceilings = utility.peaks
+        ceilings = utility.peaks
         if model.level and model.demands is not None:
             self.floors = np.maximum(utility.lower, model.level.lower * model.demands)
-            ceilings = np.where(model.demands > 0, utility.upper, self._peaks)
+            self._peaks, ceilings = ceilings, np.where(model.demands > 0, utility.upper, ceilings)
         self.floored = ranks.anyone(self.floors.any())
-        self._headroom = np.maximum(ceilings - self.floors, 0.0)
-        self._elastic = ranks.anyone(self._headroom.any())
-        self._capped = np.isfinite(self._headroom).any()
+        headroom = np.maximum(ceilings - self.floors, 0.0)
+        self._elastic = ranks.anyone(headroom.any())
+        self._headroom = headroom if np.isfinite(headroom).any() else None
         rows, curves = model.charges.rows, model.charges.curves
         self._steep = curves.upper < np.inf
         if len(rows):
@@ -133,7 +133,7 @@ class Repair:
             fullness = maxima(block)
             fullness = fullness + (fullness <= 1e-200) if free else np.maximum(fullness, 1.0)
             own = np.divide(rates[block.span], fullness, out=fitted[block.span])
-            if self._capped:
+            if self._headroom is not None:
                 with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
                     allowed = self._headroom[block.flows] / block.flow_sums(own)
                 own *= block.per_path(np.fmin(allowed, 1.0))

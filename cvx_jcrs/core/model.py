@@ -16,6 +16,7 @@ from cvx_jcrs.core.utility import Utility
 from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats, Ints, dot, same_entries
 from cvx_jcrs.support.errors import NotJCRSError
+from cvx_jcrs.support.memory import require_dense_room
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,8 +177,11 @@ class Model:
         return total
 
     def require_papers(self, asker: str) -> None:
-        """Raise `NotJCRSError` unless this is the paper's model, the only one ``asker`` knows."""
-        region = self.region
+        """Raise `NotJCRSError` unless this is the paper's model, the only one ``asker`` knows.
+
+        Raise `ModelTooLargeError` if the paper's variables would not fit in memory.
+        """
+        region, net = self.region, self.topology
         second_limits = (np.diff(region.shared.indptr) == 1).all() and (
             region.shared.data == 1
         ).all()
@@ -197,6 +201,7 @@ class Model:
                 f"graph, and a capacity for each link. This problem has {' and '.join(parts)}. "
                 'Use problem.solve(method="jcrs") with the default algorithm.'
             )
+        require_dense_room(net.n_nodes, net.n_links, net.n_destinations, asker)
 
     def same_as(self, other: Model) -> bool:
         """Whether two models have the same structure and the same data."""

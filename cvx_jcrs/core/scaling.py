@@ -25,6 +25,7 @@ class Scaled:
 
     Its flow k is the original's flow ``order[k]``, and its given route k is ``route_order[k]``. A
     unit of a row's use is ``row_units`` of the original's, so that the row's largest entry is 1.
+    Its box is just its utility's.
     """
 
     original: Model
@@ -80,11 +81,12 @@ class Scaled:
         region = _region(original.region, order, rate_unit, sizes, level_unit)
         if costs:  # a cost's domain may end before its row does
             region.fixed[costs.rows] = np.minimum(region.fixed[costs.rows], costs.curves.upper)
+        utility = utility.select(order).rescaled(rate_unit, utility_unit)
         model = Model(
-            replace(net, sources=net.sources[order], columns=net.columns[order]),
-            original.lower[order] / rate_unit,
-            original.upper[order] / rate_unit,
-            utility.select(order).rescaled(rate_unit, utility_unit),
+            net.with_flows(order),
+            utility.lower,
+            utility.upper,
+            utility,
             region,
             routes,
             costs,
@@ -200,7 +202,9 @@ def coarsened(model: Model, region: Region) -> Model:
         level = Level(
             weight, lower, upper, None if level.demands is None else coarse(level.demands)
         )
-    utility = Utility(coarse(model.utility.table))
+    utility = model.utility.mapped(coarse)
+    if np.array_equal(utility.table, model.utility.table):  # then one table is enough
+        utility = model.utility
     return replace(model, utility=utility, region=region, costs=costs, level=level)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -139,6 +139,26 @@ class Topology:
         signs = np.repeat([1.0, -1.0], self.n_links)
         ends = np.concatenate([self.tails, self.heads])
         return sp.csr_array((signs, (ends, links)), shape=(self.n_nodes, self.n_links))
+
+    def with_flows(self, flows: Ints) -> Topology:
+        """The same graph and columns, with these flows in this order."""
+        return replace(self, sources=self.sources[flows], columns=self.columns[flows], places=None)
+
+    def part(self, columns: Ints) -> Topology:
+        """These columns, in increasing order, with their flows and those flows' ``places``."""
+        flows = np.flatnonzero(np.isin(self.columns, columns))
+        exits, entries = (None if s is None else s[columns] for s in (self.exits, self.entries))
+        return replace(
+            self,
+            sinks=self.sinks[columns],
+            sources=self.sources[flows],
+            columns=columns.searchsorted(self.columns[flows]),
+            allowed=None if self.allowed is None else self.allowed[:, columns],
+            stated=self.stated and self.stated.with_flows(flows),
+            exits=exits,
+            entries=entries,
+            places=flows,
+        )
 
     def injection(self, rates: Floats) -> Floats:
         """(N, D): the rate that enters at each node for each destination."""

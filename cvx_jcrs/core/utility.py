@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -27,6 +28,7 @@ class Utility:
     ``table`` is laid out as `utility_kernels` describes. Its box is the part of the user's box
     that is inside the utility's domain. Any concave function of a rate fits, so the negative of a
     cost does too. It is fastest stored column by column, and must not change once it is in use.
+    Most of its columns are zeros. Those are never written, and so take no memory in a large table.
     """
 
     table: Floats
@@ -49,12 +51,13 @@ class Utility:
         counts = np.bincount(term_flows, minlength=len(lower))
         rank = np.arange(len(order)) - (np.cumsum(counts) - counts)[term_flows]
         table = np.zeros((len(lower), TERMS + 3 * max(1, counts.max(initial=0))), order="F")
-        table.T[:TERMS] = lower, upper, linear, quadratic
-        for offset in range(3):
+        for column, values in enumerate((lower, upper, linear, quadratic)):
+            np.copyto(table[:, column], values, where=values != 0)
+        for offset in np.flatnonzero(terms.any(axis=0)):
             table[term_flows, TERMS + 3 * rank + offset] = terms[:, offset]
         utility = cls(table, constant)
         edge = np.where(utility.alphas > 0, -utility.shifts, 0.0).max(axis=1)
-        table[:, LOWER] = np.maximum(lower, edge) + 0.0  # adding 0.0 clears a negative zero
+        np.copyto(table[:, LOWER], edge, where=edge > lower)
         if (rows := np.flatnonzero(utility.stepped)).size:
             firsts = TERMS + 3 * (utility.alphas[rows] < CAPPED).argmax(axis=1)
             box = np.ascontiguousarray(table[rows, : UPPER + 1])
@@ -71,11 +74,23 @@ class Utility:
 
     def capped(self, upper: Floats) -> Utility:
         """The same, with other ceilings."""
-        table = self.table.copy(order="F")
-        table[:, UPPER] = upper
+        utility = self.mapped(lambda column: column)
+        utility.table[:, UPPER] = upper
+        return utility
+
+    def mapped(self, function: Callable[[Floats], Floats], count: int | None = None) -> Utility:
+        """With every column passed through a function that keeps zeros, for ``count`` flows."""
+        shape = len(self.table) if count is None else count, self.table.shape[1]
+        table = np.zeros(shape, order="F")
+        for column in self._filled:
+            table[:, column] = function(self.table[:, column])
         return replace(self, table=table)
 
-    @cached_property
+    @property
+    def _filled(self) -> list[int]:
+        return np.flatnonzero(self.table.any(axis=0)).tolist()
+
+    @property
     def peaks(self) -> Floats:
         """Where in its box each utility stops rising."""
         peaks = self.best_rates(prices=0.0, stiffness=0.0, guess=0.0)
@@ -205,24 +220,30 @@ class Utility:
         return (math.inf, math.inf) if math.inf in spent else (sum(totals), sum(spent))
 
     def select(self, flows: Ints) -> Utility:
-        return replace(self, table=self.table.T.take(flows, axis=1).T)
+        return self.mapped(lambda column: column.take(flows), len(flows))
 
     def rescaled(self, rate_unit: float | Floats, utility_unit: float) -> Utility:
         """The same function in the given units. Each rate may have a unit of its own."""
-        table, units = self.table.copy(order="F"), np.reshape(rate_unit, (-1, 1))
-        table[:, [LOWER, UPPER]] /= units
-        table[:, LINEAR] *= rate_unit / utility_unit
-        table[:, QUADRATIC] *= rate_unit**2 / utility_unit
-        # Of a formula's steps, only those that read the rate or give the result have a unit.
-        plain, reads, ends = (
-            self.alphas >= CAPPED,
-            self.alphas == formula.LINE,
-            self.alphas == formula.END,
-        )
-        exponents = np.where(plain & (self.alphas != CAPPED), 1.0 - self.alphas, plain | reads)
-        table[:, TERMS::3] *= units**exponents / np.where(plain | ends, utility_unit, 1.0)
-        table[:, TERMS + 2 :: 3] /= np.where(plain | reads | ends, units, 1.0)
-        constant = self.constant + (self.weights * np.log(units))[self.alphas == 1].sum()
+        table, constant = np.zeros(self.table.shape, order="F"), self.constant
+        for column in self._filled:
+            values, (term, part) = self.table[:, column], divmod(column - TERMS, 3)
+            if column <= UPPER:
+                values = values / rate_unit
+            elif column < TERMS:
+                values = values * (rate_unit ** (1 if column == LINEAR else 2) / utility_unit)
+            elif part != 1:
+                # A formula's step has a unit only if it reads the rate or gives the result.
+                alphas = self.alphas[:, term]
+                plain, reads, ends = alphas >= CAPPED, alphas == formula.LINE, alphas == formula.END
+                if part == 2:
+                    values = values / np.where(plain | reads | ends, rate_unit, 1.0)
+                else:
+                    constant += (values * np.log(rate_unit))[alphas == 1].sum()
+                    exponents = np.where(plain & (alphas != CAPPED), 1.0 - alphas, plain | reads)
+                    values = values * (
+                        rate_unit**exponents / np.where(plain | ends, utility_unit, 1.0)
+                    )
+            table[:, column] = values
         return Utility(table, float(constant / utility_unit))
 
     def _at_a_pole(self, terms: Bools) -> Bools:

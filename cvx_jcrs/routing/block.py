@@ -24,7 +24,7 @@ class Block(NamedTuple):
     Attributes
     ----------
     flows, span : the block's part of an array over all flows, and over all paths.
-    starts : where each of its flows' paths begin in that part, and where the last one's end.
+    counts : how many paths each of its flows has.
     owners : the flow of each of its paths, counted from its first.
     largest : the most hops that any tree has.
     """
@@ -36,7 +36,6 @@ class Block(NamedTuple):
     n_links: int
     flows: slice
     span: slice
-    starts: Ints
     counts: Ints
     owners: Ints
     largest: int

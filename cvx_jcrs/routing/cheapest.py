@@ -15,6 +15,7 @@ from cvx_jcrs.routing.search_kernels import Adjacency, Ends, Found, search_all, 
 from cvx_jcrs.support.arrays import Bools, Floats, Ints
 from cvx_jcrs.support.compiled import part_count, run_all, split
 from cvx_jcrs.support.lanes import LANES
+from cvx_jcrs.support.memory import fits, require_memory, solve_bytes
 
 # On fewer nodes, a search of the whole graph is over before one that stops early could gain.
 _MANY_NODES = 2_000
@@ -36,6 +37,16 @@ class Cheapest:
     choices: Ints
     starts: Ints | None = None
     sources: Ints | None = None
+
+
+def require_room_for_paths(net: Topology, capacities: Floats) -> None:
+    """Raise `ModelTooLargeError` if the paths to a few destinations show that all would not fit."""
+    n_hops = net.n_nodes * net.n_destinations
+    if n_hops and not fits(solve_bytes(net.n_nodes, net.n_links, net.n_flows, n_hops)):
+        sample = split(net.n_destinations, 4 * LANES)[:-1]
+        found = Router(net.part(sample), capacities).cheapest(np.ones(net.n_links))
+        n_hops = len(found.choices) * net.n_destinations // len(sample)
+        require_memory(net.n_nodes, net.n_links, net.n_destinations, net.n_flows, n_hops)
 
 
 class Router:

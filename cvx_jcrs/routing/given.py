@@ -6,7 +6,7 @@ import numpy as np
 
 from cvx_jcrs.core.model import Model, Routes
 from cvx_jcrs.core.topology import Topology
-from cvx_jcrs.routing.cheapest import Cheapest, Router
+from cvx_jcrs.routing.cheapest import Cheapest, Router, require_room_for_paths
 from cvx_jcrs.routing.paths import PathSet
 from cvx_jcrs.support.arrays import Bools, Floats, Ints
 
@@ -72,4 +72,7 @@ class Menu:
 
 def router_for(model: Model) -> Router | Menu:
     net, capacities = model.topology, model.region.capacities
-    return Menu(net, model.routes, capacities) if model.routes else Router(net, capacities)
+    if model.routes:
+        return Menu(net, model.routes, capacities)
+    require_room_for_paths(net, capacities)
+    return Router(net, capacities)

@@ -84,7 +84,7 @@ class PathSet:
     @cached_property
     def blocks(self) -> list[Block]:
         """Ranges of destinations with about equal work. How many depends on the size alone."""
-        ends = self.path_starts[self.flow_starts]
+        ends, counts = self.path_starts[self.flow_starts], self.counts
         forest = self.hop_starts, self.parents, self.links, ends, self.first_hops
         cuts, parts = [0, len(ends) - 1], part_count(len(self.links) + len(self))
         if parts > 1:
@@ -95,14 +95,17 @@ class PathSet:
         def block(first: int, last: int) -> Block:
             flows = slice(int(self.flow_starts[first]), int(self.flow_starts[last]))
             span = slice(int(ends[first]), int(ends[last]))
-            starts = np.subtract(
-                self.path_starts[flows.start : flows.stop + 1], span.start, dtype=int
-            )
-            owners = np.bincount(starts[1:], minlength=span.stop - span.start + 1)[:-1].cumsum()
+            later = np.subtract(self.path_starts[1:][flows], span.start, dtype=int)
+            owners = np.bincount(later, minlength=span.stop - span.start + 1)[:-1].cumsum()
             trees = forest, first, last, self.weights, self.topology.n_links
-            return Block(*trees, flows, span, starts, starts[1:] - starts[:-1], owners, largest)
+            return Block(*trees, flows, span, counts[flows], owners, largest)
 
         return self.share(block, list(pairwise(cuts)))
+
+    def shrink(self) -> None:
+        """Let go of what can be worked out again, as a set that is only kept for its point may."""
+        for name in ("blocks", "counts", "flows"):
+            vars(self).pop(name, None)
 
     def each(self, function: Callable[[Block], T]) -> list[T]:
         """A function of every block, with threads to share the work."""
@@ -134,7 +137,7 @@ class PathSet:
     @cached_property
     def counts(self) -> Ints:
         """The number of paths that each flow has."""
-        return np.subtract(self.path_starts[1:], self.path_starts[:-1], dtype=np.int64)
+        return np.subtract(self.path_starts[1:], self.path_starts[:-1]).view(np.int32)
 
     @cached_property
     def flows(self) -> Ints:

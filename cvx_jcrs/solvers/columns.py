@@ -37,7 +37,7 @@ class Columns:
     Attributes
     ----------
     paths, rates : the paths in play and their rates.
-    origins : each path's index before the last `generate`, or −1 if it is new.
+    origins : each path's index before the last `generate`, or −1 if it is new. It may be emptied.
     pool : the schedules in play and their time shares, and with them the level u.
     prices : one for each row of the region, within the model's `price_range` to ten digits.
     warm : whether they came from an earlier run.
@@ -71,11 +71,12 @@ class Columns:
             self.pool.adopt(previous.pool)
         guess = first_guess(certifier, self.pool, self._active, listed)
         self.paths, self.rates, self.prices, self.fair_rates = guess
-        self.origins: Ints = np.full(len(self.paths), -1)
+        self.origins: Ints = np.arange(0)
         self._idle: Ints = np.zeros(len(self.paths), dtype=np.int8)
         if previous is not None and self.warm:
             self._resume(previous)
-        certifier.first_guess = self.paths, self.rates, self.pool.usage()
+        if certifier.point is None:
+            certifier.first_guess = self.paths, self.rates, self.pool.usage()
 
     def _resume(self, previous: Columns) -> None:
         old, new, router = previous._scaled, self._scaled, self._certifier.router
@@ -104,7 +105,6 @@ class Columns:
         padding = crowding * (1e-2 * (self.prices.sum() or 1.0) / (crowding.sum() or 1.0))
         cheapest = certifier.cheapest(self.prices + padding)[0]
         self._renew_paths(kept, cheapest, wanted)
-        self.origins = np.full(len(self.paths), -1)
         prices = self.paths.prices(region, self.prices + padding, self._tolls)
         best = prices == self.paths.per_path(self.paths.flow_minima(prices))
         self.rates += best * self.paths.per_path(ratio(lost, self.paths.flow_sums(best * 1.0)))
@@ -147,8 +147,9 @@ class Columns:
 
     def move_to(self, paths: PathSet, rates: Floats, prices: Floats) -> None:
         """Start afresh from these paths, their rates and row prices."""
+        self.paths.shrink()
         self.paths, self.rates, self.prices = paths, rates, prices
-        self.origins, self._idle = np.full(len(paths), -1), np.zeros(len(paths), dtype=np.int8)
+        self._idle = np.zeros(len(paths), dtype=np.int8)
 
     def residuals(self, earlier_prices: Floats) -> tuple[float, float]:
         """The relative overload of the rows, and the relative change of their prices."""
@@ -245,7 +246,9 @@ class Columns:
 
     def _renew_paths(self, kept: Bools, cheapest: Cheapest, wanted: Bools) -> Ints:
         """Regrow the paths, with their rates and idle counts, and return their old indices."""
-        self.paths, origins = self._certifier.router.regrown(self.paths, kept, cheapest, wanted)
+        old, self._measured = self.paths, ()
+        self.paths, origins = self._certifier.router.regrown(old, kept, cheapest, wanted)
+        old.shrink()
         self.rates, self._idle = inherited(self.rates, origins), inherited(self._idle, origins)
         return origins
 

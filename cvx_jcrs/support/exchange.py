@@ -58,6 +58,7 @@ class Exchange:
     pressed : whether this rank has had a Ctrl-C that it has not yet raised.
     exposed : whether it is at work alone, where Ctrl-C may be raised at once.
     cores : its share of the cores that it may run on.
+    on_host : how many ranks its host has.
     """
 
     def __init__(self, comm: Any) -> None:
@@ -66,7 +67,7 @@ class Exchange:
             raise TypeError(f"comm must be a communicator, such as MPI.COMM_WORLD; got {comm!r}.")
         self._comm, self.rank, self.size = comm, comm.Get_rank(), comm.Get_size()
         self._operations = {"add": mpi.SUM, "maximum": mpi.MAX, "minimum": mpi.MIN}
-        self.pressed, self.exposed, self.cores = False, False, 1
+        self.pressed, self.exposed, self.cores, self.on_host = False, False, 1, 1
         self._broken: Broken | None = None
         self._deaf_until = 0.0
 
@@ -83,8 +84,9 @@ class Exchange:
         host, cores = socket.gethostname(), set(range(os.cpu_count() or 1))
         if hasattr(os, "sched_getaffinity"):
             cores = os.sched_getaffinity(0)
-        places = self.gathered((host, cores), 0)
-        self.cores = max(len(cores) // sum(h == host and bool(c & cores) for h, c in places), 1)
+        here = [theirs for at, theirs in self.gathered((host, cores), 0) if at == host]
+        self.cores = max(len(cores) // sum(bool(theirs & cores) for theirs in here), 1)
+        self.on_host = len(here)
 
     def reduced(self, values: Floats, operation: np.ufunc, site: int) -> Floats:
         """All ranks' vectors, combined by `numpy.add`, `numpy.maximum` or `numpy.minimum`."""

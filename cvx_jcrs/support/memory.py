@@ -1,5 +1,6 @@
 """Refusing a model that cannot fit, before allocating for it."""
 
+import ctypes
 import re
 import sys
 from collections.abc import Iterator
@@ -8,30 +9,48 @@ from pathlib import Path, PurePosixPath
 
 import psutil
 
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.errors import ModelTooLargeError
 
-# Rough peak use of a solve: a few arrays of link rates and node prices, and each flow's paths.
-_BYTES_PER_LINK_VARIABLE = 100
-_BYTES_PER_NODE_PRICE = 40
-_BYTES_PER_FLOW = 800
+# The least that a solve was measured to peak at: for each flow, each link of the first paths'
+# trees, and each node or link of the graph.
+_BYTES_PER_FLOW, _BYTES_PER_HOP, _BYTES_PER_ELEMENT = 350, 60, 400
+# The paper's methods keep a few arrays of link rates and node prices.
+_BYTES_PER_LINK_VARIABLE, _BYTES_PER_NODE_PRICE = 100, 40
 # Models this small skip the look-up of the machine's limits.
 _ALWAYS_FITS = 2**27
+_SMALLER = "Use fewer destinations or a smaller network."
+_MAPPED_AFRESH = 2**23
 _ROOT = Path("/")
 # Versions 1 and 2 of control groups, by the type of their file system.
 _LIMIT_FILES = {"cgroup": "memory.limit_in_bytes", "cgroup2": "memory.max"}
 _USUAL_MOUNTS = ("/", "/sys/fs/cgroup/memory", "cgroup"), ("/", "/sys/fs/cgroup", "cgroup2")
 
 
-def require_memory(n_nodes: int, n_links: int, n_destinations: int, n_flows: int) -> None:
-    """Raise `ModelTooLargeError` if solving a model of this size would exhaust memory."""
-    needed = (
-        _BYTES_PER_LINK_VARIABLE * n_links + _BYTES_PER_NODE_PRICE * n_nodes
-    ) * n_destinations + _BYTES_PER_FLOW * n_flows
-    _require(
-        needed,
-        f"{n_links:,} links × {n_destinations:,} destinations = {n_links * n_destinations:,} link "
-        f"variables and {n_flows:,} flows",
-    )
+def require_memory(
+    n_nodes: int, n_links: int, n_destinations: int, n_flows: int, n_hops: int = 0
+) -> None:
+    """Raise `ModelTooLargeError` if solving a model of this size would exhaust memory.
+
+    ``n_hops``, if it is known, counts the links of a tree of paths to each destination.
+    """
+    size = f"{n_flows:,} flows to {n_destinations:,} destinations on {n_links:,} links"
+    if n_hops:
+        size += f", with paths of about {n_hops:,} links in all,"
+    needed = solve_bytes(n_nodes, n_links, n_flows, max(n_hops, n_flows))
+    _require(needed, size, "Use fewer flows, or share the solve among more hosts with MPI.")
+
+
+def solve_bytes(n_nodes: int, n_links: int, n_flows: int, n_hops: int) -> int:
+    graph = _BYTES_PER_ELEMENT * (n_nodes + n_links)
+    return graph + _BYTES_PER_FLOW * n_flows + _BYTES_PER_HOP * n_hops
+
+
+def require_dense_room(n_nodes: int, n_links: int, n_destinations: int, asker: str) -> None:
+    """The same for a method that keeps a rate for every link and destination."""
+    needed = (_BYTES_PER_LINK_VARIABLE * n_links + _BYTES_PER_NODE_PRICE * n_nodes) * n_destinations
+    size = f"{n_links:,} links × {n_destinations:,} destinations = {n_links * n_destinations:,}"
+    _require(needed, f"for {asker}, {size} link variables", "The default algorithm needs far less.")
 
 
 def require_room_to_read(n_variables: int) -> None:
@@ -48,13 +67,22 @@ def require_room_for(name: str, shape: tuple[int, int], instead: str) -> None:
         )
 
 
-def _require(needed: int, size: str) -> None:
+def _require(needed: int, size: str, remedy: str = _SMALLER) -> None:
     if not fits(needed):
         raise ModelTooLargeError(
             f"The model is too large for memory: {size} need about {needed / 1e9:,.1f} GB, and "
-            f"this process can have {_memory_limit() / 1e9:,.1f} GB. "
-            "Use fewer destinations or a smaller network."
+            f"this process can have {_memory_limit() / 1e9:,.1f} GB. {remedy}"
         )
+
+
+def release_memory(n_bytes: int) -> None:
+    """Before arrays of this size are made, hand back freed pages that they could not reuse.
+
+    The GNU allocator keeps what smaller arrays had, and maps large ones afresh.
+    """
+    if n_bytes >= _MAPPED_AFRESH and sys.platform == "linux":
+        with suppress(AttributeError):  # another C library
+            ctypes.CDLL(None).malloc_trim(0)
 
 
 def fits(n_bytes: int) -> bool:
@@ -63,8 +91,8 @@ def fits(n_bytes: int) -> bool:
 
 
 def _memory_limit() -> int:
-    """The least of physical memory, the control groups' limits and the address-space limit."""
-    limits = [psutil.virtual_memory().total]
+    """The least of its share of physical memory, and the control groups' and its own limits."""
+    limits = [psutil.virtual_memory().total // ranks.on_host()]
     for file in _limit_files():
         with suppress(OSError, ValueError):  # no such group, or the word "max"
             limits.append(int(file.read_text()))

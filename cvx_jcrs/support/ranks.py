@@ -104,6 +104,11 @@ def cores() -> int | None:
     return None if (exchange := _EXCHANGE.get()) is None else exchange.cores
 
 
+def on_host() -> int:
+    """How many ranks share this one's host."""
+    return 1 if (exchange := _EXCHANGE.get()) is None else exchange.on_host
+
+
 def own_columns(flow_counts: Ints) -> range:
     """The destinations that fall to this rank, given how many flows each has. It may get none."""
     if (exchange := _EXCHANGE.get()) is None:

@@ -42,6 +42,6 @@ def test_the_solver_and_the_simulator_respect_the_limit(system, tmp_path, monkey
         (tmp_path / name).write_text(f"{text}\n")
     assert memory.fits(LIMIT) and not memory.fits(LIMIT + 1)
     with pytest.raises(jcrs.ModelTooLargeError, match=r"can have 0\.2 GB"):
-        memory.require_memory(1_000, 10_000, 1_000, 1_000)
+        memory.require_memory(1_000, 10_000, 1_000, 1_000_000)
     with pytest.raises(jcrs.ModelTooLargeError, match="every="):
         jcrs.simulate(line().problem(), slots=3_000_000, callback=lambda state: True)

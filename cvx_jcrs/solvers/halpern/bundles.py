@@ -41,13 +41,13 @@ class Bundles:
         """Place a block's paths, and return the order of its flows and its bundles' sizes."""
         order = np.minimum(block.counts, 255).astype(np.uint8).argsort(kind="stable")
         firsts = np.arange(0, len(order), LANES)
-        sizes = LANES * np.maximum.reduceat(block.counts.take(order), firsts)
+        sizes = LANES * np.maximum.reduceat(block.counts.take(order), firsts).astype(int)
         seats = np.empty(len(order), np.int64)
         seats[order] = ((sizes.cumsum() - sizes)[:, None] + np.arange(LANES)).ravel()[: len(order)]
-        seats -= LANES * block.starts[:-1]
+        seats -= LANES * (block.counts.cumsum() - block.counts)
         rows = np.arange(0, LANES * len(block.owners), LANES)
         np.add(seats.take(block.owners), rows, out=self.places[block.span], casting="unsafe")
-        return order, sizes
+        return order.astype(np.int32), sizes
 
     @property
     def slots(self) -> Ints:
@@ -56,8 +56,9 @@ class Bundles:
         return (self.places + np.repeat(self._slots[:-1], sizes)).astype(np.uint32)
 
     def seated(self, rows: Sequence[Floats | None]) -> Floats:
-        """A row of seats for each array over the flows, and zeros for None."""
+        """A row of seats for each array over the flows. None, like zeros, is never written."""
         seated = np.zeros((len(rows), self._seats[-1]))
+        rows = [row if row is not None and row.any() else None for row in rows]
 
         def fill(block: Block, order: Ints, first: int) -> None:
             for row, values in zip(seated, rows, strict=True):
@@ -72,15 +73,18 @@ class Bundles:
     def slotted(self, rows: Sequence[Floats | None]) -> Floats:
         """A row of slots for each array over the paths, and zeros for None."""
         slotted = np.zeros((len(rows), self._slots[-1]))
+        self.slot([(row, at) for row, at in zip(slotted, rows, strict=True) if at is not None])
+        return slotted
+
+    def slot(self, pairs: Sequence[tuple[Floats, Floats]]) -> None:
+        """Write into each row of slots the array over the paths that it is paired with."""
 
         def fill(block: Block, first: int) -> None:
             places = self.places[block.span].astype(np.intp)
-            for row, values in zip(slotted, rows, strict=True):
-                if values is not None:
-                    row[first:][places] = values[block.span]
+            for row, values in pairs:
+                row[first:][places] = values[block.span]
 
         self._paths.share(fill, list(zip(self._paths.blocks, self._slots, strict=False)))
-        return slotted
 
     def by_path(self, slotted: Floats) -> Floats:
         """A row of slots, back in the order of the paths."""

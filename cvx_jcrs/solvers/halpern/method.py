@@ -80,11 +80,7 @@ class PathSplitting:
 
     def check(self, last: bool) -> tuple[float, float]:
         columns, certifier, earlier = self.columns, self._certifier, self._point
-        rates, *common = self._round.output()
-        end = Variables(rates, *ranks.once(lambda: common))  # processors may differ in a last bit
-        columns.rates, columns.pool.shares, columns.prices = end
-        self._rounds += 1
-        del self._round  # its arrays are the largest that a run has
+        moved = self._end_round()
         exact = last or self._rounds % EXACT_EVERY == 0
         far = _FAR * self._tol < certifier.gap < math.inf and not self._margins.needed
         lazy = far and not exact and self._rounds % 2 == 1
@@ -92,14 +88,26 @@ class PathSplitting:
             columns.paths, columns.rates, columns.pool.usage(), level=columns.pool.level
         )
         if self._rounds % 4 == 0 or last:
-            certifier.offer_direction(end.prices - earlier.prices, columns.paths)
+            certifier.offer_direction(columns.prices - earlier.prices, columns.paths)
         residuals = columns.residuals(earlier.prices)
         columns.generate(self._tol, exact, *self._patience, lazy=lazy)
         if not certifier.within(self._tol):
-            self._restarts.observe(earlier, self._start, end, self._steps, self._rebalancing)
+            self._restarts.observe(moved, self._rebalancing)
             self._pace()
-            self._restart(self._restarts.start(self._point, columns.origins), fitted)
+            start = self._restarts.start(earlier, self._point, columns.origins)
+            del earlier  # the next round's arrays are the largest that a run has
+            self._restart(start, fitted)
         return residuals
+
+    def _end_round(self) -> Floats:
+        """Hand the round's output to the columns, free its arrays, and return its movement."""
+        columns, moved = self.columns, self._round.movement(self._point)
+        columns.rates, *common = self._round.output()
+        del self._round
+        # The ranks' processors may differ in a last bit.
+        columns.pool.shares, columns.prices = ranks.once(lambda: common)
+        self._rounds += 1
+        return moved
 
     @property
     def _point(self) -> Variables:
@@ -129,11 +137,11 @@ class PathSplitting:
             self._length, self._stalled = min(2 * self._length, _LONGEST_ROUND), 0
 
     def _restart(self, start: Variables, fitted: bool) -> None:
-        self._start, margin = start, self._margins.next(self.columns, fitted)
-        self._steps = step_sizes(self.columns, self.model, start, self._restarts.balance)
+        margin, self.columns.origins = self._margins.next(self.columns, fitted), np.arange(0)
+        steps = step_sizes(self.columns, self.model, start, self._restarts.balance)
         if self._length == _ROUND:  # an estimate may be wrong, so a run that stalls does without
-            self._steps = self._headroom.lengthened(self.columns, self._steps)
-        self._round = Round(self.columns, self.model, start, self._steps, margin)
+            steps = self._headroom.lengthened(self.columns, steps)
+        self._round = Round(self.columns, self.model, start, steps, margin)
 
 
 def _first_balance(model: Model) -> float:

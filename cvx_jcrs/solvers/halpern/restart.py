@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats, Ints, dot
 from cvx_jcrs.support.compiled import in_parts
 
@@ -37,29 +36,23 @@ class Restarts:
     def __init__(self, balance: float) -> None:
         self.balance = balance
         self._streak, self._movement = 0, math.inf
-        self._last = Variables(*np.zeros((3, 0)))
 
-    def observe(
-        self, last: Variables, start: Variables, end: Variables, steps: Variables, rebalance: float
-    ) -> None:
-        """Take note of a round that ran from ``start`` to ``end``, after one ended at ``last``.
+    def observe(self, sums: Floats, rebalance: float) -> None:
+        """Take note of the `products` of a round's rates, shares and prices.
 
-        ``rebalance`` is the share of the way, from 0 to 1, that the balance follows its movement.
+        ``rebalance`` is the share of the way, from 0 to 1, that the balance follows it.
         """
-        sums = np.array([_products(*kind) for kind in zip(last, start, end, steps, strict=True)])
-        sums[0] = ranks.total(sums[0])
-        movement, overlap, trending = sums.sum(axis=0).tolist()
+        moved, overlap, trending = sums.sum(axis=0).tolist()
         primal, dual = float(sums[0, 0] + sums[1, 0]), float(sums[2, 0])
-        steady = overlap > _ALIGNED * math.sqrt(movement * trending) and movement <= self._movement
-        self._streak, self._movement = (self._streak + 1) * steady, movement
-        self._last = last
-        if rebalance and movement > 0:
+        steady = overlap > _ALIGNED * math.sqrt(moved * trending) and moved <= self._movement
+        self._streak, self._movement = (self._streak + 1) * steady, moved
+        if rebalance and moved > 0:
             ratio = min(max(math.sqrt(dual / (primal or 1e-300)), 0.1), 10.0)
             balance = self.balance * ratio**rebalance
             self.balance = min(max(balance, 1 / _MOST_IMBALANCE), _MOST_IMBALANCE)
 
-    def start(self, end: Variables, origins: Ints) -> Variables:
-        """``end``, carried on along its trend. ``origins`` says where its paths were before."""
+    def start(self, last: Variables, end: Variables, origins: Ints) -> Variables:
+        """``end``, carried on along its trend from ``last``, where its paths had ``origins``."""
         if self._streak < 2:
             return end
         momentum = (self._streak - 1) / (self._streak + 2)
@@ -68,22 +61,25 @@ class Restarts:
         def carry(part: slice) -> None:
             # A new path stands at 0, and any trend leaves it there.
             now = end.rates[part]
-            before = self._last.rates.take(origins[part], mode="clip")
+            before = last.rates.take(origins[part], mode="clip")
             np.maximum(now + momentum * (now - before), now / 2, out=rates[part])
 
-        if len(self._last.rates):
+        if len(last.rates):
             in_parts(carry, len(rates))
-        prices = end.prices + momentum * (end.prices - self._last.prices)
+        prices = end.prices + momentum * (end.prices - last.prices)
         return Variables(rates, end.shares, np.maximum(prices, end.prices / 2))
 
 
-def _products(last: Floats, start: Floats, end: Floats, steps: Floats) -> Floats:
-    """move·move, move·trend and trend·trend, in the metric of the steps."""
+def products(last: Floats | None, start: Floats, end: Floats, steps: Floats) -> Floats:
+    """move·move, move·trend and trend·trend, in the metric of the steps.
+
+    The move is from ``start``, and the trend from where the ``last`` round ended, if elsewhere.
+    """
 
     def of(part: slice) -> tuple[float, float, float]:
         move, step = end[part] - start[part], np.maximum(steps[part], 1e-100)
         weighted = move / step
-        if last is start:
+        if last is None:
             return (dot(weighted, move),) * 3
         trend = end[part] - last[part]
         return dot(weighted, move), dot(weighted, trend), dot(trend / step, trend)

@@ -26,12 +26,13 @@ from cvx_jcrs.solvers.halpern.relay import (
     UNTIL,
     iterate,
 )
-from cvx_jcrs.solvers.halpern.restart import Variables
-from cvx_jcrs.solvers.halpern.storage import OUTPUT, stored
+from cvx_jcrs.solvers.halpern.restart import Variables, products
+from cvx_jcrs.solvers.halpern.storage import ANCHOR, ITERATE, OUTPUT, STEP, stored
 from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import NO_ENTRIES, Floats, entries_of
 from cvx_jcrs.support.compiled import run_all, thread_count
 from cvx_jcrs.support.lanes import LANES
+from cvx_jcrs.support.memory import release_memory
 
 # Work per call, which keeps Ctrl-C and the time limit prompt.
 _WORK_PER_CALL = 40_000_000
@@ -57,8 +58,9 @@ class Round:
         self, columns: Columns, model: Model, start: Variables, steps: Variables, margin: Margin
     ) -> None:
         paths, pool, region, utility = columns.paths, columns.pool, model.region, model.utility
-        self.count, self._first_rates, blocks = 0, start.rates, paths.blocks
+        self.count, self._carried, blocks = 0, start.rates is not columns.rates, paths.blocks
         self._bundles = bundles = Bundles(paths)
+        release_memory(8 * len(paths))
         self._rates = bundles.slotted([start.rates, start.rates, None, steps.rates])
         self._shares, self._prices = map(stored, start[1:], steps[1:])
         cuts = np.array([0, *(block.last for block in blocks)])
@@ -119,8 +121,19 @@ class Round:
 
     def output(self) -> Variables:
         """The path rates, time shares and prices after the last iteration."""
-        rates = self._bundles.by_path(self._rates[OUTPUT]) if self.count else self._first_rates
+        rates = self._bundles.by_path(self._rates[OUTPUT if self.count else ANCHOR])
         return Variables(rates, self._shares[OUTPUT].copy(), self._prices[OUTPUT].copy())
+
+    def movement(self, last: Variables) -> Floats:
+        """Each kind's `products`, given where the last round ended. No iteration may follow."""
+        rates, end = self._rates, OUTPUT if self.count else ANCHOR
+        if self._carried:
+            self._bundles.slot([(rates[ITERATE], last.rates)])
+        earlier = rates[ITERATE] if self._carried else None, last.shares, last.prices
+        kinds = zip(earlier, (rates, self._shares, self._prices), strict=True)
+        sums = np.array([products(at, rows[ANCHOR], rows[end], rows[STEP]) for at, rows in kinds])
+        sums[0] = ranks.total(sums[0])
+        return sums
 
     def advance(self, most: int) -> int:
         """Run between 1 and ``most`` iterations, and return how many."""

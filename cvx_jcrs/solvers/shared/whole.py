@@ -37,33 +37,24 @@ class _Share:
     def __init__(self, model: Model) -> None:
         self._model, net = model, model.topology
         columns = ranks.own_columns(np.bincount(net.columns, minlength=net.n_destinations))
-        self._columns = slice(columns.start, columns.stop)
-        own = (net.columns >= columns.start) & (net.columns < columns.stop)
-        self._flows = np.flatnonzero(own)
-        self._routes = np.flatnonzero(own[model.routes.flows]) if model.routes else None
+        self._net = net.part(np.array(columns, int))
+        assert self._net.places is not None
+        self._flows, routes = self._net.places, model.routes
+        self._routes = np.flatnonzero(np.isin(routes.flows, self._flows)) if routes else None
 
     def part(self) -> Model:
-        model, flows, columns = self._model, self._flows, self._columns
-        net, routes, level = model.topology, model.routes, model.level
-        if stated := net.stated:
-            stated = replace(stated, sources=stated.sources[flows], columns=stated.columns[flows])
-        own = replace(
-            net,
-            sinks=net.sinks[columns],
-            sources=net.sources[flows],
-            columns=net.columns[flows] - columns.start,
-            allowed=_at(net.allowed, (slice(None), columns)),
-            stated=stated,
-            exits=_at(net.exits, columns),
-            entries=_at(net.entries, columns),
-            places=flows,
+        model, flows, routes, level = (
+            self._model,
+            self._flows,
+            self._model.routes,
+            self._model.level,
         )
         if routes:
             owners = flows.searchsorted(routes.flows[self._routes])
             routes = Routes(owners, routes.uses[self._routes], _at(routes.tolls, self._routes))
         constant = model.utility.constant * ranks.is_first()
         return Model(
-            own,
+            self._net,
             model.lower[flows],
             model.upper[flows],
             replace(model.utility.select(flows), constant=constant),
@@ -102,8 +93,7 @@ class _Share:
 
     def _paths(self, paths: PathSet, rates: Floats) -> tuple[PathSet, Floats]:
         net = self._model.topology
-        order = np.argsort(net.columns, kind="stable")
-        by_column = replace(net, sources=net.sources[order], columns=net.columns[order])
+        by_column = net.with_flows(np.argsort(net.columns, kind="stable"))
         trees, all_rates = zip(*ranks.gathered((paths.trees, rates)), strict=True)
         return PathSet.joined(by_column, trees), np.concatenate(all_rates)
 
@@ -113,5 +103,5 @@ def _beside(own: sp.csc_array) -> sp.csc_array:
     return sp.hstack(ranks.gathered(own), format="csc")
 
 
-def _at(values: Any, index: Ints | slice | tuple[Any, ...] | None) -> Any:
+def _at(values: Any, index: Ints | tuple[slice, Ints] | None) -> Any:
     return None if values is None else values[index]
