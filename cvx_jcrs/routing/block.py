@@ -10,6 +10,7 @@ import numpy as np
 
 from cvx_jcrs.core.region import Region
 from cvx_jcrs.routing import path_kernels as kernels
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats, Ints
 
 _IN_ORDER = np.zeros(0, np.uint32)
@@ -23,7 +24,7 @@ class Block(NamedTuple):
     Attributes
     ----------
     flows, span : the block's part of an array over all flows, and over all paths.
-    starts : where each of its flows' paths begin in that part, and where the last one's end.
+    counts : how many paths each of its flows has.
     owners : the flow of each of its paths, counted from its first.
     largest : the most hops that any tree has.
     """
@@ -35,7 +36,6 @@ class Block(NamedTuple):
     n_links: int
     flows: slice
     span: slice
-    starts: Ints
     counts: Ints
     owners: Ints
     largest: int
@@ -81,8 +81,7 @@ class Block(NamedTuple):
 
 
 def total_use(region: Region, parts: Sequence[Use]) -> Floats:
-    """(R,): what all blocks together use of each row."""
-    if len(parts) == 1:
-        return region.use(*parts[0])
+    """(R,): what all blocks of all ranks together use of each row."""
     loads, rates = zip(*parts, strict=True)
-    return region.use(reduce(np.add, loads), None if rates[0] is None else np.concatenate(rates))
+    budgeted = rates[0] if rates[0] is None or len(rates) == 1 else np.concatenate(rates)
+    return region.use(ranks.total(reduce(np.add, loads)), budgeted)

@@ -16,6 +16,7 @@ from cvx_jcrs.core.region import Region
 from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.routing import path_kernels as kernels
 from cvx_jcrs.routing.block import Block, total_use
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Bools, Floats, Ints
 from cvx_jcrs.support.compiled import in_parts, part_count, run_all
 
@@ -63,13 +64,27 @@ class PathSet:
         path_starts = np.zeros(topology.n_flows + 1, dtype=np.uint32)
         return cls(topology, ends, roots, roots, flow_starts, path_starts, roots[:0])
 
+    @classmethod
+    def joined(cls, topology: Topology, parts: Sequence[tuple[Ints, ...]]) -> PathSet:
+        """The paths on a graph of which each part has the `trees` of the next destinations."""
+        joined = map(np.concatenate, zip(*parts, strict=True))
+        parents, links, first_hops, *counts = joined
+        hops, flows, paths = (np.append(0, each.cumsum(dtype=int)) for each in counts)
+        return cls(topology, hops, parents, links, flows, paths.astype(np.uint32), first_hops)
+
+    @property
+    def trees(self) -> tuple[Ints, ...]:
+        """The arrays of paths on a graph, with counts in place of starts."""
+        hops, flows = np.diff(self.hop_starts), np.diff(self.flow_starts)
+        return self.parents, self.links, self.first_hops, hops, flows, self.counts
+
     def __len__(self) -> int:
         return len(self.first_hops)
 
     @cached_property
     def blocks(self) -> list[Block]:
         """Ranges of destinations with about equal work. How many depends on the size alone."""
-        ends = self.path_starts[self.flow_starts]
+        ends, counts = self.path_starts[self.flow_starts], self.counts
         forest = self.hop_starts, self.parents, self.links, ends, self.first_hops
         cuts, parts = [0, len(ends) - 1], part_count(len(self.links) + len(self))
         if parts > 1:
@@ -80,14 +95,17 @@ class PathSet:
         def block(first: int, last: int) -> Block:
             flows = slice(int(self.flow_starts[first]), int(self.flow_starts[last]))
             span = slice(int(ends[first]), int(ends[last]))
-            starts = np.subtract(
-                self.path_starts[flows.start : flows.stop + 1], span.start, dtype=int
-            )
-            owners = np.bincount(starts[1:], minlength=span.stop - span.start + 1)[:-1].cumsum()
+            later = np.subtract(self.path_starts[1:][flows], span.start, dtype=int)
+            owners = np.bincount(later, minlength=span.stop - span.start + 1)[:-1].cumsum()
             trees = forest, first, last, self.weights, self.topology.n_links
-            return Block(*trees, flows, span, starts, starts[1:] - starts[:-1], owners, largest)
+            return Block(*trees, flows, span, counts[flows], owners, largest)
 
         return self.share(block, list(pairwise(cuts)))
+
+    def shrink(self) -> None:
+        """Let go of what can be worked out again, as a set that is only kept for its point may."""
+        for name in ("blocks", "counts", "flows"):
+            vars(self).pop(name, None)
 
     def each(self, function: Callable[[Block], T]) -> list[T]:
         """A function of every block, with threads to share the work."""
@@ -119,7 +137,7 @@ class PathSet:
     @cached_property
     def counts(self) -> Ints:
         """The number of paths that each flow has."""
-        return np.subtract(self.path_starts[1:], self.path_starts[:-1], dtype=np.int64)
+        return np.subtract(self.path_starts[1:], self.path_starts[:-1]).view(np.int32)
 
     @cached_property
     def flows(self) -> Ints:
@@ -194,11 +212,12 @@ class PathSet:
         return lambda b: np.maximum(b.maxima_along(link_values), b.per_path(own[b.flows]))
 
     def loads(self, path_rates: Floats) -> Floats:
-        """(L,): the sum of the rates of the paths through each link."""
-        return reduce(np.add, self.each(lambda block: block.loads(path_rates[block.span])))
+        """(L,): the sum of the rates of the paths through each link, on all ranks."""
+        parts = self.each(lambda block: block.loads(path_rates[block.span]))
+        return ranks.total(reduce(np.add, parts))
 
     def routing(self, path_rates: Floats) -> sp.csr_array:
-        """(D, L): the same, destination by destination."""
+        """(D, L): the same for each of this rank's destinations."""
         net, loads = self.topology, np.zeros(len(self.links))
         hops = np.arange(len(loads), dtype=np.uint32)
         self.each(lambda block: block.add_loads(hops, path_rates[block.span], loads))
