@@ -15,6 +15,18 @@ from cvx_jcrs.modeling.extraction.answer import along_ray, answer_to
 from cvx_jcrs.modeling.extraction.extract import Extraction
 from cvx_jcrs.modeling.reading import internals
 from cvx_jcrs.solvers.driver import Run
+from cvx_jcrs.support.memory import require_room_to_answer
+
+
+def require_room_to_write(found: Extraction) -> None:
+    """Raise `ModelTooLargeError` before a solve whose answer `write_back` could not store."""
+    if declared := found.declared:
+        net, duals = declared.stated.topology, declared.constraint.size
+        rates = [declared.stated.r.size] if found.program.variables.stand_in else []
+        if declared.stated.routes is None:
+            require_room_to_answer(duals, rates, net.n_flows)
+        else:
+            require_room_to_answer(0, [*rates, duals], net.n_flows)
 
 
 def write_back(problem: cp.Problem, found: Extraction, run: Run, stats: dict[str, Any]) -> Result:

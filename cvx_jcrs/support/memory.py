@@ -11,12 +11,17 @@ import psutil
 
 from cvx_jcrs.support import ranks
 from cvx_jcrs.support.errors import ModelTooLargeError
+from cvx_jcrs.support.pages import untouched_zeros
 
 # The least that a solve was measured to peak at: for each flow, each link of the first paths'
 # trees, and each node or link of the graph.
 _BYTES_PER_FLOW, _BYTES_PER_HOP, _BYTES_PER_ELEMENT = 350, 60, 400
 # The paper's methods keep a few arrays of link rates and node prices.
 _BYTES_PER_LINK_VARIABLE, _BYTES_PER_NODE_PRICE = 100, 40
+# Reading a CVXPY problem; and the pages of a dense r that one flow's paths fall on.
+_BYTES_PER_COLUMN, _BYTES_PER_ROW, _BYTES_TOUCHED_PER_FLOW = 250, 200, 100_000
+_BY_LOADS = "It takes far less if r is declared nonneg and is used only through its row sums."
+_WITHOUT_CVXPY = "Use fewer destinations, or the command cvx-jcrs solve, which needs no such array."
 # Models this small skip the look-up of the machine's limits.
 _ALWAYS_FITS = 2**27
 _SMALLER = "Use fewer destinations or a smaller network."
@@ -53,9 +58,29 @@ def require_dense_room(n_nodes: int, n_links: int, n_destinations: int, asker: s
     _require(needed, f"for {asker}, {size} link variables", "The default algorithm needs far less.")
 
 
-def require_room_to_read(n_variables: int) -> None:
-    """The same for a problem of which only the number of scalar variables is known yet."""
-    _require(_BYTES_PER_LINK_VARIABLE * n_variables, f"{n_variables:,} variables")
+def require_room_to_read(n_variables: int, n_rows: int, n_link_rates: int = 0) -> None:
+    """The same for a problem of which only the scalar variables and constraints are counted yet.
+
+    ``n_link_rates`` of the variables are those of a known graph, and cost less.
+    """
+    needed = _BYTES_PER_COLUMN * (n_variables - n_link_rates) + _BYTES_PER_ROW * n_rows
+    needed += _BYTES_PER_LINK_VARIABLE * n_link_rates
+    size = f"{n_variables:,} variables and {n_rows:,} constraints"
+    _require(needed, size, _BY_LOADS if 2 * n_link_rates > n_variables else _SMALLER)
+
+
+def require_room_to_answer(n_prices: int, mostly_zero: list[int], n_flows: int) -> None:
+    """The same for the arrays that CVXPY is given: node prices, and some that flows barely fill."""
+    touched = sum(min(8 * size, _BYTES_TOUCHED_PER_FLOW * n_flows) for size in mostly_zero)
+    size = f"the values and duals of {n_flows:,} flows, in CVXPY's dense arrays,"
+    _require(8 * n_prices + touched, size, _WITHOUT_CVXPY)
+    try:
+        _ = [untouched_zeros(size) for size in mostly_zero]  # all at once
+    except MemoryError:
+        raise ModelTooLargeError(
+            f"The model is too large for memory: {size} need {8 * sum(mostly_zero) / 1e9:,.1f} GB "
+            f"of addresses, which the system does not give to this process. {_WITHOUT_CVXPY}"
+        ) from None
 
 
 def require_room_for(name: str, shape: tuple[int, int], instead: str) -> None:

@@ -84,17 +84,19 @@ def _columns(
     problem: cp.Problem, helper: cp.Constraint | None
 ) -> tuple[Variables, Declared | None]:
     """The fewest columns that the problem can be read on, and its conservation ``helper`` there."""
+    n_rows = sum(constraint.size for constraint in problem.constraints)
     if helper is not None:
         stated: Conservation = internals.note_on(helper)
         sides = (side for c in problem.constraints if c is not helper for side in c.args)
-        if stand_in := stand_in_for(stated.r, [problem.objective.expr, stated.x, *sides]):
-            variables = Variables(problem.variables(), stand_in)
-            require_room_to_read(variables.size)
-            if declared := Declared.on(helper, variables):
-                return variables, declared
+        stand_in = stand_in_for(stated.r, [problem.objective.expr, stated.x, *sides])
+        variables = Variables(problem.variables(), stand_in)
+        n_link_rates = 0 if stand_in else min(stated.r.size, variables.size)
+        require_room_to_read(variables.size, n_rows - helper.size, n_link_rates)
+        if declared := Declared.on(helper, variables):
+            return variables, declared
     variables = Variables(problem.variables())
-    require_room_to_read(variables.size)
-    return variables, None if helper is None else Declared.on(helper, variables)
+    require_room_to_read(variables.size, n_rows)
+    return variables, None
 
 
 def _way_out(problem: cp.Problem) -> str:
