@@ -15,7 +15,7 @@ from cvx_jcrs.core.model import Model
 from cvx_jcrs.modeling.convex.result import ConvexResult
 from cvx_jcrs.modeling.extraction.extract import Extraction
 from cvx_jcrs.modeling.reading import internals
-from cvx_jcrs.modeling.write_back import write_any_point, write_back
+from cvx_jcrs.modeling.write_back import require_room_to_write, write_any_point, write_back
 from cvx_jcrs.solvers.driver import Run
 from cvx_jcrs.solvers.settings import Settings
 from cvx_jcrs.solvers.shared.whole import solve_together
@@ -86,6 +86,7 @@ def _solve(
 ) -> None:
     start = clock()
     found = ranks.alone(lambda: Extraction(problem))
+    ranks.alone(partial(require_room_to_write, found))
     extracted = clock()
     run = method(found.model)
     stats = {
