@@ -203,10 +203,12 @@ def test_a_bad_network(attributes, flows, cause):
         jcrs.Network(nx.Graph([("a", "b", attributes)]), flows)
 
 
-def test_a_model_too_large_is_refused_with_its_size():
-    n = 150_000
-    with pytest.raises(jcrs.ModelTooLargeError, match=r"44,999,400,002 link variables.* GB"):
-        jcrs.Network(nx.path_graph(n), [(0, node) for node in range(1, n)], capacity=1)
+def test_a_model_too_large_is_refused_with_its_size(monkeypatch):
+    monkeypatch.setattr("cvx_jcrs.support.memory._memory_limit", lambda: 10**9)
+    n = 20_000
+    net = jcrs.Network(nx.star_graph(n), [(0, node) for node in range(1, n)], capacity=1)
+    with pytest.raises(jcrs.ModelTooLargeError, match=r"19,999 flows.* about 5\.2 GB"):
+        net.problem().solve(method="jcrs")
     x = cp.Variable((10**6, 10**6))
     with pytest.raises(jcrs.ModelTooLargeError, match="1,000,000,000,000 variables"):
         jcrs.extract(cp.Problem(cp.Maximize(cp.sum(x))))
