@@ -1,10 +1,17 @@
 """Memory limits of control groups, as containers and Slurm set them."""
 
+import networkx as nx
+import numpy as np
 import pytest
 
 import cvx_jcrs as jcrs
+from cvx_jcrs.core.model import Model
+from cvx_jcrs.core.region import Region
+from cvx_jcrs.solvers.settings import Settings
+from cvx_jcrs.solvers.solve import solve
 from cvx_jcrs.support import memory
 from tests.cases import line
+from tests.solvers.wider import graph_topology, table, utility_curve
 
 LIMIT, NONE = 200_000_000, 9223372036854771712
 V1, V2 = "sys/fs/cgroup/memory/{}memory.limit_in_bytes", "sys/fs/cgroup/{}memory.max"
@@ -45,3 +52,26 @@ def test_the_solver_and_the_simulator_respect_the_limit(system, tmp_path, monkey
         memory.require_memory(1_000, 10_000, 1_000, 1_000_000)
     with pytest.raises(jcrs.ModelTooLargeError, match="every="):
         jcrs.simulate(line().problem(), slots=3_000_000, callback=lambda state: True)
+
+
+def test_only_what_is_dense_or_long_is_refused(monkeypatch):
+    """A star's paths fit where its links × destinations do not, and a chain's paths do not fit."""
+    monkeypatch.setattr(memory, "_ALWAYS_FITS", 0)
+    monkeypatch.setattr(memory, "_memory_limit", lambda: 1_200_000)
+    flows, log = [(0, node) for node in range(1, 400)], utility_curve("log")
+    box = np.zeros(len(flows)), np.full(len(flows), np.inf)
+
+    def model(graph):
+        net = graph_topology(400, list(graph.edges), flows)
+        return Model(net, *box, table([log] * len(flows), *box), Region.wireline(np.ones(399)))
+
+    result = solve(star := model(nx.star_graph(399)), Settings()).result
+    assert result.rates == pytest.approx(1) and result.sparse_routing.nnz == 399
+    assert result.source_prices == pytest.approx(1, rel=1e-3)
+    for name, instead in (("routing", "sparse_routing"), ("node_prices", "source_prices")):
+        with pytest.raises(jcrs.ModelTooLargeError, match=f"{name} has .* Use {instead}"):
+            getattr(result, name)
+    with pytest.raises(jcrs.ModelTooLargeError, match=r"Algorithm 1.* 159,201 link variables"):
+        solve(star, Settings(algorithm="uzawa"))
+    with pytest.raises(jcrs.ModelTooLargeError, match=r"paths of about (7[7-9]|8[01]),\d+ links"):
+        solve(model(nx.path_graph(400)), Settings())

@@ -21,7 +21,7 @@ from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.core.utility import Utility
 from cvx_jcrs.core.utility_kernels import CAPPED
 from cvx_jcrs.solvers.settings import Settings
-from cvx_jcrs.solvers.shared.whole import solve_together
+from cvx_jcrs.solvers.solve import solve
 from jcrs_oracles import RateTable
 from tests.solvers.proofs import audit_run
 
@@ -285,8 +285,11 @@ class Case:
 
 
 def judge(case, tol, **options):
-    """Solve a case, audit what the run claims, and compare it with the reference solver."""
-    run = solve_together(case.model, Settings(tol=tol, **options))
+    return compare(case, solve(case.model, Settings(tol=tol, **options)), tol)
+
+
+def compare(case, run, tol):
+    """Audit what a run on the case claims, and compare it with the reference solver."""
     result, optimum = run.result, case.optimum()
     audit_run(run, tol)
     if result.status in ("optimal", "user_limit") and not np.isnan(optimum):

@@ -115,8 +115,11 @@ class Barrier:
         most = ranks.greatest(np.array([gains.max(initial=0.0), relative.max(initial=0.0)]))
         return float(most[0]), float(most[1])
 
-    def step(self, least_mu: float) -> None:
-        """Move towards a lower barrier, but not below ``least_mu``."""
+    def step(self, least_mu: float, careful: bool) -> None:
+        """Move towards a lower barrier, but not below ``least_mu``.
+
+        A ``careful`` step does without the predictor's second-order term, which can cause a cycle.
+        """
         gaps, forces, towards = self._gaps, self._forces, self._linearized()
         predictor = towards(np.zeros(len(gaps)), 0.0)
         self._gap_trends, self._force_trends = predictor.gaps / gaps, predictor.forces / forces
@@ -130,7 +133,7 @@ class Barrier:
         now, length = self.mu * self._unit, min(predictor.longest, 1.0)
         target: float = now * (ranks.mean(products(predictor, length)[self._counted]) / now) ** 3
         target = max(target, min(least_mu * self._unit, 10 * now))
-        targets = target - length * predictor.gaps * predictor.forces
+        targets = target - (0.0 if careful else length) * predictor.gaps * predictor.forces
         best = towards(targets, target)
         for _ in range(_CORRECTORS):
             if best.longest > _LONG:

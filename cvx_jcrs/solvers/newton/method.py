@@ -27,6 +27,8 @@ _ELASTIC, _MOST_RAISES = 100.0, 6
 # The method gives up after so many steps that take no fifth off the gap or the barrier. One that
 # finds no better column counts threefold, and tenfold once the barrier is mere rounding error.
 _STALLED, _SPENT = 100, 1e-14
+# From so many on, its steps are careful.
+_CAREFUL = 20
 # With no tol to meet, the method is done when all of these are small.
 _GAP, _CHANGE, _BLUR, _GAIN = 1e-8, 1e-4, 1e-6, 1e-5
 # The gap that it then allows for exact zeros.
@@ -68,7 +70,7 @@ class InteriorPoint:
         try:
             with one_blas_thread(), np.errstate(all="ignore"):
                 self._barrier = self._barrier or self._started()
-                self._barrier.step(self._least_mu)
+                self._barrier.step(self._least_mu, self._stalled >= _CAREFUL)
         except FloatingPointError:
             self._barrier, self.failed = None, True
         return 1
