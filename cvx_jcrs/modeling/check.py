@@ -14,7 +14,6 @@ import numpy as np
 
 from cvx_jcrs.modeling.extraction.answer import Answer, Point
 from cvx_jcrs.modeling.extraction.extract import Extraction
-from cvx_jcrs.modeling.reading import internals
 from cvx_jcrs.modeling.reading.declared import folded
 from cvx_jcrs.modeling.reading.program import Program
 from cvx_jcrs.modeling.rewrites.base import Prices
@@ -35,7 +34,7 @@ def check(found: Extraction, answer: Answer) -> float:
     utility = found.outer(answer.utility)
     if answer.point:
         _check_point(found, answer.point)
-        utility = _check_objective(found, answer, answer.point)
+        utility = _check_objective(found, answer, answer.point.values)
     if answer.bound < math.inf:
         _check_bound(found, answer)
     return utility
@@ -45,7 +44,7 @@ def check_unbounded(found: Extraction, points: list[Point]) -> None:
     """The same for points ever further along a ray: all are feasible, and each is far better."""
     for point in points:
         _check_point(found, point)
-    start, far, further = (_objective(found, point) for point in points)
+    start, far, further = (_objective(found, point.values) for point in points)
     if not (far > start and further - far >= 0.1 * (far - start)) and not math.isnan(far):
         _fail("The objective does not rise without end along the ray found")
 
@@ -86,15 +85,15 @@ def _term_sizes(p: Program, values: Floats) -> Floats:
     return sizes[:-1]
 
 
-def _objective(found: Extraction, point: Point) -> float:
+def _objective(found: Extraction, values: Floats) -> float:
     """The utility as CVXPY itself computes it. That is NaN for a weight of zero on log(0)."""
+    p = found.program
     with np.errstate(all="ignore"):
-        value = internals.value_at(found.program.source.objective.expr, point.by_id)
-    return found.outer.sign * np.asarray(value).item()
+        return found.outer.sign * p.variables.value_of(p.source.objective.expr, values)
 
 
-def _check_objective(found: Extraction, answer: Answer, point: Point) -> float:
-    p, outer, values, worth = found.program, found.outer, point.values, _objective(found, point)
+def _check_objective(found: Extraction, answer: Answer, values: Floats) -> float:
+    p, outer, worth = found.program, found.outer, _objective(found, values)
     low, high = outer(answer.utility), outer(answer.bound)
     if math.isnan(worth) or math.isclose(worth, low, rel_tol=_DUST):
         return low

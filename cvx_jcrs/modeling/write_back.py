@@ -11,11 +11,12 @@ import numpy as np
 
 from cvx_jcrs.certificate.result import INFEASIBLE, OPTIMAL, USER_LIMIT, Result
 from cvx_jcrs.modeling.check import check, check_unbounded
-from cvx_jcrs.modeling.extraction.answer import along_ray, answer_to
+from cvx_jcrs.modeling.extraction.answer import Point, along_ray, answer_to
 from cvx_jcrs.modeling.extraction.extract import Extraction
 from cvx_jcrs.modeling.reading import internals
 from cvx_jcrs.solvers.driver import Run
 from cvx_jcrs.support.memory import require_room_to_answer
+from cvx_jcrs.support.pages import untouched_zeros
 
 
 def require_room_to_write(found: Extraction) -> None:
@@ -41,7 +42,7 @@ def write_back(problem: cp.Problem, found: Extraction, run: Run, stats: dict[str
     primal: dict[int, Any] = dict.fromkeys(variable.id for variable in problem.variables())
     dual: dict[int, Any] = dict.fromkeys(constraint.id for constraint in problem.constraints)
     if answer.point:
-        primal, factor = dict(answer.point.by_id), found.outer.slope(answer.utility)
+        primal, factor = _values(found, answer.point), found.outer.slope(answer.utility)
         for constraint, start in zip(p.source.constraints, p.source.starts, strict=False):
             duals = factor * answer.prices.duals[start : start + constraint.size]
             dual[constraint.id] = duals.reshape(constraint.shape, order="F")
@@ -59,6 +60,22 @@ def write_back(problem: cp.Problem, found: Extraction, run: Run, stats: dict[str
         problem, result.status, value, primal, dual, stats | {"extra_stats": result}
     )
     return result
+
+
+def _values(found: Extraction, point: Point) -> dict[int, Any]:
+    """The user's variables by id. One that was read through its loads gets all the link rates."""
+    variables = found.program.variables
+    values = variables.by_id(point.values)
+    if variables.stand_in and found.declared:
+        variable, narrow, axis = variables.stand_in[:3]
+        firsts = found.declared.r[:, 0] - variables.offsets[narrow.id]
+        links = np.unravel_index(firsts, narrow.shape, order="F")[1 - axis]
+        value = untouched_zeros(variable.size).reshape(variable.shape, order="F")
+        rates = point.routing.tocoo(copy=False)
+        np.add.at(value if axis else value.T, (links[rates.row], rates.col), rates.data)
+        values[variable.id] = value
+        del values[narrow.id]
+    return values
 
 
 def write_any_point(

@@ -189,23 +189,37 @@ def large():
     return barabasi_albert(700, 900, seed=0)
 
 
-@pytest.mark.parametrize("options", [{}, {"objective": "cost"}, {"paths": 1}])
-def test_no_array_has_the_size_of_r(large, options):
-    large.problem(**options).solve(method="jcrs", tol=0.1)  # compiling takes memory too
+def traced(build):
+    """A solved problem, and the most that building and solving it took from the allocator."""
+    build().solve(method="jcrs", tol=0.5)  # compiling takes memory too
     tracemalloc.start()
-    problem = large.problem(**options)
-    problem.solve(method="jcrs", tol=0.1)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    try:
+        (problem := build()).solve(method="jcrs", tol=0.5)
+        return problem, tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("options", [{}, {"paths": 1}])
+def test_no_array_has_the_size_of_r(large, options):
+    problem, peak = traced(lambda: large.problem(**options))
     (r,) = (variable for variable in problem.variables() if variable.ndim == 2)
     assert problem.status == "optimal" and peak < r.value.nbytes
     assert np.array_equal(r.value, jcrs.result(problem).routing)
     assert all(constraint.violation().max() < 1e-9 for constraint in problem.constraints)
 
 
+def test_nor_has_any_in_the_value_of_a_cost_on_all_of_r(large):
+    r = large.variables()[1]
+    cost = cp.sum(cp.multiply(large.capacities[:, None], r))
+    problem = cp.Problem(cp.Minimize(cost), [large.conservation(0.01, r), large.capacity(r)])
+    assert traced(lambda: problem)[1] < r.value.nbytes
+    assert problem.value == pytest.approx(cost.value)
+
+
 def test_large_values_and_duals_are_ordinary_arrays(large):
     problem = large.problem()
-    problem.solve(method="jcrs", tol=0.1)
+    problem.solve(method="jcrs", tol=0.5)
     conservation, capacity = pickle.loads(pickle.dumps(problem)).constraints
     assert np.array_equal(capacity.variables()[0].value, jcrs.result(problem).routing)
     graph = nx.DiGraph()
@@ -220,7 +234,7 @@ def test_the_memory_check_follows_what_is_read_and_written(large, monkeypatch):
     monkeypatch.setattr(memory, "_ALWAYS_FITS", 0)
     monkeypatch.setattr(memory, "_memory_limit", lambda: 40_000_000)
     problem = large.problem()
-    problem.solve(method="jcrs", tol=0.1)
+    problem.solve(method="jcrs", tol=0.5)
     (r,) = problem.constraints[1].variables()
     with pytest.raises(jcrs.ModelTooLargeError, match="only through its row sums"):
         cp.Problem(problem.objective, [*problem.constraints, r[0, 0] == 0]).solve(method="jcrs")

@@ -11,13 +11,10 @@ from cvx_jcrs.certificate.outcome import Ray, Traffic
 from cvx_jcrs.certificate.result import Result
 from cvx_jcrs.modeling.extraction.extract import Extraction
 from cvx_jcrs.modeling.extraction.recognition import Recognition
-from cvx_jcrs.modeling.reading import internals
 from cvx_jcrs.modeling.reading.declared import folded
-from cvx_jcrs.modeling.reading.linear import Variables
 from cvx_jcrs.modeling.rewrites.base import Prices
 from cvx_jcrs.solvers.driver import Run
-from cvx_jcrs.support.arrays import Floats, Ints, dot
-from cvx_jcrs.support.pages import untouched_zeros
+from cvx_jcrs.support.arrays import Floats, dot
 
 
 class Point(NamedTuple):
@@ -27,13 +24,11 @@ class Point(NamedTuple):
     ----------
     values, supply : a value for each column, and the capacity that the schedules give each row.
     routing : (L, D) the link rates, of which the columns of a `StandIn` have only sums.
-    by_id : the value of each of the user's variables. But for a stand-in's, they view ``values``.
     """
 
     values: Floats
     supply: Floats
     routing: sp.csc_array
-    by_id: dict[int, Floats]
 
 
 class Answer(NamedTuple):
@@ -112,29 +107,14 @@ def along_ray(found: Extraction, run: Run, ray: Ray) -> list[Point]:
 def _point(found: Extraction, run: Run, traffic: Traffic) -> Point:
     known, stated = found.recognized, found.program
     values, supply = found.chain.values(_values(known, run, traffic)), np.zeros(len(stated.sizes))
-    routing, by_id = sp.csc_array(traffic.sparse_routing), stated.variables.by_id(values)
-    if (stand_in := stated.variables.stand_in) and found.declared:
-        del by_id[stand_in.narrow.id]
-        by_id[stand_in.variable.id] = _in_full(stated.variables, found.declared.r[:, 0], routing)
     if hypograph := found.outer.hypograph:
-        mean = internals.value_at(found.outer.atom, by_id)
-        values[hypograph.column] = hypograph.scale * np.asarray(mean).item()
+        mean = stated.variables.value_of(found.outer.atom, values)
+        values[hypograph.column] = hypograph.scale * mean
     for (here, radio), states in zip(stated.radios(), known.capacity.radios, strict=True):
         time = radio.time * (values[radio.column] if radio.column >= 0 else 1.0)
         for c, probability in states:
             supply[here] += time * probability * dot(run.usage[c].shares, run.usage[c].rates)
-    return Point(values, supply, routing, by_id)
-
-
-def _in_full(variables: Variables, firsts: Ints, routing: sp.csc_array) -> Floats:
-    """The value of a stand-in's variable. ``firsts`` are the links' first columns."""
-    assert variables.stand_in
-    variable, narrow, axis = variables.stand_in[:3]
-    places = np.unravel_index(firsts - variables.offsets[narrow.id], narrow.shape, order="F")
-    value = untouched_zeros(variable.size).reshape(variable.shape, order="F")
-    rates = routing.tocoo(copy=False)
-    np.add.at(value if axis else value.T, (places[1 - axis][rates.row], rates.col), rates.data)
-    return value
+    return Point(values, supply, sp.csc_array(traffic.sparse_routing))
 
 
 def _values(known: Recognition, run: Run, traffic: Traffic) -> Floats:

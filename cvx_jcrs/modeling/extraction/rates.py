@@ -18,7 +18,7 @@ class Rates:
 
     Attributes
     ----------
-    own, columns : the flows that have a column of their own, and those columns.
+    own, columns : which flows have a column of their own, and those columns.
     tied : the flows that are a multiple of the level, which is its column less ``level_offset``.
     lower, upper : the box, cut off at 0. It goes below that for the ``free`` flows.
     demands : the d in x ≥ t·d, or None. Flow ``floored[k]`` has it from row ``rows[k]``, which
@@ -62,7 +62,7 @@ class Rates:
         if roles.level >= 0 and not roles.stretching:
             self._read_demands(roles, layout, utility)
         peaked = utility.up_to_peak(True if self.demands is None else self.demands == 0)
-        # With millions of flows, what is equal had better be the same.
+        # Equal arrays are shared, and `replace` leaves behind what the utility has cached.
         self.utility = replace(utility) if np.array_equal(peaked.upper, utility.upper) else peaked
         if np.array_equal(self.lower, self.utility.lower):
             self.lower = self.utility.lower

@@ -20,6 +20,7 @@ from cvxpy.atoms.affine.transpose import transpose
 from cvxpy.atoms.elementwise.elementwise import Elementwise
 from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import Solution
+from cvxpy.settings import SOLUTION_PRESENT
 
 from cvx_jcrs.support.arrays import Floats, Ints
 from jcrs_oracles import Oracle
@@ -79,13 +80,19 @@ def _matrix(gradient: Any) -> Any:
     return gradient if sp.issparse(gradient) else np.atleast_2d(gradient)
 
 
-def value_at(expression: Any, values: dict[int, Floats]) -> Any:
-    """CVXPY's own value of an expression, were its variables to have these values by id."""
+def value_at(
+    expression: Any, values: dict[int, Floats], parts: dict[int, Any] | None = None
+) -> Any:
+    """CVXPY's own value of an expression, were its variables to have these values by id.
+
+    ``parts`` has what to take in place of some of its parts, by their ``id``.
+    """
+    expression = parts.get(id(expression), expression) if parts else expression
     if isinstance(expression, cp.Variable):
         return values[expression.id]
     if not expression.args:
         return expression.value
-    return expression.numeric([value_at(argument, values) for argument in expression.args])
+    return expression.numeric([value_at(argument, values, parts) for argument in expression.args])
 
 
 def attach_note(item: Any, note: object) -> None:
@@ -201,11 +208,17 @@ def store_solution(
     dual: dict[int, Any],
     stats: dict[str, Any],
 ) -> None:
-    """Fill in values, duals, status and ``solver_stats``, as a CVXPY solver would."""
-    with np.errstate(all="ignore"):
-        problem.unpack(Solution(status, value, primal, dual, {}))
-    # unpack evaluates the objective, where a zero weight on log(0) gives NaN.
-    problem._value = value
+    """Fill in values, duals, status and ``solver_stats``, as a CVXPY solver would.
+
+    ``Problem.unpack`` would also evaluate the objective, which can take copies of all of r.
+    """
+    for variable in problem.variables():
+        variable.save_value(primal[variable.id] if status in SOLUTION_PRESENT else None)
+    for constraint in problem.constraints:
+        if constraint.id in dual:
+            constraint.save_dual_value(dual[constraint.id])
+    problem._status, problem._value = status, value
+    problem._solution = Solution(status, value, primal, dual, {})
     problem._solver_stats = SolverStats(**stats)
 
 

@@ -50,6 +50,7 @@ class Variables:
 
     def __init__(self, variables: list[cp.Variable], stand_in: StandIn | None = None) -> None:
         self.all, self.stand_in = sorted(variables, key=lambda variable: variable.id), stand_in
+        self.sums = stand_in.sums if stand_in else {}
         if stand_in:
             self.all = [stand_in.narrow if v.id == stand_in.variable.id else v for v in self.all]
         self.starts = np.cumsum([0] + [variable.size for variable in self.all])
@@ -101,6 +102,10 @@ class Variables:
             for variable, start in zip(self.all, self.starts, strict=False)
         }
 
+    def value_of(self, scalar: Any, values: Floats) -> float:
+        """CVXPY's own value of an expression, at a value per column."""
+        return np.asarray(internals.value_at(scalar, self.by_id(values), self.sums)).item()
+
     def numbered(self, shape: tuple[int, ...], first: int = 0) -> Ints:
         """An array of this shape that holds its entries' numbers. Costs nothing the second time."""
         last = first + int(np.prod(shape, dtype=np.int64))
@@ -121,7 +126,7 @@ class Linearizer:
 
     def __init__(self, variables: Variables, n_rows: int, curved: Callable[[Part], None]) -> None:
         self.variables, self.constants = variables, np.zeros(n_rows)
-        self._curved, self._sums = curved, variables.stand_in.sums if variables.stand_in else {}
+        self._curved = curved
         self._found: list[tuple[Ints, Ints, Floats]] = []
 
     def add(self, part: Part) -> None:
@@ -158,8 +163,8 @@ class Linearizer:
             self.put(rows, entries + self.variables.offsets[atom.id], weights)
         elif not len(rows):
             return
-        elif id(atom) in self._sums:
-            yield part._replace(expression=self._sums[id(atom)])
+        elif id(atom) in self.variables.sums:
+            yield part._replace(expression=self.variables.sums[id(atom)])
         elif kind == "power" and internals.exponent(atom) == 0:
             np.add.at(self.constants, rows, weights)
         elif atom.is_constant() and not atom.variables():
