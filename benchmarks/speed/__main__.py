@@ -6,7 +6,7 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks.speed import distributed, meshes, page, races, release, studies, sweep, wider
+from benchmarks.speed import distributed, meshes, page, races, release, scale, studies, sweep, wider
 
 _ROOT = Path(__file__).resolve().parents[2]
 _RACES = {
@@ -14,6 +14,8 @@ _RACES = {
     "wider": wider.race,
     "release": release.race,
     "meshes": meshes.race,
+    "memory": scale.memory,
+    "ranks": scale.ranks,
     "slots": distributed.slots,
     "policies": distributed.policies,
 }

@@ -17,7 +17,14 @@ import numpy as np
 import osqp
 
 import cvx_jcrs as jcrs
-from benchmarks.networks import erdos_renyi, gravity, nearest_neighbours, real_graphs, uneven
+from benchmarks.networks import (
+    barabasi_albert,
+    erdos_renyi,
+    gravity,
+    nearest_neighbours,
+    real_graphs,
+    uneven,
+)
 from benchmarks.speed.cases import CASES, Case
 
 # Solves are repeated for about this long, and the fastest counts.
@@ -48,6 +55,12 @@ def whole_solve(name: str, seed: int, folder: str) -> float:
         result, seconds = solved(case.problem(net), tol=case.tol)
         times.append(seconds if result.status == "optimal" else np.inf)
     return min(times)
+
+
+def sparse_solve(n_nodes: int, n_flows: int, tol: float) -> float:
+    solved(barabasi_albert(2_500, 30, seed=0).problem(), tol=tol)  # loads the kernels
+    result, seconds = solved(barabasi_albert(n_nodes, n_flows, seed=0).problem(), tol=tol)
+    return seconds if result.status == "optimal" else np.inf
 
 
 def default_sweep(alpha: float, seed: int) -> float:

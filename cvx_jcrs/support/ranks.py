@@ -187,16 +187,9 @@ def alone(function: Callable[[], T]) -> T:
     """Have every rank call a function as one process would. Ctrl-C ends it at once."""
     if (exchange := _EXCHANGE.get()) is None:
         return function()
-    with sharing(None):
-        try:
-            exchange.exposed = True
-            if not exchange.pressed:
-                value = function()
-            exchange.exposed = False
-        except KeyboardInterrupt:
-            exchange.pressed = True
-        finally:
-            exchange.exposed = False
+    with _exposed(exchange):
+        if not exchange.pressed:
+            value = function()
     anyone(False)
     return value
 
@@ -205,20 +198,33 @@ def once(function: Callable[[], T]) -> T:
     """Call a function on rank 0 alone. All ranks get what it returns or raises."""
     if (exchange := _EXCHANGE.get()) is None:
         return function()
-
-    def attempt() -> tuple[Any, BaseException | None]:
+    value: Any = None
+    error = None
+    if exchange.rank == 0:
         try:
-            return function() if exchange.rank == 0 else None, None
-        except KeyboardInterrupt:
-            raise
-        except BaseException as error:
-            return None, error
-
-    value, error = alone(attempt)
+            with _exposed(exchange):
+                value = None if exchange.pressed else function()
+        except BaseException as raised:
+            error = raised
     value, copy = exchange.gathered((value, error and portable(error)), _site(2))[0]
     if copy is not None:
         raise error or copy
     return value
+
+
+@contextmanager
+def _exposed(exchange: Exchange) -> Iterator[None]:
+    """Work alone in the block. Ctrl-C leaves it, to be raised at the next exchange."""
+    token = _EXCHANGE.set(None)
+    try:
+        exchange.exposed = True
+        yield
+        exchange.exposed = False
+    except KeyboardInterrupt:
+        exchange.pressed = True
+    finally:
+        exchange.exposed = False
+        _EXCHANGE.reset(token)
 
 
 def _reduced(values: Any, operation: np.ufunc) -> Any:
