@@ -8,7 +8,6 @@ from collections.abc import Hashable, Iterable
 from typing import Any, Literal
 
 import networkx as nx
-import numpy as np
 
 from cvx_jcrs.formats.assembly.flows import Flows, all_pairs, listed_flows, named_flows
 from cvx_jcrs.formats.assembly.gateways import choose_gateways, gateway_flows, name_the_gateways
@@ -49,9 +48,9 @@ class FileNetwork(Network):
         self, graph: nx.Graph, flows: Flows, name: str, notes: list[str], skipped_links: int
     ) -> None:
         super().__init__(graph, flows.pairs)
-        self.weights = flows.values["weight"]
-        self.floors = flows.values["floor"]
-        self.ceilings = flows.values["ceiling"]
+        self.weights = flows.values.get("weight", self.weights)
+        self.floors = flows.values.get("floor", self.floors)
+        self.ceilings = flows.values.get("ceiling", self.ceilings)
         self.demands = flows.demands
         # Beside the capacity, a link keeps only the field that holds its cost.
         fields = {field for *_, attributes in graph.edges(data=True) for field in attributes}
@@ -68,15 +67,16 @@ def with_paths(net: FileNetwork, live: Bools) -> FileNetwork | None:
     """The network without the flows that have no path on the ``live`` links, if any is left."""
     graph = nx.DiGraph(link for link, works in zip(net.links, live, strict=True) if works)
     graph.add_nodes_from(net.nodes)
-    if not (kept := np.flatnonzero(has_paths(graph, net.flows))).size:
+    kept = has_paths(graph, net._pairs)
+    if not (pairs := net._pairs.where(kept)).n_all:
         return None
     values = {"weight": net.weights, "floor": net.floors, "ceiling": net.ceilings}
     flows = Flows(
-        [net.flows[flow] for flow in kept],
+        pairs,
         {role: column[kept] for role, column in values.items()},
         unit_scale(net.unit) if net.unit else None,
         net.skipped_demands,
-        net.unreachable_pairs + len(net.flows) - len(kept),
+        net.unreachable_pairs + net._pairs.n_all - pairs.n_all,
         None if net.demands is None else net.demands[kept],
     )
     return FileNetwork(net.graph, flows, net.name or "", net.notes, net.skipped_links)

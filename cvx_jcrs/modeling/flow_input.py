@@ -4,24 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Iterable
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cvx_jcrs.core.topology import AnyOf, Topology, members
-from cvx_jcrs.modeling.graph_input import Pair
+from cvx_jcrs.modeling.pairs import Pair, Pairs
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Bools, Ints
 from cvx_jcrs.support.memory import require_memory
 
 
-def read_flows(
-    flows: Iterable[Any], nodes: list[Hashable], links: list[Pair]
-) -> tuple[list[Pair], list[Hashable], Topology]:
-    """The flows with each set of nodes as an `AnyOf`, each column's destination, and all as arrays.
-
-    Flows share a column if they have one destination, and either one set of sources or none.
-    """
+def read_flows(flows: Iterable[Any], nodes: list[Hashable]) -> Pairs:
+    """The flows as arrays, unless they are that already."""
+    if isinstance(flows, Pairs):
+        return flows
     pairs = list(flows)
     if not pairs:
         raise ValueError("There are no flows: give at least one (source, destination) pair.")
@@ -29,58 +26,58 @@ def read_flows(
         pairs = [(source, destination) for source, destination in pairs]
     except (TypeError, ValueError) as error:
         raise ValueError(f"Each flow must be a (source, destination) pair: {error}.") from None
-    ends = _Ends(nodes)
-    pairs, sources, targets = ends.read(pairs)
-    keys = targets + len(ends.firsts) * np.where(sources < len(nodes), 0, sources)
-    _, leaders, columns = np.unique(keys, return_index=True, return_inverse=True)
-    columns, leaders = np.argsort(np.argsort(leaders))[columns], np.sort(leaders)
-    require_memory(len(nodes), len(links), len(leaders), len(pairs))
+    return _Ends(nodes).read(pairs)
 
-    tails, heads = np.array([[ends.index[node] for node in link] for link in links]).T.copy()
-    firsts = np.array(ends.firsts)
-    net = Topology(nodes, tails, heads, firsts[targets[leaders]], firsts[sources], columns)
-    net = replace(net, exits=ends.masks(targets[leaders]), entries=ends.masks(sources[leaders]))
-    if net.exits is not None:
-        net.exits[np.arange(len(leaders)), net.sinks] = True
-    _refuse_loops(pairs, net)
-    return pairs, [pairs[flow][1] for flow in leaders], net
+
+def topology_of(pairs: Pairs, links: list[Pair]) -> tuple[Topology, list[Hashable]]:
+    """The links and the flows as the solvers take them, and each column's destination."""
+    nodes, (columns, leaders) = pairs.nodes, pairs.columns()
+    require_memory(len(nodes), len(links), len(leaders), len(pairs))
+    _refuse_loops(pairs)
+    index = {node: n for n, node in enumerate(nodes)}
+    tails, heads = np.array([[index[node] for node in link] for link in links]).T.copy()
+    firsts = np.array([*range(len(nodes)), *(each[0] for each in pairs.sets)])
+    sinks = firsts[pairs.targets[leaders]]
+    exits, entries = (_masks(pairs, ends[leaders]) for ends in (pairs.targets, pairs.sources))
+    if exits is not None:
+        exits[np.arange(len(leaders)), sinks] = True
+    arrays = tails, heads, sinks, firsts[pairs.sources], columns
+    net = Topology(nodes, *arrays, exits=exits, entries=entries, places=pairs.places)
+    return net, [pairs[flow][1] for flow in leaders]
+
+
+def _masks(pairs: Pairs, ends: Ints) -> Bools | None:
+    """A row for each end, with its nodes if it has several. None if no end on any rank does."""
+    several = {len(pairs.nodes) + k: each for k, each in enumerate(pairs.sets) if len(each) > 1}
+    needed = np.isin(ends, list(several)).any()
+    if not (needed if pairs.places is None else ranks.anyone(needed)):
+        return None
+    masks = np.zeros((len(ends), len(pairs.nodes)), dtype=bool)
+    for end, nodes in several.items():
+        masks[np.flatnonzero(ends == end)[:, None], nodes] = True
+    return masks
 
 
 class _Ends:
-    """Numbers for the ends of flows: the nodes' own, and after them one for each set of several.
-
-    Attributes
-    ----------
-    firsts : the first node of each.
-    """
+    """Numbers for the ends of flows: the nodes' own, and after them one for each set."""
 
     def __init__(self, nodes: list[Hashable]) -> None:
         self._nodes, self.index = nodes, {node: n for n, node in enumerate(nodes)}
-        self.firsts = list(range(len(nodes)))
-        self._sets: dict[tuple[int, ...], tuple[AnyOf, int]] = {}
+        self._sets: dict[tuple[int, ...], int] = {}
 
-    def read(self, pairs: list[Pair]) -> tuple[list[Pair], Ints, Ints]:
+    def read(self, pairs: list[Pair]) -> Pairs:
+        numbers = None
         # Plain pairs may be millions. Only where nodes are frozensets can a set pass for one.
         if not any(isinstance(node, frozenset) for node in self._nodes):
             with suppress(KeyError, TypeError):
-                sources = np.array([self.index[source] for source, _ in pairs])
-                return pairs, sources, np.array([self.index[target] for _, target in pairs])
-        found = [(self._end(flow[0], flow), self._end(flow[1], flow)) for flow in pairs]
-        sources, targets = np.array([(start[1], end[1]) for start, end in found]).T
-        return [(start[0], end[0]) for start, end in found], sources, targets
+                numbers = [self.index[end] for flow in pairs for end in flow]
+        numbers = numbers or [self._end(end, flow) for flow in pairs for end in flow]
+        sources, targets = np.array(numbers, np.int32).reshape(-1, 2).T
+        return Pairs(self._nodes, list(self._sets), sources, targets)
 
-    def masks(self, numbers: Ints) -> Bools | None:
-        """A row for each number, with the nodes of its set if it is one. None if none is."""
-        if (numbers < len(self._nodes)).all():
-            return None
-        masks = np.zeros((len(numbers), len(self._nodes)), dtype=bool)
-        for nodes, (_, number) in self._sets.items():
-            masks[np.flatnonzero(numbers == number)[:, None], nodes] = True
-        return masks
-
-    def _end(self, end: Any, flow: Pair) -> tuple[Hashable, int]:
+    def _end(self, end: Any, flow: Pair) -> int:
         if not isinstance(end, AnyOf) and self._has(end):
-            return end, self.index[end]
+            return self.index[end]
         if isinstance(end, str | bytes) or not isinstance(end, Collection):
             raise self._unknown(end, flow)
         if not len(end):
@@ -90,12 +87,7 @@ class _Ends:
             is_one = isinstance(end, tuple | list) and len(strangers) == len(end)
             raise self._unknown(end if is_one else min(strangers, key=repr), flow)
         nodes = tuple(sorted({self.index[node] for node in end}))
-        if len(nodes) == 1:
-            return AnyOf([self._nodes[nodes[0]]]), nodes[0]
-        if nodes not in self._sets:
-            self._sets[nodes] = AnyOf(self._nodes[n] for n in nodes), len(self.firsts)
-            self.firsts.append(nodes[0])
-        return self._sets[nodes]
+        return self._sets.setdefault(nodes, len(self._nodes) + len(self._sets))
 
     def _has(self, node: Any) -> bool:
         try:
@@ -110,14 +102,13 @@ class _Ends:
         return ValueError(f"Flow {flow!r} names the unknown node {node!r}.{hint}")
 
 
-def _refuse_loops(pairs: list[Pair], net: Topology) -> None:
-    for flow in np.flatnonzero(net.sources == net.sinks[net.columns]).tolist():
-        if max(map(len, net.flow_nodes(flow))) == 1:
+def _refuse_loops(pairs: Pairs) -> None:
+    for flow in np.flatnonzero((pairs.sources == pairs.targets) | pairs.with_sets()).tolist():
+        starts, ends = map(members, pairs[flow])
+        if len(starts) == 1 and starts == ends:
             raise ValueError(f"Flow {pairs[flow]!r} has the same source and destination.")
-    for source, destination in pairs if net.has_sets else ():
-        ends = set(members(destination))
-        if both := [node for node in members(source) if node in ends]:
+        if both := set(starts).intersection(ends):
             raise ValueError(
-                f"Flow {(source, destination)!r} has {both[0]!r} at both ends, so it would need no "
-                "link. Leave that node out of one."
+                f"Flow {pairs[flow]!r} has {min(both, key=starts.index)!r} at both ends, so it "
+                "would need no link. Leave that node out of one."
             )

@@ -14,9 +14,9 @@ import scipy.sparse as sp
 
 from cvx_jcrs.core.model import Routes
 from cvx_jcrs.core.topology import members
+from cvx_jcrs.modeling.pairs import Pair
 from cvx_jcrs.support.arrays import Bools, Floats
 
-Pair = tuple[Hashable, Hashable]
 _Paths = Iterable[Sequence[Hashable]]
 GivenPaths = Mapping[Any, _Paths] | Sequence[_Paths]
 

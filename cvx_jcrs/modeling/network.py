@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Hashable, Iterable
+from functools import cached_property
+from itertools import chain
 from numbers import Integral
 from typing import Any, Literal, get_args
 
@@ -15,12 +17,14 @@ from numpy.typing import ArrayLike
 
 from cvx_jcrs.core.model import Routes
 from cvx_jcrs.modeling import graph_input
-from cvx_jcrs.modeling.flow_input import read_flows
-from cvx_jcrs.modeling.graph_input import GivenPaths, Pair, is_set
+from cvx_jcrs.modeling.flow_input import read_flows, topology_of
+from cvx_jcrs.modeling.graph_input import GivenPaths, is_set
+from cvx_jcrs.modeling.pairs import Pair, Pairs
 from cvx_jcrs.modeling.positions import in_metres
 from cvx_jcrs.modeling.reading.conservation import conservation
 from cvx_jcrs.modeling.schedulable import schedulable
 from cvx_jcrs.routing.fewest_hops import fewest_hops
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats
 from cvx_jcrs.support.errors import JCRSWarning
 from jcrs_oracles import Oracle, as_oracle
@@ -47,7 +51,7 @@ class Network:
     ----------
     nodes : the order of the rows of ``node_prices``.
     links, capacities : ``(from, to)`` pairs in the order of r's rows, and their capacities.
-    flows : the order of x.
+    flows : the order of x. The list is built on first use.
     destinations : the order of r's columns. Flows from a set of nodes have columns of their own.
     wired : (L,) the links whose attribute ``wired`` is True, for an oracle's ``wired=``.
     gateways : the nodes whose attribute ``gateway`` is True.
@@ -80,13 +84,18 @@ class Network:
         self._cost_attributes = [
             name for name in ("cost", "weight", "length", "distance", "dist") if name != capacity
         ]
-        self.flows, self.destinations, self._topology = read_flows(flows, self.nodes, self.links)
+        self._pairs = read_flows(flows, self.nodes)
+        self._topology, self.destinations = topology_of(self._pairs, self.links)
         self.wired = graph_input.link_marks(graph, "wired")
         self.gateways = [node for node, mark in graph.nodes(data="gateway") if is_set(mark)]
-        self.weights = np.ones(len(self.flows))
-        self.floors = np.zeros(len(self.flows))
-        self.ceilings = np.full(len(self.flows), np.inf)
+        self.weights = np.ones(len(self._pairs))
+        self.floors = np.zeros(len(self._pairs))
+        self.ceilings = np.full(len(self._pairs), np.inf)
         self.keep_to(paths)
+
+    @cached_property
+    def flows(self) -> list[Pair]:
+        return list(self._pairs)
 
     @property
     def positions(self) -> dict[Hashable, Floats]:
@@ -109,7 +118,7 @@ class Network:
     def variables(self) -> tuple[cp.Variable, cp.Variable]:
         """New nonnegative variables: injection rates x (F,) and link rates r (L, D)."""
         return (
-            cp.Variable(len(self.flows), nonneg=True, name="x"),
+            cp.Variable(len(self._pairs), nonneg=True, name="x"),
             cp.Variable((len(self.links), len(self.destinations)), nonneg=True, name="r"),
         )
 
@@ -231,8 +240,8 @@ class Network:
                 f"the flows have no demands, so a demand of {one} was assumed for each; to give "
                 "others, set net.demands (--flows)"
             )
-            return np.ones(len(self.flows))
-        return _checked(self.demands, "demand", self.flows, "flow")
+            return np.ones(len(self._pairs))
+        return _checked(self.demands, "demand", self._pairs, "flow")
 
     def _costs(self) -> Floats:
         if self.costs is not None:
@@ -261,8 +270,8 @@ class Network:
         if isinstance(x, list | tuple) and any(isinstance(rate, cp.Expression) for rate in x):
             x = cp.hstack(list(x))
         if not isinstance(x, cp.Expression):
-            x = cp.Constant(_checked(x, "demand", self.flows, "flow"))
-        _require_shape("x", x, (len(self.flows),), "one rate per flow")
+            x = cp.Constant(_checked(x, "demand", self._pairs, "flow"))
+        _require_shape("x", x, (len(self._pairs),), "one rate per flow")
         self._require_routing(r)
         return conservation(self._topology, x, r, routes)
 
@@ -271,7 +280,8 @@ class Network:
         _require_shape("r", r, shape, "one row per link and one column per destination")
 
     def __repr__(self) -> str:
-        return f"Network({len(self.nodes)} nodes, {len(self.links)} links, {len(self.flows)} flows)"
+        sizes = len(self.nodes), len(self.links), len(self._pairs)
+        return "Network({} nodes, {} links, {} flows)".format(*sizes)
 
 
 def _note(text: str) -> None:
@@ -279,7 +289,7 @@ def _note(text: str) -> None:
     warnings.warn(f"{text}.", JCRSWarning, stacklevel=4)
 
 
-def _checked(values: ArrayLike, noun: str, owners: list[Pair], kind: str) -> Floats:
+def _checked(values: ArrayLike, noun: str, owners: list[Pair] | Pairs, kind: str) -> Floats:
     """One finite, nonnegative number for each of ``owners``."""
     try:
         numbers = np.broadcast_to(np.asarray(values, dtype=float), len(owners))
@@ -288,10 +298,14 @@ def _checked(values: ArrayLike, noun: str, owners: list[Pair], kind: str) -> Flo
         raise ValueError(
             f"The {noun}s must be {len(owners):,} numbers, one per {kind}; got {found}."
         ) from None
-    if (wrong := np.flatnonzero(~((numbers >= 0) & (numbers < np.inf)))).size:
-        number, (tail, head) = numbers[wrong[0]], owners[wrong[0]]
+    wrong = np.flatnonzero(~((numbers >= 0) & (numbers < np.inf)))
+    firsts, n_wrong = [(k, numbers[k], owners[k]) for k in wrong[:1]], len(wrong)
+    if isinstance(owners, Pairs) and owners.places is not None:
+        own = [(owners.places[k], number, ends) for k, number, ends in firsts]
+        firsts, n_wrong = sorted(chain(*ranks.gathered(own))), ranks.count(n_wrong)
+    for _, number, (tail, head) in firsts:
         fault = "missing" if math.isnan(number) else graph_input.fault(number)
-        others = f", and {len(wrong) - 1:,} more are at fault" * (len(wrong) > 1)
+        others = f", and {n_wrong - 1:,} more are at fault" * (n_wrong > 1)
         raise ValueError(f"The {noun} of {kind} {tail!r} -> {head!r} is {fault}{others}.")
     return numbers.copy()
 

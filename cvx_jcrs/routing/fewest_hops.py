@@ -32,19 +32,21 @@ def fewest_hops(net: Topology, capacities: Floats, k: int) -> Routes:
     live = capacities > 0
     ends = net.heads[live], net.tails[live]
     backwards = sp.csr_array((np.ones(live.sum()), ends), shape=(net.n_nodes, net.n_nodes))
-    columns, sinks = net.sink_cells
-    hops = dijkstra(backwards, unweighted=True, indices=sinks)
-    hops = np.minimum.reduceat(hops, np.searchsorted(columns, np.arange(net.n_destinations)))
-    graphs, found, total = _graphs(net, capacities), [], 0
-    for flow, (source, column) in enumerate(zip(net.sources, net.columns, strict=True)):
-        found.append(_best_paths(graphs[column], hops[column], source, min(k, 2**62)))
-        total += len(found[-1][1])
-        if flow % 1024 == 0 and not fits(_BYTES_PER_HOP * total * net.n_flows // (flow + 16)):
+    (columns, sinks), graphs, none = net.sink_cells, _graphs(net, capacities), np.arange(0)
+    starts = np.searchsorted(columns, np.arange(net.n_destinations + 1))
+    found, total, last = [(none, none)] * net.n_flows, 0, -1
+    for done, flow in enumerate(np.argsort(net.columns, kind="stable")):
+        if (column := net.columns[flow]) != last:
+            last, exits = column, sinks[starts[column] : starts[column + 1]]
+            hops = dijkstra(backwards, unweighted=True, indices=exits, min_only=True)
+        found[flow] = _best_paths(graphs[column], hops, net.sources[flow], min(k, 2**62))
+        total += len(found[flow][1])
+        if done % 1024 == 0 and not fits(_BYTES_PER_HOP * total * net.n_flows // (done + 16)):
             raise ModelTooLargeError(
                 f"{k:,} paths for each of {net.n_flows:,} flows are too many for memory. "
                 "Ask for fewer, or let the flows take any path."
             )
-    lengths, used = map(np.concatenate, zip(*found, strict=True))
+    lengths, used = map(np.concatenate, zip((none, none), *found, strict=True))
     flows = np.repeat(np.arange(net.n_flows), [len(each) for each, _ in found])
     rows = np.ones(len(used)), used, np.r_[0, np.cumsum(lengths)]
     return Routes(flows, sp.csr_array(rows, shape=(len(flows), net.n_links)))

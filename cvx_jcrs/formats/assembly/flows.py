@@ -13,12 +13,14 @@ import numpy as np
 
 from cvx_jcrs.core.topology import AnyOf, members
 from cvx_jcrs.formats.assembly.nodes import Nodes
-from cvx_jcrs.formats.assembly.reach import Pair, has_paths, reachable_pairs
+from cvx_jcrs.formats.assembly.reach import has_paths, reachable_pairs
 from cvx_jcrs.formats.content.columns import choose_field, numeric_fields, read_numbers
 from cvx_jcrs.formats.content.document import Document, Options, Row
 from cvx_jcrs.formats.content.quantities import UNIT_NAMES, Quantity
 from cvx_jcrs.formats.text.errors import count, option, quote, some
 from cvx_jcrs.formats.text.source import Source
+from cvx_jcrs.modeling.flow_input import read_flows
+from cvx_jcrs.modeling.pairs import Pair, Pairs
 from cvx_jcrs.support.arrays import Floats
 
 _NEUTRAL = {"weight": 1.0, "floor": 0.0, "ceiling": math.inf}
@@ -28,34 +30,30 @@ _DUPLEX = f". Links are read as one-way; if they run both ways, set {option('dup
 
 @dataclass
 class Flows:
-    """``values`` holds the weight, floor and ceiling of each pair, in the unit ``scale``.
+    """``values`` holds any weight, floor and ceiling of each pair, in the unit ``scale``.
 
-    So does ``demands``, which is NaN for a pair without one, and None if no pair has one.
+    So does ``demands``, which is NaN for a pair without one, and None if no pair has one. Where
+    ranks share the work, these are one rank's flows.
     """
 
-    pairs: list[Pair]
+    pairs: Pairs
     values: dict[str, Floats]
     scale: float | None
     skipped: int = 0
     unreachable: int = 0
     demands: Floats | None = None
 
-    @classmethod
-    def unlimited(cls, pairs: list[Pair], scale: float | None, unreachable: int) -> Flows:
-        values = {role: np.full(len(pairs), neutral) for role, neutral in _NEUTRAL.items()}
-        return cls(pairs, values, scale, unreachable=unreachable)
-
 
 def all_pairs(graph: nx.Graph, scale: float | None, source: Source) -> Flows:
     pairs = reachable_pairs(graph, source)
-    unreachable = len(graph) * (len(graph) - 1) - len(pairs)
+    unreachable = len(graph) * (len(graph) - 1) - pairs.n_all
     if unreachable:
         helps = graph.is_directed() and any(not graph.has_edge(b, a) for a, b in graph.edges())
         source.note(
-            f"no flows were given, so the {count(len(pairs), 'pair')} of nodes with a path became "
+            f"no flows were given, so the {count(pairs.n_all, 'pair')} of nodes with a path became "
             f"flows, and {count(unreachable, 'unreachable pair')} did not" + _DUPLEX * helps
         )
-    return Flows.unlimited(pairs, scale, unreachable)
+    return Flows(pairs, {}, scale, unreachable=unreachable)
 
 
 def listed_flows(flows: Iterable[Any]) -> Document:
@@ -120,7 +118,7 @@ def named_flows(
         for place in np.flatnonzero(faulty & kept):
             raise source.error(rows[place].line, f"{cause}: {nodes.describe_pairs([pairs[place]])}")
 
-    cut = np.flatnonzero(kept & ~np.array(has_paths(graph, pairs)))
+    cut = np.flatnonzero(kept & ~has_paths(graph, pairs))
     if cut.size:
         stranded = [pairs[place] for place in cut]
         cause = f"no path for {count(cut.size, 'flow')}: {nodes.describe_pairs(stranded)}"
@@ -133,9 +131,11 @@ def named_flows(
     pairs = [pair for pair, keep in zip(pairs, kept, strict=True) if keep]
     if repeats := len(pairs) - len(set(pairs)):
         source.note(f"kept {count(repeats, 'repeated pair')} as separate flows")
-    values = {role: column[kept] for role, column in values.items()}
-    given = None if np.isnan(demands[kept]).all() else demands[kept]
-    return Flows(pairs, values, scale, skipped, cut.size, given)
+    share = read_flows(pairs, list(graph)).share()
+    own = np.flatnonzero(kept)[share.places_of(np.arange(len(share)))]
+    values = {role: column[own] for role, column in values.items()}
+    given = None if np.isnan(demands[kept]).all() else demands[own]
+    return Flows(share, values, scale, skipped, cut.size, given)
 
 
 def duplex_hint(graph: nx.Graph, stranded: list[Pair]) -> str:

@@ -9,10 +9,12 @@ import networkx as nx
 from cvx_jcrs.core.topology import AnyOf
 from cvx_jcrs.formats.assembly.flows import Flows, duplex_hint
 from cvx_jcrs.formats.assembly.nodes import Nodes
-from cvx_jcrs.formats.assembly.reach import Pair, has_paths
+from cvx_jcrs.formats.assembly.reach import has_paths
 from cvx_jcrs.formats.content.document import Document, Options
 from cvx_jcrs.formats.text.errors import count, option, some
 from cvx_jcrs.formats.text.source import Source
+from cvx_jcrs.modeling.flow_input import read_flows
+from cvx_jcrs.modeling.pairs import Pair
 
 _NAMED = 10
 _WORDS = {"any gateway", "gateway", "gateways"}
@@ -87,7 +89,7 @@ def gateway_flows(
             f"any gateway, and got no such flow: {_some(nodes, cut_off)}{hint}"
         )
     kept = [pair for pair, has_path in zip(pairs, found, strict=True) if has_path]
-    return Flows.unlimited(kept, scale, len(stranded))
+    return Flows(read_flows(kept, list(graph)).share(), {}, scale, unreachable=len(stranded))
 
 
 def _some(nodes: Nodes, chosen: Iterable[Hashable]) -> str:

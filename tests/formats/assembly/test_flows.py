@@ -1,10 +1,14 @@
+import itertools
 import math
 import random
+import sys
 
 import networkx as nx
 import pytest
 
+from cvx_jcrs import ModelTooLargeError
 from cvx_jcrs.formats import FormatWarning, read_network
+from cvx_jcrs.support import memory
 from tests.formats.helpers import demands, noted
 from tests.formats.samples import GML, SNDLIB, TABLE
 
@@ -93,6 +97,29 @@ def test_all_pairs_are_those_with_a_path(read, seed):
     pairs = [(a, b) for a in net.nodes for b in net.nodes if a != b]
     assert net.flows == [pair for pair in pairs if nx.has_path(graph, *pair)]
     assert net.unreachable_pairs == len(pairs) - len(net.flows)
+    assert net.destinations == list(dict.fromkeys(head for _, head in net.flows))
+
+
+def ring(size):
+    return "src,dst\n" + "".join(f"n{k},n{(k + 1) % size}\n" for k in range(size))
+
+
+def test_all_pairs_become_objects_only_when_they_are_asked_for(read):
+    read(ring(3))
+    before = sys.getallocatedblocks()
+    net = read(ring(400))
+    assert repr(net) == "Network(400 nodes, 400 links, 159600 flows)"
+    assert sys.getallocatedblocks() - before < 20_000
+    assert type(net.flows) is list and net.flows is net.flows
+    assert net.flows == list(itertools.permutations(net.nodes, 2))
+
+
+def test_all_pairs_are_limited_by_memory_alone(read, monkeypatch):
+    monkeypatch.setattr(memory, "_memory_limit", lambda: 10**12)
+    assert len(read(ring(2300)).weights) == 2300 * 2299 > 5_000_000
+    monkeypatch.setattr(memory, "_memory_limit", lambda: 2 * 10**8)
+    with pytest.raises(ModelTooLargeError, match=r"5,287,700 flows.*--flows.*0\.2 GB"):
+        read(ring(2300))
 
 
 @pytest.mark.parametrize(

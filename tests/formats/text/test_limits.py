@@ -15,7 +15,6 @@ from tests.formats.samples import TABLE
         ("[" * 5000, "limit of 64"),
         ("graph [ " * 5000, "limit of 64"),
         ("?SNDlib\nPATHS (\n" + "a (\n" * 5000, "limit of 64"),
-        ("src,dst\n" + "".join(f"{n},{(n + 1) % 2300}\n" for n in range(2300)), "--flows"),
         ('{"links": ' + "9" * 5000 + "}", "digits"),
         (" \n\n", "empty"),
         (b"PK\x03\x04rest", "workbook is damaged"),
