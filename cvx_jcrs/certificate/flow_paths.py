@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.routing.decomposition import strip_paths
 from cvx_jcrs.routing.paths import PathSet
-from cvx_jcrs.support.arrays import Floats
+from cvx_jcrs.support.arrays import Floats, Ints
 
 # A path that carries less than this share of its flow is dust.
 DUST = 1e-6
@@ -44,10 +44,32 @@ class FlowPaths:
         self._places = np.empty(net.n_flows, np.uint32)
         self._places[order] = np.arange(net.n_flows)
         self._columns = net.columns
-        self._sets = [solved if serves else stripped for serves in own.tolist()]
+        self._sets, self._own = (stripped, solved), own.astype(np.uint8)
 
     def of(self, flow: int) -> list[tuple[list[int], float]]:
         """The links and the rate of each of a flow's paths."""
-        (paths, rates), place = self._sets[self._columns[flow]], int(self._places[flow])
+        (paths, rates), place = self._sets[self._own[self._columns[flow]]], int(self._places[flow])
         own = range(paths.path_starts[place], paths.path_starts[place + 1])
         return [(paths.links_of(place, p), rates[p]) for p in own if rates[p] > 0]
+
+    def of_range(self, flows: slice) -> list[np.ndarray]:
+        """For many flows: each path's flow, rate and number of links, and the links end to end."""
+        kinds = self._own[self._columns[flows]]
+        parts = [self._walk(flows.start + np.flatnonzero(kinds == k), k) for k in np.unique(kinds)]
+        return list(map(np.concatenate, zip(*parts, strict=True)))
+
+    def _walk(self, flows: Ints, kind: int) -> tuple[Ints, Floats, Ints, Ints]:
+        (paths, rates), places = self._sets[kind], self._places[flows]
+        firsts, lasts = paths.path_starts[[places, places + 1]].astype(np.int64)
+        owners = flows.repeat(counts := lasts - firsts)
+        chosen = np.arange(len(owners)) + (lasts - counts.cumsum()).repeat(counts)
+        offsets, hops = paths.hop_starts[self._columns[owners]], paths.first_hops[chosen]
+        walkers, links = [np.arange(len(owners))], [paths.links[:0]]
+        while (onward := hops > 0).any():
+            walkers.append(walkers[-1][onward])
+            at = offsets[walkers[-1]] + hops[onward]
+            links.append(paths.links[at])
+            hops = paths.parents[at]
+        steps = np.concatenate([chosen[:0], *walkers[1:]])
+        in_order = np.concatenate(links)[np.argsort(steps, kind="stable")]
+        return owners, rates[chosen], np.bincount(steps, minlength=len(owners)), in_order
