@@ -46,7 +46,7 @@ def read_channels(
     channels: list[Channel] = []
     draws, radios, tables = [], [], []
     for here, radio in p.radios():
-        states, first = _states(radio.atom.oracle), len(channels)
+        states, first = fading_states(radio.atom.oracle), len(channels)
         if len(states) > 1:
             draws.append(tuple((q, first + k) for k, (q, _) in enumerate(states)))
         scale, stretched = radio.time / scales[places[here[0]]], radio.column >= 0
@@ -88,7 +88,9 @@ def _time_shares(roles: Roles) -> list[tuple[Ints, Floats, float]]:
     return found
 
 
-def _states(oracle: Oracle) -> list[tuple[float, Oracle]]:
+def fading_states(oracle: Oracle) -> list[tuple[float, Oracle]]:
     if not isinstance(oracle, Fading):
         return [(1.0, oracle)]
-    return [(p * q, inner) for p, state in oracle.states if p > 0 for q, inner in _states(state)]
+    return [
+        (p * q, inner) for p, state in oracle.states if p > 0 for q, inner in fading_states(state)
+    ]
