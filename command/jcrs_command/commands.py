@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from enum import IntEnum
+from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
 
-import cvxpy as cp
-
 import cvx_jcrs as jcrs
 from cvx_jcrs.certificate.result import USER_LIMIT
+from cvx_jcrs.modeling.direct import model_of
 from cvx_jcrs.report import render
 from cvx_jcrs.simulation.trace import Trace, forgo_optimum
 from cvx_jcrs.solvers.settings import Settings
+from cvx_jcrs.solvers.solve import solve as solve_model
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.files import write_atomically
 from jcrs_command import inputs, records, tables
 from jcrs_command.options import Simulate, Solve, Solving, Verify
@@ -49,64 +51,79 @@ def _goal(options: Solving) -> float:
     return Settings.tol if options.tol is None else options.tol
 
 
-def _solve(problem: cp.Problem, options: Solving) -> _Solved:
-    start = clock()
+def _solve(method: Callable[[dict[str, Any]], jcrs.Result], options: Solving) -> _Solved:
+    """``method`` takes the options of ``solve(method="jcrs")``."""
+    names = "tol", "max_iter", "time_limit", "algorithm", "subproblems"
+    given, start = {name: getattr(options, name) for name in names}, clock()
     with noticing_ctrl_c() as pressed, progress_bar("Solving") as bar, warnings.catch_warnings():
         # The status says the same.
         warnings.simplefilter("ignore", jcrs.JCRSWarning)
-        problem.solve(
-            method="jcrs",
-            tol=options.tol,
-            max_iter=options.max_iter,
-            time_limit=options.time_limit,
-            algorithm=options.algorithm,
-            subproblems=options.subproblems,
-            progress=follow_gap(bar, _goal(options)),
-        )
-        result, seconds = jcrs.result(problem), clock() - start
-        traced = isinstance(options, Solve) and (options.gateways or not options.no_paths)
-        if traced and result.rates is not None:
-            # The first paths may need a compile. Ctrl-C then must not cut the output in two.
-            with suppress(KeyboardInterrupt), holding_ctrl_c():
+        result = method(given | {"progress": follow_gap(bar, _goal(options))})
+        seconds = clock() - start
+        # The first paths may need a compile. Ctrl-C then must not cut the output in two.
+        with suppress(KeyboardInterrupt), holding_ctrl_c():
+            if _shows_paths(options) and result.rates is not None and len(result.rates):
                 result.paths(0)
-    code = Exit.INTERRUPTED if pressed.is_set() else Exit[result.status.upper()]
+        with suppress(KeyboardInterrupt):  # ranks raise at an exchange
+            ranks.anyone(False)
+    code = Exit.INTERRUPTED if ranks.anyone(pressed.is_set()) else Exit[result.status.upper()]
     return _Solved(result, seconds, code)
 
 
+def _shows_paths(options: Solving) -> bool:
+    if not isinstance(options, Solve):
+        return False
+    listed = not options.no_paths and (options.json or tables.folder_of(options.csv))
+    return bool(listed or options.gateways or options.report)
+
+
 def solve(options: Solve) -> Exit:
-    files = tables.planned(options.csv, not options.no_paths, options.frame is not None)
-    folder = tables.folder_of(options.csv)
-    report = [] if options.report is None else [options.report]
-    inputs.check_outputs([*files, *report], options, folder)
-    net, problem = inputs.load(options)
-    result, seconds, code = _solve(problem, options)
+    files, folder = ranks.once(partial(_outputs, options))
+    net, model = inputs.load(options, model_of)
+    result, seconds, code = _solve(
+        lambda given: solve_model(model, Settings.parse(given)).result, options
+    )
     frame = None
     if options.frame is not None and result.schedule is not None:
         frame = result.schedule.frame(options.frame)
         if not (options.json or folder):
             tell("note", "the frame's slots are only in --json, and in a folder of --csv.")
-    lines: Iterable[str]
     if options.json:
         about = records.heading("solve", net, options) | records.outcome(result, options)
-        lines = records.json_lines(
+        answer = records.json_text(
             about | records.solution(net, result, frame, not options.no_paths)
         )
     else:
         text = Summary(net, result.model.topology, options)
-        lines = chain(text.heading(), text.outcome(result, seconds), text.solution(result, frame))
-    with _then_printing(lines):
+        answer = _lines(text.heading(), text.outcome(result, seconds), text.solution(result, frame))
+    with _then_printing(answer):
         if folder:
-            os.makedirs(folder, exist_ok=True)
-        for path, table in files.items():
-            write_atomically(path, table(net, result, frame))
-        for path in report:
-            write_atomically(path, render(result, net))
+            ranks.once(partial(os.makedirs, folder, exist_ok=True))
+        texts = tables.texts(net, result, frame, not options.no_paths)
+        for path, name in files.items():
+            write_atomically(path, texts[name], marked=True)
+        if options.report is not None:
+            write_atomically(options.report, render(result, net))
     return code
 
 
+def _outputs(options: Solve) -> tuple[dict[str, str], str | None]:
+    """The tables to write and their folder, if they and the report can be written."""
+    files = tables.planned(options.csv, options.frame is not None)
+    folder = tables.folder_of(options.csv)
+    report = [] if options.report is None else [options.report]
+    inputs.check_outputs([*files, *report], options, folder)
+    return files, folder
+
+
 def verify(options: Verify) -> Exit:
-    net, problem = inputs.load(options)
-    result, seconds, code = _solve(problem, options)
+    net, problem = inputs.load(options, jcrs.Network.problem)
+
+    def method(given: dict[str, Any]) -> jcrs.Result:
+        problem.solve(method="jcrs", **given)
+        return jcrs.result(problem)
+
+    result, seconds, code = _solve(method, options)
     if code == Exit.INTERRUPTED:
         raise KeyboardInterrupt
     with noticing_ctrl_c() as pressed, progress_bar("Solving centrally"):
@@ -115,10 +132,10 @@ def verify(options: Verify) -> Exit:
         raise KeyboardInterrupt
     if options.json:
         about = records.heading("verify", net, options) | records.outcome(result, options)
-        emit(records.json_lines(about | records.verification(net, result, check, options)))
+        emit(records.json_text(about | records.verification(net, result, check, options)))
     else:
         text = Summary(net, result.model.topology, options)
-        emit(chain(text.heading(), text.outcome(result, seconds), ["", str(check)]))
+        emit(_lines(text.heading(), text.outcome(result, seconds), ["", str(check)]))
     if check.ok or code == Exit.USER_LIMIT:
         return code
     unfinished = check.exact.status == USER_LIMIT and not check.exact.gap <= _goal(options)
@@ -128,7 +145,7 @@ def verify(options: Verify) -> Exit:
 def simulate(options: Simulate) -> Exit:
     inputs.check_outputs([] if options.csv is None else [options.csv], options)
     parameters: dict[str, Any] = inputs.parameters(options.set)
-    net, problem = inputs.load(options)
+    net, problem = inputs.load(options, jcrs.Network.problem)
     with noticing_ctrl_c() as pressed, progress_bar("Simulating") as bar:
         try:
             trace = jcrs.simulate(
@@ -146,14 +163,13 @@ def simulate(options: Simulate) -> Exit:
             raise ValueError(f"--set: {error}") from error
         bar(None, "solving for the optimum")
         distance = _last_error(trace, pressed.is_set())
-    lines: Iterable[str]
     if options.json:
         about = records.heading("simulate", net, options)
-        lines = records.json_lines(about | records.simulation(net, trace))
+        answer = records.json_text(about | records.simulation(net, trace))
     else:
         text = Summary(net, jcrs.extract(problem).topology, options)
-        lines = chain(text.heading(), text.simulation(trace, distance))
-    with _then_printing(lines):
+        answer = _lines(text.heading(), text.simulation(trace, distance))
+    with _then_printing(answer):
         if options.csv is not None:
             trace.to_csv(options.csv)
     if pressed.is_set():
@@ -169,12 +185,16 @@ def _last_error(trace: Trace, interrupted: bool) -> float:
     return forgo_optimum(trace)[-1]
 
 
+def _lines(*parts: Iterable[str]) -> Iterator[str]:
+    return (f"{line}\n" for line in chain(*parts))
+
+
 @contextmanager
-def _then_printing(lines: Iterable[str]) -> Iterator[None]:
+def _then_printing(answer: Iterable[str]) -> Iterator[None]:
     """Write files, then print even if that failed, so that one failure does not lose both."""
     try:
         yield
     except Exception:
-        emit(lines)
+        emit(answer)
         raise
-    emit(lines)
+    emit(answer)

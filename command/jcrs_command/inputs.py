@@ -6,24 +6,31 @@ import csv
 import math
 import os
 import warnings
+from collections.abc import Callable
 from dataclasses import fields
+from typing import TypeVar
 
-import cvxpy as cp
 import numpy as np
 
 import cvx_jcrs as jcrs
 from cvx_jcrs.formats.read import FileNetwork, read_network, reread, with_paths
 from cvx_jcrs.formats.text.errors import count, some
 from cvx_jcrs.modeling.examples import NAMES
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Bools
 from cvx_jcrs.views.gateways import cut_off
 from jcrs_command.options import MARKED, Modeling, Reading, Simulate, Solve, Verify
 from jcrs_command.radios import Note, interference, name_nodes
 from jcrs_command.terminal import tell
 
+T = TypeVar("T")
 
-def load(options: Solve | Verify | Simulate) -> tuple[FileNetwork, cp.Problem]:
-    """Read the network, print its notes, and state its problem. The mesh fills in its options."""
+
+def load(options: Solve | Verify | Simulate, state: Callable[..., T]) -> tuple[FileNetwork, T]:
+    """Read the network, print its notes, and state its problem. The mesh fills in its options.
+
+    ``state`` is `Network.problem`, or a function of the same arguments.
+    """
     name = options.network
     # A folder of results may well be named after the example.
     is_file = os.path.exists(name) and not os.path.isdir(name)
@@ -51,12 +58,12 @@ def load(options: Solve | Verify | Simulate) -> tuple[FileNetwork, cp.Problem]:
         tell("note", text)
 
     oracle = interference(net, options, note)
-    if oracle is not None and not (live := oracle.peak_rates > 0).all():
+    if oracle is not None and not (live := ranks.once(lambda: oracle.peak_rates) > 0).all():
         net = _without_dead_links(net, live, options, note)
     alpha = 1.0 if options.alpha is None else options.alpha
     with warnings.catch_warnings(record=True, action="ignore") as assumed:
         warnings.simplefilter("always", jcrs.JCRSWarning)
-        problem = net.problem(alpha, oracle, options.objective, options.paths)
+        problem = state(net, alpha, oracle, options.objective, options.paths)
     for warning in assumed:
         note(str(warning.message))
     return net, problem
@@ -83,9 +90,9 @@ def _without_dead_links(
     if (rest := with_paths(net, live)) is None:
         raise ValueError(f"{dead}, which leaves no flow a path")
     note(f"{dead}: {some(names)}.")
-    if options.flows is not None or len(rest.flows) == len(net.flows):
+    if options.flows is not None or not (n_lost := net._pairs.n_all - rest._pairs.n_all):
         return net
-    lost = f"skipped {count(len(net.flows) - len(rest.flows), 'flow')} with no path on the others"
+    lost = f"skipped {count(n_lost, 'flow')} with no path on the others"
     if options.gateways is not None:
         nodes = cut_off(rest, options.direction)
         lost += f", which leaves {count(len(nodes), 'node')} cut off: {name_nodes(net, nodes)}"

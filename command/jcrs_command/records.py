@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,13 @@ from cvx_jcrs.core.topology import AnyOf
 from cvx_jcrs.formats import FileNetwork
 from cvx_jcrs.scheduling.frame import Frame
 from cvx_jcrs.support.arrays import Floats
+from cvx_jcrs.support.files import in_pieces
 from cvx_jcrs.views.airtime import Air, radio_links
 from cvx_jcrs.views.findings import Findings
 from cvx_jcrs.views.gateways import cut_off, via
 from cvx_jcrs.views.names import Names
+from cvx_jcrs.views.paths import PathTable
+from jcrs_command import streams
 from jcrs_command.options import Modeling
 
 if TYPE_CHECKING:
@@ -27,23 +30,32 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 
 Record = dict[str, Any]
+# What stands before each item of a list.
+_ITEM = ",\n    "
 
 
-def json_lines(document: Record) -> Iterator[str]:
-    """The document with a line for each item of an iterator, so that it can be of any size."""
-    yield "{"
-    for place, (key, value) in enumerate(document.items(), 1):
-        comma = "," if place < len(document) else ""
-        if not isinstance(value, Iterator):
-            yield f'  "{key}": {_json(value)}{comma}'
+class Items(NamedTuple):
+    """A list as pieces of JSON, with `_ITEM` before each item."""
+
+    pieces: Iterable[str]
+
+
+def json_text(document: Record) -> Iterator[str]:
+    """The document in pieces, with a line for each item of an iterator or of `Items`."""
+    for place, (key, value) in enumerate(document.items()):
+        start = f'{"," if place else "{"}\n  "{key}": '
+        if isinstance(value, Iterator):
+            value = Items(in_pieces(_ITEM + _json(item) for item in value))
+        if not isinstance(value, Items):
+            yield start + _json(value)
             continue
-        line, separator = f'  "{key}": [', ""
-        for item in value:
-            yield line + separator
-            line, separator = f"    {_json(item)}", ","
-        yield line
-        yield f"  ]{comma}"
-    yield "}"
+        yield start + "["
+        begun = False
+        for piece in value.pieces:
+            yield piece if begun else piece.removeprefix(",")
+            begun = begun or bool(piece)
+        yield "\n  ]"
+    yield "\n}\n"
 
 
 def _json(value: Any) -> str:
@@ -111,7 +123,7 @@ def solution(net: FileNetwork, result: Result, rounded: Frame | None, with_paths
         "blamed_flows": result.blamed_flows,
         "blamed_links": result.blamed_links,
         "nodes": nodes(net),
-        "flows": routed_flows(net, result),
+        "flows": flows(net, result.rates, _vias(net, result, found.names)),
         "links": links(net, result),
         "paths": paths(net, result) if with_paths else None,
         "schedule": None if result.schedule is None else schedule(result),
@@ -125,7 +137,7 @@ def solution(net: FileNetwork, result: Result, rounded: Frame | None, with_paths
 def verification(
     net: FileNetwork, result: Result, check: Verification, options: Modeling
 ) -> Record:
-    both = zip(flows(net, result.rates), _each(check.exact.rates, net.flows), strict=True)
+    exact = streams.numbers(check.exact.rates, "null")
     return {
         "ok": check.ok,
         "rate_error": check.rate_error,
@@ -133,7 +145,7 @@ def verification(
         "residuals": {k: check.residuals.get(k) for k in ("conservation", "capacity", "bounds")},
         "exact": outcome(check.exact, options),
         "nodes": nodes(net),
-        "flows": (flow | {"exact_rate": rate} for flow, rate in both),
+        "flows": flows(net, result.rates, lambda own: [f', "exact_rate": {x}' for x in exact(own)]),
     }
 
 
@@ -155,25 +167,33 @@ def nodes(net: FileNetwork) -> Iterator[Record]:
     return ({"id": node, "label": label} for node, label in net.graph.nodes(data="label"))
 
 
-def flows(net: FileNetwork, rates: Floats | None) -> Iterator[Record]:
-    columns = _each(rates, net.flows), _each(net.demands, net.flows)
-    for (source, destination), rate, demand in zip(net.flows, *columns, strict=True):
-        yield {
-            "source": None if isinstance(source, AnyOf) else source,
-            "destination": None if isinstance(destination, AnyOf) else destination,
-            "rate": rate,
-            "demand": demand,
-        }
+def flows(net: FileNetwork, rates: Floats | None, *more: streams.Column) -> Items:
+    """``more`` has further keys, each with a comma before it."""
+    pairs = net._pairs
+    ends = [_json(None if isinstance(end, AnyOf) else end) for end in pairs.ends]
+    columns = [streams.looked_up(ends, used) for used in (pairs.sources, pairs.targets)]
+    columns += [streams.numbers(values, "null") for values in (rates, net.demands)]
+    template = '{"source": %s, "destination": %s, "rate": %s, "demand": %s' + "%s" * len(more) + "}"
+    return Items(streams.flow_rows(pairs, _ITEM + template, [*columns, *more]))
 
 
-def routed_flows(net: FileNetwork, result: Result) -> Iterator[Record]:
-    """The flows. Those that have the gateways for an end say which they use."""
-    names = Names(result.model.topology, net)
-    for place, flow in enumerate(flows(net, result.rates)):
-        if flow["source"] is None or flow["destination"] is None:
-            used = via(result, names, place)
-            flow["via"] = [{"gateway": net.nodes[node], "rate": rate} for node, rate in used]
-        yield flow
+def gateways_used(
+    net: FileNetwork, result: Result, names: Names, own: slice
+) -> Iterator[tuple[int, list[Record]]]:
+    """The flows of a range that have the gateways for an end, counted from its start."""
+    for k in np.flatnonzero(net._pairs.with_sets(own)).tolist():
+        used = via(result, names, own.start + k)
+        yield k, [{"gateway": net.nodes[node], "rate": rate} for node, rate in used]
+
+
+def _vias(net: FileNetwork, result: Result, names: Names) -> streams.Column:
+    def cells(own: slice) -> list[str]:
+        texts = [""] * (own.stop - own.start)
+        for k, used in gateways_used(net, result, names, own):
+            texts[k] = f', "via": {_json(used)}'
+        return texts
+
+    return cells
 
 
 def links(net: FileNetwork, result: Result) -> Iterator[Record]:
@@ -193,10 +213,19 @@ def links(net: FileNetwork, result: Result) -> Iterator[Record]:
         }
 
 
-def paths(net: FileNetwork, result: Result) -> Iterator[Record]:
-    for flow in range(0 if result.rates is None else len(net.flows)):
-        for path in result.paths(flow):
-            yield {"flow": flow, "rate": path.rate, "nodes": path.nodes, "links": path.links}
+def paths(net: FileNetwork, result: Result) -> Items:
+    ids, topology = np.array([_json(node) for node in net.nodes], dtype=object), net._topology
+    tails, heads = ids[topology.tails], ids[topology.heads]
+    numbers = np.arange(len(net.links)).astype(str).astype(object)
+    template = _ITEM + '{"flow": %s, "rate": %r, "nodes": [%s, %s], "links": [%s]}'
+
+    def rows(table: PathTable) -> list[str]:
+        firsts = tails[table.links[table.starts[:-1]]]
+        columns = (column.tolist() for column in (table.flows, table.rates, firsts))
+        hops = (streams.along(table, texts, ", ") for texts in (heads, numbers))
+        return list(map(template.__mod__, zip(*columns, *hops, strict=True)))
+
+    return Items(streams.path_rows(net._pairs, result, rows))
 
 
 def schedule(result: Result) -> Iterator[Record]:

@@ -7,7 +7,6 @@ command's own: it tells of the file, the options and the time taken, which a res
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +17,7 @@ from cvx_jcrs.core.topology import Topology
 from cvx_jcrs.formats import FileNetwork
 from cvx_jcrs.formats.text.errors import count, some
 from cvx_jcrs.scheduling.frame import Frame
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Bools, Floats
 from cvx_jcrs.support.units import percent
 from cvx_jcrs.views.findings import Findings
@@ -51,7 +51,9 @@ class Summary:
     def heading(self) -> Iterator[str]:
         net, options = self._net, self._options
         sizes = map(
-            count, [len(net.nodes), len(net.links), len(net.flows)], ["node", "link", "flow"]
+            count,
+            [len(net.nodes), len(net.links), self._names.flows.count],
+            ["node", "link", "flow"],
         )
         model = [_medium(options)]
         model.append(f"alpha {options.fairness:g}" if self._fair else _AIMS[options.objective])
@@ -126,7 +128,7 @@ class Summary:
     def _rates(self, rates: Floats, **more: Column) -> Iterator[str]:
         net, names, lister = self._net, self._names, self._lister
         yield from self._facts(
-            {"Rates": f"total {names.rate(rates.sum())}, {spread(rates, names)}"}
+            {"Rates": f"total {names.rate(ranks.total(rates.sum()))}, {spread(rates, names)}"}
         )
         if not (self._fair or more):
             return
@@ -135,9 +137,9 @@ class Summary:
         limits = {
             name: lister.rates(values, blank=none)
             for name, values, none in (("floor", net.floors, 0), ("ceiling", net.ceilings, np.inf))
-            if (values != none).any()
+            if ranks.anyone((values != none).any())
         }
-        yield from _table(lister.flows(rates, partial(np.argsort, kind="stable"), **limits, **more))
+        yield from _table(lister.flows(rates, **limits, **more))
 
     def _schedule(self, result: Result, radios: Bools) -> Iterator[str]:
         if (schedule := result.schedule) is None or not radios.any():

@@ -9,8 +9,11 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from functools import partial
+from types import FrameType
 
 from cvx_jcrs.certificate.result import Progress
+from cvx_jcrs.support import ranks
 from cvx_jcrs.views.names import plain
 
 Bar = Callable[[float | None, str], None]
@@ -20,11 +23,15 @@ def tell(kind: str, message: object) -> None:
     print(f"{kind}: {plain(' '.join(str(message).split()), 10_000)}", file=sys.stderr)
 
 
-def emit(lines: Iterable[str]) -> None:
+def emit(pieces: Iterable[str]) -> None:
+    """Print a text. Ranks go through its pieces together, and those of rank 0 are printed."""
+    for piece in pieces:
+        ranks.once(partial(_print, piece))
+
+
+def _print(text: str) -> None:
     try:
-        for line in lines:
-            print(line)
-        sys.stdout.flush()
+        print(text, end="", flush=True)
     except OSError:
         # Python would try to flush the rest on exit, and complain again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -73,14 +80,15 @@ def follow_gap(bar: Bar, tol: float) -> Callable[[Progress], None]:
 def noticing_ctrl_c() -> Iterator[threading.Event]:
     """An event that Ctrl-C sets, since the solver catches the exception to save its best point."""
     pressed = threading.Event()
+    previous = signal.getsignal(signal.SIGINT)
 
-    def handle(*_: object) -> None:
+    def handle(number: int, frame: FrameType | None) -> None:
+        assert callable(previous)
         pressed.set()
-        raise KeyboardInterrupt
+        previous(number, frame)
 
     # A job in the background ignores Ctrl-C, and should go on doing so.
-    previous = signal.getsignal(signal.SIGINT)
-    signal.signal(signal.SIGINT, handle if previous is signal.default_int_handler else previous)
+    signal.signal(signal.SIGINT, handle if callable(previous) else previous)
     try:
         with redirect_stdout(sys.stderr):  # OSQP and SCS print a line when they are interrupted
             yield pressed

@@ -174,15 +174,7 @@ class Network:
         JCRSWarning
             For each thing that it assumes, such as demands that were not given.
         """
-        if objective not in get_args(Objective):
-            known = ", ".join(get_args(Objective))
-            raise ValueError(f"objective must be one of {known}; got {objective!r}.")
-        if not 0 <= alpha < math.inf:
-            raise ValueError(f"alpha must be a finite number, at least 0; got {alpha}.")
-        if objective != "fair" and alpha != 1:
-            raise ValueError(f"alpha sets the fairness of objective='fair', not of {objective!r}.")
-        radios = None if oracle is None else as_oracle(oracle, len(self.links))
-        routes = self._routes if paths is None else self._routes_of(paths)
+        radios, routes = self._choices(alpha, oracle, objective, paths)
         x, r = self.variables()
         load = cp.sum(r, axis=1)
         limits: list[cp.Constraint] = []
@@ -199,12 +191,30 @@ class Network:
         elif objective == "cost":
             goal = cp.Minimize(self._costs() @ load)
         else:
-            goal = cp.Minimize(self._delay(load, radios))
+            goal = cp.Minimize(self._delay(load, self._top_rates(radios)))
         if radios is None:
             region = self.capacity(r, stretch * self.capacities)
         else:
             region = self.schedulable(r, radios, stretch)
         return cp.Problem(goal, [self._conservation(sent, r, routes), region, *limits])
+
+    def _choices(
+        self,
+        alpha: float,
+        oracle: OracleLike | None,
+        objective: str,
+        paths: int | GivenPaths | None,
+    ) -> tuple[Oracle | None, Routes | None]:
+        """The oracle and the routes that the arguments of `problem` stand for, once checked."""
+        if objective not in get_args(Objective):
+            known = ", ".join(get_args(Objective))
+            raise ValueError(f"objective must be one of {known}; got {objective!r}.")
+        if not 0 <= alpha < math.inf:
+            raise ValueError(f"alpha must be a finite number, at least 0; got {alpha}.")
+        if objective != "fair" and alpha != 1:
+            raise ValueError(f"alpha sets the fairness of objective='fair', not of {objective!r}.")
+        radios = None if oracle is None else as_oracle(oracle, len(self.links))
+        return radios, self._routes if paths is None else self._routes_of(paths)
 
     def _fairness(self, x: cp.Variable, alpha: float) -> tuple[cp.Maximize, list[cp.Constraint]]:
         utilities: cp.Expression
@@ -221,14 +231,17 @@ class Network:
             limits.append(x[capped] <= ceilings[capped])
         return cp.Maximize(weights @ utilities), limits
 
-    def _delay(self, load: cp.Expression, radios: Oracle | None) -> cp.Expression:
+    def _top_rates(self, radios: Oracle | None) -> Floats:
+        if radios is None:
+            return self.capacities
+        _note(
+            "on radios the delay is a lower bound: it counts the queue at each link's top "
+            "rate, and not the wait for the link's turn"
+        )
+        return ranks.once(lambda: radios.peak_rates)
+
+    def _delay(self, load: cp.Expression, capacities: Floats) -> cp.Expression:
         """Σ load / (capacity − load), free of units. A link with no capacity carries nothing."""
-        capacities = self.capacities if radios is None else radios.peak_rates
-        if radios is not None:
-            _note(
-                "on radios the delay is a lower bound: it counts the queue at each link's top "
-                "rate, and not the wait for the link's turn"
-            )
         if not (live := np.flatnonzero(capacities > 0)).size:
             return cp.Constant(0.0)
         return cp.sum(cp.inv_pos(1 - load[live] / capacities[live]) - 1)

@@ -6,16 +6,18 @@ import base64
 import hashlib
 from functools import cache
 from importlib.resources import files
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cvx_jcrs.certificate.result import Result
 from cvx_jcrs.report.charts import convergence, time_chart
 from cvx_jcrs.report.map import network_map
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats, Ints
 from cvx_jcrs.support.units import percent
 from cvx_jcrs.views import findings, headline
+from cvx_jcrs.views.flows import AllFlows
 from cvx_jcrs.views.listings import Lister
 from cvx_jcrs.views.names import Names, plain
 
@@ -44,30 +46,54 @@ def render(result: Result, net: Network | None = None) -> str:
     findings.require_result(result)
     names = Names(result.model.topology, net)
     found = findings.Findings(result, names)
-    title, highlights = found.highlights
-    ranked, flows = _ranked_links(found, highlights), _listed_flows(result)
-    lister = Lister(names, whole=_ALL_FLOWS)
+    about_flows = _about_flows(found) | {"facts": headline.facts(found)}
+    return ranks.once(lambda: _page(found, getattr(net, "notes", []), about_flows))
+
+
+def _page(found: findings.Findings, notes: list[str], about_flows: dict[str, Any]) -> str:
+    result, names, (title, highlights) = found.result, found.names, found.highlights
+    ranked, n_listed = _ranked_links(found, highlights), len(about_flows["flows"])
     return _template().render(
+        about_flows,
         result=result,
         model=result.model,
         names=names,
-        most=_MOST | {"paths": int(np.clip(_PATHS // max(len(flows), 1), *_PATHS_EACH))},
-        notes=[plain(note, 2000) for note in getattr(net, "notes", ())],
+        most=_MOST | {"paths": int(np.clip(_PATHS // max(n_listed, 1), *_PATHS_EACH))},
+        notes=[plain(note, 2000) for note in notes],
         found=found,
-        facts=headline.facts(found),
         links_title=title,
         highlights=highlights.tolist(),
         ranked=ranked.tolist(),
-        flows=flows,
         slowest=_SLOWEST,
-        via=lister.via(result).get("via"),
-        gateways=None if result.rates is None else lister.gateways(result),
         shares_capacity=(np.diff(result.model.region.shared.indptr) > 1).any(),
-        limits=_limits(found),
         picture=network_map(found, ranked) if names.topology.graph else None,
         chart=convergence(result),
         timeline=found.wireless and result.schedule and time_chart(result.schedule),
     )
+
+
+def _about_flows(found: findings.Findings) -> dict[str, Any]:
+    """All that the page says of single flows, from the ranks that have them."""
+    result, names, limits = found.result, found.names, _limits(found)
+    rates, lister = result.rates, Lister(names, whole=_ALL_FLOWS)
+    via = lister.via(result).get("via")
+
+    def asked(flow: int) -> dict[str, Any]:
+        return {"name": names.flow(flow), "limits": {k: v[flow] for k, v in limits.items()}}
+
+    def given(flow: int) -> dict[str, Any]:
+        assert rates is not None
+        got = {"rate": rates[flow], "via": via and via(flow), "paths": result.paths(flow)}
+        return asked(flow) | got
+
+    listed = [] if rates is None else _listed_flows(rates, names.flows)
+    return {
+        "flows": dict(zip(listed, names.flows.each(listed, given), strict=True)),
+        "blamed": names.flows.each(result.blamed_flows[: _MOST["blamed"]], asked),
+        "limits": list(limits),
+        "via": via is not None,
+        "gateways": None if rates is None else lister.gateways(result),
+    }
 
 
 def _limits(found: findings.Findings) -> dict[str, Floats]:
@@ -78,7 +104,7 @@ def _limits(found: findings.Findings) -> dict[str, Floats]:
         columns = {"Demand": model.lower}
     elif found.level is not None and found.level.demands is not None:
         columns["Demand"] = found.level.demands
-    return {name: v for name, v in columns.items() if ((v > 0) & (v < np.inf)).any()}
+    return {name: v for name, v in columns.items() if ranks.anyone(((v > 0) & (v < np.inf)).any())}
 
 
 def _ranked_links(found: findings.Findings, highlights: Ints) -> Ints:
@@ -92,13 +118,10 @@ def _ranked_links(found: findings.Findings, highlights: Ints) -> Ints:
     return np.concatenate([first, order[~np.isin(order, first)]])
 
 
-def _listed_flows(result: Result) -> list[int]:
-    if result.rates is None:
-        return []
-    if len(result.rates) <= _ALL_FLOWS:
-        return list(range(len(result.rates)))
-    order = np.argsort(result.rates, kind="stable")
-    return [*order[:_SLOWEST].tolist(), *order[-_FASTEST:].tolist()]
+def _listed_flows(rates: Floats, flows: AllFlows) -> list[int]:
+    if flows.count <= _ALL_FLOWS:
+        return list(range(flows.count))
+    return flows.ranked(rates, _SLOWEST) + flows.ranked(rates, _FASTEST, last=True)
 
 
 @cache

@@ -17,7 +17,7 @@ from cvx_jcrs.solvers.settings import Settings
 from cvx_jcrs.solvers.solve import solve
 from cvx_jcrs.support.arrays import Floats, Ints
 from cvx_jcrs.support.errors import JCRSWarning
-from cvx_jcrs.support.files import csv_text, write_atomically
+from cvx_jcrs.support.files import csv_table, write_atomically
 
 # With log utilities, a gap g leaves the rates uncertain by about √(2g).
 _REFERENCE = Settings(tol=1e-14, max_iter=20_000)
@@ -92,7 +92,7 @@ class Trace:
             *(f"throughput {d}: {net.nodes[sink]}" for d, sink in enumerate(net.sinks)),
         ]
         rows = ([slot, *row.tolist()] for slot, row in zip(self.slots, table, strict=True))
-        write_atomically(path, csv_text(header, rows))
+        write_atomically(path, csv_table(header, rows), marked=True)
 
     def __repr__(self) -> str:
         return (

@@ -11,6 +11,7 @@ from cvx_jcrs.certificate.result import Result
 from cvx_jcrs.core.region import Region
 from cvx_jcrs.modeling.extraction.channels import Budget
 from cvx_jcrs.scheduling.groups import full_groups
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Bools, Floats, Ints
 from cvx_jcrs.views.names import Names
 
@@ -76,7 +77,8 @@ class Air:
             return []
         time = level if level and any(channel.stretched for channel in region.channels) else 1.0
         groups: list[FullGroup] = []
-        for links, parts, airtime, share in full_groups(region, self._loads, self._prices, level):
+        found = ranks.once(lambda: full_groups(region, self._loads, self._prices, level))
+        for links, parts, airtime, share in found:
             name, heart = self._named(links, parts)
             # Groups overlap. One with the heart of a dearer one goes by a link that it has besides.
             if twin := next((group for group in groups if set(group.heart) == set(heart)), None):

@@ -10,7 +10,8 @@ import numpy as np
 from cvx_jcrs.certificate.result import INFEASIBLE, Result
 from cvx_jcrs.core.model import Level
 from cvx_jcrs.modeling.extraction.channels import Budget
-from cvx_jcrs.support.arrays import Floats, Ints
+from cvx_jcrs.support import ranks
+from cvx_jcrs.support.arrays import Bools, Floats, Ints
 from cvx_jcrs.support.units import bits_per_second, percent, readable_number
 from cvx_jcrs.views.airtime import Air, FullGroup, radio_links
 from cvx_jcrs.views.names import Names, plain, scheduled_rows
@@ -31,13 +32,17 @@ def require_result(result: object) -> None:
 
 
 class Findings:
-    """One result, read for people.
+    """One result, read for people. Ranks make it together, and it then speaks for all flows.
 
     Attributes
     ----------
     rewarded, costed : whether the objective has utilities of rates, and costs of loads.
     level, height : its shared level, if it has one, and the value that was found for it.
     plain : whether it has utilities alone, as the paper's does.
+    fixed_demands, unit_demands : whether every rate is given, and every demand of the level is 1.
+    satisfied : whether every flow gets all that it wants, so that no link holds any back.
+    total_rate : the sum of the rates, or NaN without a feasible point.
+    blamed_nodes : (N,) the ends of the flows that are to blame.
     utilization : whether the level u is the greatest load over capacity or, ``on_air``, airtime.
     wireless : whether it has schedules, other than those that share out a total of capacity.
     radios : (L,) the links that those schedules turn on and off.
@@ -47,16 +52,28 @@ class Findings:
     def __init__(self, result: Result, names: Names) -> None:
         self.result, self.names, model = result, names, result.model
         utility, region = model.utility, model.region
-        self.rewarded = any(a.any() for a in (utility.linear, utility.quadratic, utility.weights))
+        rewards = utility.linear, utility.quadratic, utility.weights
+        self.rewarded = ranks.anyone(any(a.any() for a in rewards))
         self.costed = model.costly
         self.level, self.height = model.level, result.level
         # For a lone flow, t is just a name for its rate over its demand, and the model drops it.
         demands = np.ravel(np.asarray(names.demands, dtype=float))
-        lone = len(demands) == len(utility.linear) == 1 and self.level is None and not self.costed
-        if lone and model.upper[0] == np.inf and math.isclose(utility.linear[0] * demands[0], 1):
+        lone = names.flows.count == 1 and self.level is None and not self.costed
+        if lone and ranks.anyone(
+            len(demands) == len(utility.linear) == 1
+            and model.upper[0] == np.inf
+            and math.isclose(utility.linear[0] * demands[0], 1)
+        ):
             self.level, self.rewarded = Level(1.0, demands=demands), False
             self.height = None if result.rates is None else result.utility
         self.plain = not self.costed and self.level is None
+        self.fixed_demands = ranks.everyone(np.array_equal(model.lower, model.upper))
+        self.unit_demands = ranks.everyone(self.level and np.all(self.level.demands == 1))
+        self.satisfied, self.total_rate = False, math.nan
+        if (rates := result.rates) is not None:
+            sated = ranks.everyone((rates >= utility.upper * (1 - 1e-3)).all())
+            self.satisfied, self.total_rate = self.plain and sated, ranks.total(float(rates.sum()))
+        self.blamed_nodes = self._blamed_nodes()
         self.utilization = self.on_air = any(channel.stretched for channel in region.channels)
         if region.stretch is not None and region.stretch.any():
             stretched = region.stretch > 0
@@ -76,9 +93,13 @@ class Findings:
     def cause(self) -> str:
         return self.verdict.removeprefix(f"{self.result.status.capitalize()}: ")
 
-    @property
-    def fixed_demands(self) -> bool:
-        return np.array_equal(self.result.model.lower, self.result.model.upper)
+    def _blamed_nodes(self) -> Bools:
+        net, flows = self.names.topology, self.names.flows.own(self.result.blamed_flows)
+        ends = np.isin(np.arange(net.n_nodes), (net.sources[flows], net.sinks[net.columns[flows]]))
+        for sets in (net.entries, net.exits):
+            if sets is not None:
+                ends |= sets[np.unique(net.columns[flows])].any(axis=0)
+        return ranks.greatest(ends.astype(float)) > 0
 
     @property
     def blamed_links(self) -> list[int]:
@@ -93,12 +114,6 @@ class Findings:
     def used(self) -> Floats:
         """(L,): the part of its capacity, its own or a shared one, that is in use at each link."""
         return self._fullness(self._peaks)
-
-    @cached_property
-    def satisfied(self) -> bool:
-        """Whether every flow gets all that it wants, so that no link holds any back."""
-        rates, wanted = self.result.rates, self.result.model.utility.upper
-        return self.plain and rates is not None and bool((rates >= wanted * (1 - 1e-3)).all())
 
     @cached_property
     def air(self) -> Air | None:
@@ -163,10 +178,9 @@ class Findings:
     @property
     def mean_delay(self) -> float | None:
         """A full packet's seconds in the network, by Little's law, if the rates have a unit."""
-        bits, rates = bits_per_second(self.names.unit), self.result.rates
-        if bits is None or rates is None or not self.is_delay:
+        if (bits := bits_per_second(self.names.unit)) is None or not self.is_delay:
             return None
-        return 8 * PACKET_BYTES * -self.result.utility / (bits * float(rates.sum()))
+        return 8 * PACKET_BYTES * -self.result.utility / (bits * self.total_rate)
 
     def _marginal_costs(self, loads: Floats) -> Floats:
         region, costs = self.result.model.region, self.result.model.charges
@@ -204,7 +218,7 @@ class Findings:
             return ""
         best = abs(result.bound) / level.weight
         if level.demands is not None:
-            if (level.demands == 1).all():
+            if self.unit_demands:
                 return ""
             factor, too_much = self.height, best < 1
         else:

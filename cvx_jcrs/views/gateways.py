@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cvx_jcrs.certificate.result import Result
-from cvx_jcrs.core.topology import AnyOf
-from cvx_jcrs.support.arrays import Floats
+from cvx_jcrs.support import ranks
+from cvx_jcrs.support.arrays import Floats, group_sums
 from cvx_jcrs.views.names import Names
 
 if TYPE_CHECKING:
@@ -19,10 +18,10 @@ if TYPE_CHECKING:
 
 def cut_off(net: Network, direction: str) -> list[Hashable]:
     """The nodes that lack a flow to or from the gateways, where each was to get one or both."""
-    gateways = set(net.gateways)
-    flows = Counter(end for flow in net.flows for end in flow if not isinstance(end, AnyOf))
-    ways = 2 if direction == "both" else 1
-    return [node for node in net.nodes if node not in gateways and flows[node] < ways]
+    gateways, pairs, ways = set(net.gateways), net._pairs, 2 if direction == "both" else 1
+    own = np.bincount(np.r_[pairs.sources, pairs.targets], minlength=len(pairs.ends))
+    flows = zip(net.nodes, ranks.total(own[: len(net.nodes)].astype(float)), strict=True)
+    return [node for node, count in flows if node not in gateways and count < ways]
 
 
 def via(result: Result, names: Names, flow: int) -> list[tuple[int, float]]:
@@ -47,8 +46,12 @@ def via_text(result: Result, names: Names, flow: int) -> str:
 
 def traffic(result: Result, names: Names) -> dict[str, Floats]:
     """(N,): the rate that ends at each node, and that which starts there, if the sets have any."""
-    assert result.routing is not None
-    outflow = names.topology.incidence @ result.routing[: names.topology.n_links]
-    outflow[abs(outflow) < 1e-12 * abs(outflow).max()] = 0.0
-    totals = {"takes in": (-outflow).clip(0).sum(axis=1), "sends out": outflow.clip(0).sum(axis=1)}
+    assert result.sparse_routing is not None
+    net = names.topology
+    outflow = (net.incidence @ result.sparse_routing[: net.n_links]).tocoo()
+    least = 1e-12 * ranks.greatest(abs(outflow.data).max(initial=0.0))
+    totals = {
+        name: ranks.total(group_sums(outflow.row, np.where(out >= least, out, 0.0), net.n_nodes))
+        for name, out in (("takes in", -outflow.data), ("sends out", outflow.data))
+    }
     return {name: rates for name, rates in totals.items() if np.any(rates[names.set_nodes])}

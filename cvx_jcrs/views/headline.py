@@ -5,9 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-import numpy as np
-
 from cvx_jcrs.certificate.result import INFEASIBLE
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats
 from cvx_jcrs.support.units import percent, readable_number, readable_time
 from cvx_jcrs.views.findings import PACKET_BYTES, Findings, counted
@@ -15,8 +14,8 @@ from cvx_jcrs.views.names import Names
 
 
 def spread(rates: Floats, names: Names) -> str:
-    figures = {"least": rates.min(), "median": np.median(rates), "most": rates.max()}
-    return ", ".join(f"{word} {names.rate(rate)}" for word, rate in figures.items())
+    figures = zip(("least", "median", "most"), names.flows.spread(rates), strict=True)
+    return ", ".join(f"{word} {names.rate(rate)}" for word, rate in figures)
 
 
 def facts(found: Findings) -> dict[str, str]:
@@ -24,9 +23,9 @@ def facts(found: Findings) -> dict[str, str]:
     result, names = found.result, found.names
     net, rates = names.topology, result.rates
     sizes = [counted(net.n_nodes, "node")] * net.graph
-    sizes += [counted(net.n_links, "link"), counted(net.n_flows, "flow")]
+    sizes += [counted(net.n_links, "link"), counted(names.flows.count, "flow")]
     if result.model.routes is not None:
-        sizes.append(counted(len(result.model.routes.flows), "given path"))
+        sizes.append(counted(ranks.count(len(result.model.routes.flows)), "given path"))
     rows = {"Status": result.status}
     if rates is not None:
         rows["Certified gap"] = f"{result.gap:.2g}" if math.isfinite(result.gap) else "none yet"
@@ -37,7 +36,7 @@ def facts(found: Findings) -> dict[str, str]:
         rows["Optimum"] = bound
     if rates is not None:
         rows |= consequences(found)
-        rows["Total rate"] = names.rate(rates.sum())
+        rows["Total rate"] = names.rate(found.total_rate)
         rows["Rates"] = spread(rates, names)
     if result.schedule is not None and found.wireless:
         rows["Schedule"] = counted(len(result.schedule.shares), "rate vector")
@@ -79,7 +78,7 @@ def consequences(found: Findings) -> dict[str, str]:
     if found.is_delay and result.rates is not None:
         seconds, about = found.mean_delay, "at least " * found.wireless
         if seconds is None:
-            per_size = -result.utility / result.rates.sum()
+            per_size = -result.utility / found.total_rate
             rows["Mean delay"] = f"{about}{per_size:.4g} × a packet's size"
         else:
             rows["Mean delay"] = (
@@ -93,7 +92,7 @@ def consequences(found: Findings) -> dict[str, str]:
 def _level_terms(found: Findings) -> tuple[str, Callable[[float], str]]:
     demands = found.level.demands if found.level else None
     if demands is not None:
-        if (demands == 1).all():
+        if found.unit_demands:
             return "Least rate", found.names.rate
         return "Demand factor", readable_number
     if not found.utilization:

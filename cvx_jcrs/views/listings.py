@@ -6,8 +6,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
 from cvx_jcrs.certificate.result import INFEASIBLE, Result
 from cvx_jcrs.support.arrays import Floats, Ints
 from cvx_jcrs.support.units import percent
@@ -16,7 +14,7 @@ from cvx_jcrs.views.gateways import traffic, via_text
 from cvx_jcrs.views.names import Names
 
 FEW = 5
-# From the index of a flow, a link or a phase to the text of its cell.
+# From the index of a link, a phase or one of a rank's own flows to the text of its cell.
 Column = Callable[[int], str]
 
 
@@ -47,13 +45,19 @@ class Lister(NamedTuple):
     def rates(self, values: Floats, blank: float | None = None) -> Column:
         return lambda k: "" if values[k] == blank else self.names.rate(values[k])
 
-    def flows(self, rates: Floats, rank: Callable[[Floats], Ints], **more: Column) -> Listing:
-        """All flows in their own order, or the slowest in the order that ``rank`` gives."""
-        order: Ints = np.arange(len(rates))
-        title = "Flows"
-        if len(rates) > self.whole:
-            title, order = "Slowest flows", rank(rates)
-        return self.listing(order, {title: self.names.flow, "rate": self.rates(rates), **more})
+    def flows(self, rates: Floats, **more: Column) -> Listing:
+        """All flows in their own order, or the slowest."""
+        flows, title = self.names.flows, "Flows"
+        shown: Sequence[int] = range(flows.count)
+        if flows.count > self.whole:
+            title, shown = "Slowest flows", flows.ranked(rates, FEW)
+        columns = {title: self.names.flow, "rate": self.rates(rates), **more}
+        return self._of_flows(shown, flows.count, columns)
+
+    def _of_flows(self, places: Sequence[int], count: int, columns: dict[str, Column]) -> Listing:
+        shown = places if count <= self.whole else places[:FEW]
+        rows = self.names.flows.each(shown, lambda flow: [cell(flow) for cell in columns.values()])
+        return Listing(list(columns), rows, count - len(rows))
 
     def via(self, result: Result) -> dict[str, Column]:
         """A further column for `flows`, if they have a choice of nodes."""
@@ -108,4 +112,5 @@ class Lister(NamedTuple):
         if result.status == INFEASIBLE:
             flows["demand" if found.fixed_demands else "floor"] = self.rates(result.model.lower)
         links = {"Links in their way": self.names.link, "capacity": self.rates(found.capacities)}
-        return [self.listing(result.blamed_flows, flows), self.listing(found.blamed_links, links)]
+        blamed = self._of_flows(result.blamed_flows, len(result.blamed_flows), flows)
+        return [blamed, self.listing(found.blamed_links, links)]

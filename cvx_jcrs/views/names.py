@@ -14,8 +14,10 @@ import numpy as np
 
 from cvx_jcrs.core.region import Region
 from cvx_jcrs.core.topology import AnyOf, Topology
+from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Ints
 from cvx_jcrs.support.units import readable_rate
+from cvx_jcrs.views.flows import AllFlows
 
 if TYPE_CHECKING:
     from cvx_jcrs.modeling.network import Network
@@ -47,6 +49,11 @@ class Names:
 
     Where there is only a routing matrix, links and flows go by their indices. The attribute
     ``topology`` lacks any links that the model has beyond the user's, which are its last.
+
+    Attributes
+    ----------
+    flows : all of them. The methods here take a rank's own index of a flow.
+    set_nodes : the nodes of all the sets at which flows may start or end.
     """
 
     def __init__(self, topology: Topology, net: Network | None = None) -> None:
@@ -58,7 +65,9 @@ class Names:
         self.unit_capacities = net is not None and bool((net.capacities == 1).all())
         self.demands = None if net is None else net.demands
         self._attributes: Mapping[Hashable, Any] = {} if net is None else net.graph.nodes
-        self._net = net
+        self._net, self.flows = net, AllFlows(topology)
+        self._by_gateways = ranks.anyone(self._uses_gateways())
+        self.set_nodes = self._set_nodes()
 
     @cached_property
     def gateways(self) -> list[int]:
@@ -66,16 +75,14 @@ class Names:
         marked = set(self._net.gateways) if self._net else ()
         return [node for node, name in enumerate(self._ids) if name in marked] if marked else []
 
-    @cached_property
-    def set_nodes(self) -> list[int]:
-        """The nodes of all the sets at which flows may start or end."""
+    def _set_nodes(self) -> list[int]:
         net, found = self.topology, np.zeros(self.topology.n_nodes, dtype=bool)
         if self._by_gateways:
             found[self.gateways] = True
         for sets in (net.entries, net.exits):
             if sets is not None:
                 found |= sets[sets.sum(axis=1) > 1].any(axis=0)
-        return np.flatnonzero(found).tolist()
+        return np.flatnonzero(ranks.greatest(found.astype(float))).tolist()
 
     def choices(self, flow: int) -> tuple[bool, bool]:
         """Whether the flow starts at any of a set of nodes, and whether it ends at any."""
@@ -85,13 +92,13 @@ class Names:
         )
         return starts, ends
 
-    @cached_property
-    def _by_gateways(self) -> bool:
+    def _uses_gateways(self) -> bool:
         """Whether a flow has the gateways for an end. The model cannot say, if there is one."""
         if not (self._net and self.gateways) or isinstance(self.topology.nodes, range):
             return False
-        gateways = AnyOf(self._net.gateways)
-        return any(gateways in flow for flow in self._net.flows)
+        pairs, gateways = self._net._pairs, AnyOf(self._net.gateways)
+        ends = [k for k, end in enumerate(pairs.ends) if isinstance(end, AnyOf) and end == gateways]
+        return any((used == end).any() for end in ends for used in (pairs.sources, pairs.targets))
 
     def attribute(self, node: int, name: str) -> Any:
         return self._attributes.get(self._ids[node], {}).get(name)

@@ -88,12 +88,7 @@ class Scene:
         if result.status not in (OPTIMAL, USER_LIMIT) or found.satisfied:
             self.top_shade = 0.0
         self.blamed_links = np.isin(np.arange(net.n_links), result.blamed_links)
-        flows = np.array(result.blamed_flows, dtype=np.int64)
-        ends = net.sources[flows], net.sinks[net.columns[flows]]
-        self.blamed_nodes = np.isin(np.arange(net.n_nodes), ends)
-        for sets in (net.entries, net.exits):
-            if sets is not None:
-                self.blamed_nodes |= sets[net.columns[flows]].any(axis=0)
+        self.blamed_nodes = found.blamed_nodes
         self.gateways = np.isin(np.arange(net.n_nodes), names.gateways)
         self.named_nodes = self.gateways.copy()
         self.named_nodes[

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial
 from html import escape
-
-import numpy as np
 
 from cvx_jcrs.certificate.result import OPTIMAL, Result
 from cvx_jcrs.views.findings import Findings
@@ -49,8 +46,7 @@ def _tables(result: Result) -> list[_Table]:
             lister.links(found, price=lister.rates(result.link_prices)),
         ]
         if found.plain or found.rewarded:
-            rank = partial(np.argpartition, kth=range(FEW))
-            listings.insert(0, lister.flows(result.rates, rank, **lister.via(result)))
+            listings.insert(0, lister.flows(result.rates, **lister.via(result)))
     tables = ([x.header, *x.rows, *([line] for line in x.rest)] for x in listings if x.rows)
     return [headline, *tables]
 

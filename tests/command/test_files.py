@@ -1,8 +1,14 @@
 import csv
+import itertools
 import os
 from pathlib import Path
 
 import pytest
+
+from cvx_jcrs import Result, Schedule
+from cvx_jcrs.solvers.solve import solve
+from cvx_jcrs.support.files import csv_table
+from jcrs_command import commands
 
 LINE = "solve links.csv --flows flows.csv"
 
@@ -74,3 +80,46 @@ def test_a_full_disk_spares_the_old_file_and_the_answer(command, monkeypatch):
     assert (run.exit_code, Path("out.csv").read_text()) == (1, "old")
     assert run.stderr == "error: cannot write out.csv: No space left on device\n"
     assert "optimal" in run.stdout
+
+
+@pytest.mark.parametrize("options", ["", "--paths 3", "--gateways a,e --direction both"])
+def test_rows_in_chunks_say_what_the_result_does(answer, monkeypatch, options):
+    names = ["a", "=b", "c,d", "e", 'f"%s', "Köln"]
+    with open("links.csv", "w", encoding="utf-8", newline="") as stream:
+        pairs = itertools.permutations(range(6), 2)
+        rows = [(names[a], names[b], 1 + a * b) for a, b in pairs if (a + b) % 3]
+        csv.writer(stream).writerows([("from", "to", "bw"), *rows])
+    runs = []
+    monkeypatch.setattr(commands, "solve_model", lambda *a: runs.append(solve(*a)) or runs[0])
+    monkeypatch.setattr("cvx_jcrs.modeling.pairs._CHUNK", 7)
+    found, result = answer(f"solve links.csv --csv out {options}"), runs[0].result
+    assert not {"routing", "node_prices"} & vars(result).keys()
+    assert [flow["rate"] for flow in found["flows"]] == result.rates.tolist()
+    paths = [(flow, path) for flow in range(len(result.rates)) for path in result.paths(flow)]
+    assert len(paths) > len(result.rates) > 7
+    assert found["paths"] == [
+        {"flow": flow, "rate": path.rate, "nodes": list(path.nodes), "links": list(path.links)}
+        for flow, path in paths
+    ]
+    rows = [
+        [
+            flow,
+            ends[0],
+            ends[-1],
+            path.rate,
+            None,
+            " > ".join(ends),
+            " > ".join(map(str, path.links)),
+        ]
+        for flow, path in paths
+        for ends in [path.nodes]
+    ]
+    expected = "".join(csv_table(table("out/paths.csv")[0], rows))
+    assert Path("out/paths.csv").read_bytes() == f"\ufeff{expected}".encode()
+
+
+@pytest.mark.parametrize("output", ["--json", "--report out.html --csv out --frame 9"])
+def test_nothing_asks_for_a_dense_array(command, monkeypatch, output):
+    for owner, name in ((Result, "routing"), (Result, "node_prices"), (Schedule, "split")):
+        monkeypatch.setattr(owner, name, property(lambda _: pytest.fail("a dense array")))
+    assert command(f"solve mesh --direction both --tol 1e-2 {output}").exit_code == 0

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import cvx_jcrs as jcrs
+from jcrs_command import commands
 
 LINE = "solve links.csv --flows flows.csv"
 SHARED = Path(__file__).resolve().parents[3] / "shared" / "networks"
@@ -164,7 +164,7 @@ def test_bad_input(command, words, cause):
 
 
 def test_an_unforeseen_error_is_one_line(command, monkeypatch):
-    monkeypatch.setattr(jcrs, "result", lambda _: 1 / 0)
+    monkeypatch.setattr(commands, "solve_model", lambda *_: 1 / 0)
     run = command(LINE)
     assert (run.exit_code, run.stderr.count("\n")) == (1, 1)
     monkeypatch.setenv("CVX_JCRS_TRACEBACK", "1")
