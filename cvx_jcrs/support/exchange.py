@@ -23,6 +23,8 @@ _WELL, _PRESSED, _FAILED = range(3)
 # MPI's own waiting holds on to its core, which a rank with work may need. A rank that has waited
 # so many seconds sleeps between looks, for this share of that time and at most so long.
 _BRIEF, _NAP_SHARE, _LONGEST_NAP = 1e-3, 0.02, 0.02
+# A launcher hands one Ctrl-C to each rank, and some may get it so many seconds after the first.
+_ECHO = 1.0
 
 
 class Broken(BaseException):
@@ -56,6 +58,7 @@ class Exchange:
     pressed : whether this rank has had a Ctrl-C that it has not yet raised.
     exposed : whether it is at work alone, where Ctrl-C may be raised at once.
     cores : its share of the cores that it may run on.
+    on_host : how many ranks its host has.
     """
 
     def __init__(self, comm: Any) -> None:
@@ -64,23 +67,34 @@ class Exchange:
             raise TypeError(f"comm must be a communicator, such as MPI.COMM_WORLD; got {comm!r}.")
         self._comm, self.rank, self.size = comm, comm.Get_rank(), comm.Get_size()
         self._operations = {"add": mpi.SUM, "maximum": mpi.MAX, "minimum": mpi.MIN}
-        self.pressed, self.exposed, self.cores = False, False, 1
+        self.pressed, self.exposed, self.cores, self.on_host = False, False, 1, 1
         self._broken: Broken | None = None
+        self._deaf_until = 0.0
+
+    def press(self) -> None:
+        """Take note of Ctrl-C, and raise it if the rank is exposed."""
+        if time.monotonic() >= self._deaf_until:
+            self.pressed = True
+            if self.exposed:
+                self.exposed = False
+                raise KeyboardInterrupt
 
     def share_cores(self) -> None:
         """Divide the cores among the ranks that may run on them."""
         host, cores = socket.gethostname(), set(range(os.cpu_count() or 1))
         if hasattr(os, "sched_getaffinity"):
             cores = os.sched_getaffinity(0)
-        places = self.gathered((host, cores), 0)
-        self.cores = max(len(cores) // sum(h == host and bool(c & cores) for h, c in places), 1)
+        here = [theirs for at, theirs in self.gathered((host, cores), 0) if at == host]
+        self.cores = max(len(cores) // sum(bool(theirs & cores) for theirs in here), 1)
+        self.on_host = len(here)
 
     def reduced(self, values: Floats, operation: np.ufunc, site: int) -> Floats:
         """All ranks' vectors, combined by `numpy.add`, `numpy.maximum` or `numpy.minimum`."""
         short = len(values) <= _WIDTH - _NUMBERS
         numbers = self._meet(site, len(values), values if short else values[:0])
         if short:
-            return operation.reduce(numbers[:, : len(values)])
+            with np.errstate(all="ignore"):
+                return operation.reduce(numbers[:, : len(values)])
         result = np.empty(len(values))
         _wait(self._comm.Iallreduce(values, result, self._operations[operation.__name__]))
         return result
@@ -112,7 +126,7 @@ class Exchange:
             )
             raise self._broken
         if state == _PRESSED:
-            self.pressed = False
+            self._deaf_until, self.pressed = time.monotonic() + _ECHO, False
             raise KeyboardInterrupt
         return headers[:, _NUMBERS:]
 
