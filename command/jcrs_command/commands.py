@@ -19,8 +19,8 @@ from cvx_jcrs.simulation.trace import Trace, forgo_optimum
 from cvx_jcrs.solvers.settings import Settings
 from cvx_jcrs.solvers.solve import solve as solve_model
 from cvx_jcrs.support import ranks
-from cvx_jcrs.support.files import write_atomically
-from jcrs_command import inputs, records, tables
+from cvx_jcrs.support.files import in_pieces, write_atomically
+from jcrs_command import inputs, mpi, records, tables
 from jcrs_command.options import Simulate, Solve, Solving, Verify
 from jcrs_command.summary import Summary
 from jcrs_command.terminal import emit, follow_gap, noticing_ctrl_c, progress_bar, tell
@@ -78,6 +78,7 @@ def _shows_paths(options: Solving) -> bool:
 
 
 def solve(options: Solve) -> Exit:
+    mpi.require_same_command(options)
     files, folder = ranks.once(partial(_outputs, options))
     net, model = inputs.load(options, model_of)
     result, seconds, code = _solve(
@@ -186,7 +187,7 @@ def _last_error(trace: Trace, interrupted: bool) -> float:
 
 
 def _lines(*parts: Iterable[str]) -> Iterator[str]:
-    return (f"{line}\n" for line in chain(*parts))
+    return in_pieces(f"{line}\n" for line in chain(*parts))
 
 
 @contextmanager
@@ -194,7 +195,9 @@ def _then_printing(answer: Iterable[str]) -> Iterator[None]:
     """Write files, then print even if that failed, so that one failure does not lose both."""
     try:
         yield
-    except Exception:
-        emit(answer)
+    except Exception as error:
+        # Ranks fail to write together. After any other error they may be out of step.
+        if isinstance(error, OSError) or not ranks.several():
+            emit(answer)
         raise
     emit(answer)

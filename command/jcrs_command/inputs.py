@@ -16,9 +16,11 @@ import cvx_jcrs as jcrs
 from cvx_jcrs.formats.read import FileNetwork, read_network, reread, with_paths
 from cvx_jcrs.formats.text.errors import count, some
 from cvx_jcrs.modeling.examples import NAMES
+from cvx_jcrs.solvers.shared.agreement import digest
 from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Bools
 from cvx_jcrs.views.gateways import cut_off
+from jcrs_command.mpi import require_same
 from jcrs_command.options import MARKED, Modeling, Reading, Simulate, Solve, Verify
 from jcrs_command.radios import Note, interference, name_nodes
 from jcrs_command.terminal import tell
@@ -57,8 +59,10 @@ def load(options: Solve | Verify | Simulate, state: Callable[..., T]) -> tuple[F
         notes.append(text)
         tell("note", text)
 
-    oracle = interference(net, options, note)
-    if oracle is not None and not (live := ranks.once(lambda: oracle.peak_rates) > 0).all():
+    oracle = ranks.alone(lambda: interference(net, options, note))
+    if ranks.several():
+        require_same({"oracles": f"digest {digest(oracle).hex()[:16]}"})
+    if oracle is not None and not (live := oracle.peak_rates > 0).all():
         net = _without_dead_links(net, live, options, note)
     alpha = 1.0 if options.alpha is None else options.alpha
     with warnings.catch_warnings(record=True, action="ignore") as assumed:
@@ -133,6 +137,8 @@ def _refuse_wider(options: Solve | Verify | Simulate, several: bool) -> None:
         runner, fix = f"--subproblems {options.subproblems}", "leave it out"
     else:
         runner, fix = "--algorithm uzawa" * (options.algorithm == "uzawa"), "leave it out"
+    if runner and ranks.several():
+        raise ValueError(f"{runner} runs in one process, so leave out either that or --mpi")
     if wider and runner:
         raise ValueError(
             f"{runner} runs only the paper's model, of fair rates on any path between two nodes. "

@@ -199,6 +199,9 @@ class Solve(Reading, Solving):
     no_paths: Annotated[
         bool, _flag("--no-paths", "Leave the paths, the largest part, out of --json and --csv.")
     ] = False
+    mpi: Annotated[
+        bool, _flag("--mpi", "Share the work among the processes that mpiexec starts.")
+    ] = False
 
 
 @dataclass(kw_only=True)

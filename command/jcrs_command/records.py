@@ -42,20 +42,20 @@ class Items(NamedTuple):
 
 def json_text(document: Record) -> Iterator[str]:
     """The document in pieces, with a line for each item of an iterator or of `Items`."""
+    text = ""
     for place, (key, value) in enumerate(document.items()):
-        start = f'{"," if place else "{"}\n  "{key}": '
+        text += f'{"," if place else "{"}\n  "{key}": '
         if isinstance(value, Iterator):
             value = Items(in_pieces(_ITEM + _json(item) for item in value))
         if not isinstance(value, Items):
-            yield start + _json(value)
+            text += _json(value)
             continue
-        yield start + "["
-        begun = False
+        text, begun = text + "[", False
         for piece in value.pieces:
-            yield piece if begun else piece.removeprefix(",")
-            begun = begun or bool(piece)
-        yield "\n  ]"
-    yield "\n}\n"
+            yield text + (piece if begun else piece.removeprefix(","))
+            text, begun = "", begun or bool(piece)
+        text += "\n  ]"
+    yield text + "\n}\n"
 
 
 def _json(value: Any) -> str:

@@ -40,7 +40,8 @@ def model_of(
         lower, upper = np.zeros(len(demands)), np.where(demands > 0, np.inf, 0.0)
     else:
         lower = upper = net._demands()
-    table[:, LOWER], table[:, UPPER] = lower, upper
+    table[:, UPPER] = upper
+    np.copyto(table[:, LOWER], lower, where=lower != 0)  # zeros take no memory until written
     if objective == "fair":
         table[:, TERMS if alpha else LINEAR] = net.weights
         table[:, TERMS + 1] = alpha * (rewarded := net.weights > 0)

@@ -238,7 +238,7 @@ class Network:
             "on radios the delay is a lower bound: it counts the queue at each link's top "
             "rate, and not the wait for the link's turn"
         )
-        return ranks.once(lambda: radios.peak_rates)
+        return radios.peak_rates
 
     def _delay(self, load: cp.Expression, capacities: Floats) -> cp.Expression:
         """Σ load / (capacity − load), free of units. A link with no capacity carries nothing."""

@@ -24,11 +24,9 @@ MEDIA = {
 def network(kind):
     rng, graph = np.random.default_rng(0), nx.wheel_graph(6)
     for k, (*_, link) in enumerate(graph.edges(data=True)):
-        link.update(
-            capacity=rng.uniform(1, 50) * (k != 3 or kind == "lone"), wired=k == 1, length=k
-        )
+        link.update(capacity=rng.uniform(1, 50) * (k != 3), wired=k == 1, length=k)
     if kind != "varied":
-        return jcrs.Network(graph, [(1, 3), (2, 5), (4, 3)][: 1 if kind == "lone" else 3])
+        return jcrs.Network(graph, [(1, 3), (2, 5), (4, 3)])
     net = jcrs.Network(graph, [(1, {3, 4}), ({0, 2}, 5), (2, 5), (4, 1)])
     net.weights, net.demands = np.array([2, 0, 0.5, 1]), np.array([0.2, 0.1, 0, 0.3])
     net.floors, net.ceilings = np.array([0, 0.1, 0.2, 0]), np.array([np.inf, 3, 4, np.inf])
@@ -40,13 +38,21 @@ def with_notes(function):
         return function(), [str(note.message) for note in notes]
 
 
-@pytest.mark.parametrize(
-    ("kind", "paths"), [("lone", None), ("plain", 2), ("varied", None), ("varied", 2)]
-)
+@pytest.mark.parametrize(("kind", "paths"), [("plain", None), ("varied", None), ("varied", 2)])
 @pytest.mark.parametrize("medium", MEDIA)
 @pytest.mark.parametrize(("objective", "alpha"), AIMS)
 def test_it_equals_the_extracted_model(objective, alpha, medium, kind, paths):
-    net = network(kind)
+    assert_same_model(network(kind), objective, alpha, medium, paths)
+
+
+@pytest.mark.parametrize("medium", MEDIA)
+def test_a_lone_flow_needs_no_level(medium):
+    net = jcrs.Network(nx.cycle_graph(4), [(0, 2)], capacity=3)
+    net.demands = np.array([7.0])
+    assert_same_model(net, "concurrent", 1, medium, None)
+
+
+def assert_same_model(net, objective, alpha, medium, paths):
     arguments = alpha, MEDIA[medium](net), objective, paths
     built, notes = with_notes(lambda: model_of(net, *arguments))
     found, expected = with_notes(lambda: jcrs.extract(net.problem(*arguments)))
@@ -63,7 +69,7 @@ def test_it_equals_the_extracted_model(objective, alpha, medium, kind, paths):
 @pytest.mark.filterwarnings("ignore::cvx_jcrs.JCRSWarning")
 @pytest.mark.parametrize(("objective", "alpha"), AIMS)
 def test_a_lone_link_has_the_same_optimum(objective, alpha):
-    """Extraction words such a model differently, as u is then just a multiple of the load."""
+    """Where a load is a single variable, extraction states some models in other rows."""
     net = jcrs.Network(nx.DiGraph([(0, 1)]), [(0, 1)], capacity=8)
     net.demands = np.array([2.0])
     (problem := net.problem(alpha, None, objective)).solve(method="jcrs", tol=1e-9)
