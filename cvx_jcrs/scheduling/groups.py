@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.optimize import linprog
 
 from cvx_jcrs.core.region import Region
 from cvx_jcrs.support.arrays import Floats, Ints
@@ -40,6 +39,8 @@ def full_groups(
     Their shares may sum to less than 1, down to 0: an oracle need not know any group, and some
     limits belong to no single one. ``level`` is the result's, if it has one.
     """
+    from scipy.optimize import linprog
+
     rows, radios = [sp.csr_array((0, region.n_links))], np.zeros(region.n_links, dtype=bool)
     uses = sp.vstack([sp.eye_array(region.n_links), region.shared], "csr")
     charges = link_prices * loads

@@ -9,7 +9,6 @@ Every step here lowers it and stays feasible.
 from __future__ import annotations
 
 import numpy as np
-from scipy.optimize import brentq
 
 from cvx_jcrs.scheduling.dense_pool import Pool
 from cvx_jcrs.support.arrays import Bools, Floats, Ints
@@ -136,4 +135,6 @@ def _line_search(slot: Slot, supply: Floats, change: Floats, ascent: float, most
         length = most
     if ascent <= 0 or rate(length) >= -1e-3 * ascent * (length == 1):
         return length
+    from scipy.optimize import brentq
+
     return float(brentq(rate, 0.0, length, xtol=1e-300, rtol=1e-12, disp=False))
