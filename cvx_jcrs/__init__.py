@@ -3,18 +3,13 @@
 Importing the package adds ``method="jcrs"`` and ``method="jcrs_exact"`` to ``Problem.solve``.
 """
 
+import os as _os
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-import cvxpy as _cp
-
 from cvx_jcrs.certificate.result import Result
-from cvx_jcrs.modeling import methods as _methods
 from cvx_jcrs.modeling.examples import example
-from cvx_jcrs.modeling.extraction.extract import extract, is_jcrs
-from cvx_jcrs.modeling.methods import result
 from cvx_jcrs.modeling.network import Network
-from cvx_jcrs.modeling.schedulable import schedulable
 from cvx_jcrs.support.errors import JCRSWarning, ModelTooLargeError, NotJCRSError
 from jcrs_oracles import (
     SINR,
@@ -37,6 +32,10 @@ _LAZY = {
     "Schedule": "cvx_jcrs.scheduling.schedule",
     "read_network": "cvx_jcrs.formats",
     "decompose": "cvx_jcrs.scheduling.decompose",
+    "extract": "cvx_jcrs.modeling.extraction.extract",
+    "is_jcrs": "cvx_jcrs.modeling.extraction.extract",
+    "result": "cvx_jcrs.modeling.methods",
+    "schedulable": "cvx_jcrs.modeling.schedulable",
     "simulate": "cvx_jcrs.simulation",
     "verify": "cvx_jcrs.modeling.verify",
 }
@@ -74,6 +73,9 @@ __all__ = [
 if _TYPE_CHECKING:
     from cvx_jcrs import plots
     from cvx_jcrs.formats import FormatError, read_network
+    from cvx_jcrs.modeling.extraction.extract import extract, is_jcrs
+    from cvx_jcrs.modeling.methods import result
+    from cvx_jcrs.modeling.schedulable import schedulable
     from cvx_jcrs.modeling.verify import verify
     from cvx_jcrs.scheduling.decompose import Hyperplane, decompose
     from cvx_jcrs.scheduling.schedule import Schedule
@@ -91,6 +93,16 @@ else:
         return __all__
 
 
+def _add_methods() -> None:
+    import cvxpy as cp
+
+    from cvx_jcrs.modeling import methods
+
+    cp.Problem.register_solve("jcrs", methods.solve_by_admm)
+    cp.Problem.register_solve("jcrs_exact", methods.solve_exactly)
+
+
 Result._presenter = lambda: _import_module("cvx_jcrs.views.summary")
-_cp.Problem.register_solve("jcrs", _methods.solve_by_admm)
-_cp.Problem.register_solve("jcrs_exact", _methods.solve_exactly)
+# The command sets this, and adds the methods itself if it comes to need CVXPY.
+if not _os.environ.pop("_CVX_JCRS_COMMAND", None):
+    _add_methods()

@@ -9,13 +9,11 @@ from contextlib import contextmanager, suppress
 from enum import IntEnum
 from functools import partial
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import cvx_jcrs as jcrs
 from cvx_jcrs.certificate.result import USER_LIMIT
 from cvx_jcrs.modeling.direct import model_of
-from cvx_jcrs.report import render
-from cvx_jcrs.simulation.trace import Trace, forgo_optimum
 from cvx_jcrs.solvers.settings import Settings
 from cvx_jcrs.solvers.solve import solve as solve_model
 from cvx_jcrs.support import ranks
@@ -26,6 +24,9 @@ from jcrs_command.summary import Summary
 from jcrs_command.terminal import emit, follow_gap, noticing_ctrl_c, progress_bar, tell
 from jcrs_oracles.runtime.clock import clock
 from jcrs_oracles.runtime.interrupts import holding_ctrl_c
+
+if TYPE_CHECKING:
+    from cvx_jcrs.simulation.trace import Trace
 
 
 class Exit(IntEnum):
@@ -104,6 +105,8 @@ def solve(options: Solve) -> Exit:
         for path, name in files.items():
             write_atomically(path, texts[name], marked=True)
         if options.report is not None:
+            from cvx_jcrs.report import render
+
             write_atomically(options.report, render(result, net))
     return code
 
@@ -180,6 +183,8 @@ def simulate(options: Simulate) -> Exit:
 
 def _last_error(trace: Trace, interrupted: bool) -> float:
     """The distance from the optimum. Ctrl-C, before or during the solve for it, leaves it NaN."""
+    from cvx_jcrs.simulation.trace import forgo_optimum
+
     if not interrupted:
         with suppress(KeyboardInterrupt):
             return trace.error[-1]

@@ -1,5 +1,6 @@
-"""The command line. Importing `cvx_jcrs` loads CVXPY, so that waits until a command runs."""
+"""The command line. Importing `cvx_jcrs` takes a second, so that waits until a command runs."""
 
+import os
 from typing import Annotated, Any
 
 import typer
@@ -58,4 +59,9 @@ def _options(
 
 
 def main() -> None:
-    app()
+    # CVXPY would be a third of the start, in every rank, and `solve` has no use for it.
+    os.environ["_CVX_JCRS_COMMAND"] = "1"
+    try:
+        app()
+    finally:
+        os.environ.pop("_CVX_JCRS_COMMAND", None)

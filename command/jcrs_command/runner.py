@@ -11,10 +11,12 @@ from collections.abc import Callable
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from typing import Any
 
+import cvx_jcrs as jcrs
 from cvx_jcrs.formats import FormatWarning
 from cvx_jcrs.support import ranks
 from jcrs_command import commands, mpi
 from jcrs_command.commands import Exit
+from jcrs_command.options import Solve
 from jcrs_command.terminal import tell
 from jcrs_oracles.runtime.compile import LOG
 
@@ -38,7 +40,9 @@ def run(options: object) -> int:
         LOG.addHandler(notes := _Notes())
         stack.callback(LOG.removeHandler, notes)
         try:
-            world = mpi.world() if getattr(options, "mpi", False) else None
+            if not isinstance(options, Solve) or options.oracle:  # a user's code may solve too
+                jcrs._add_methods()
+            world = mpi.world() if isinstance(options, Solve) and options.mpi else None
             if world is not None and world.Get_rank():
                 nowhere = stack.enter_context(open(os.devnull, "w", errors="replace"))
                 stack.enter_context(redirect_stdout(nowhere))

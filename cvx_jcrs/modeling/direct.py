@@ -10,9 +10,9 @@ from cvx_jcrs.core.model import Costs, Level, Model
 from cvx_jcrs.core.region import Channel, Region
 from cvx_jcrs.core.utility import Utility
 from cvx_jcrs.core.utility_kernels import LINEAR, LOWER, TERMS, UPPER
-from cvx_jcrs.modeling.extraction.channels import fading_states
 from cvx_jcrs.modeling.graph_input import GivenPaths
 from cvx_jcrs.modeling.network import Network, Objective
+from cvx_jcrs.modeling.schedule_sets import fading_states
 from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats
 from jcrs_oracles import Oracle

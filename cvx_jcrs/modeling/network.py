@@ -1,4 +1,7 @@
-"""`Network`: a graph and its flows, with the CVXPY variables and constraints that go with them."""
+"""`Network`: a graph and its flows, with the CVXPY variables and constraints that go with them.
+
+Methods import CVXPY when they need it, as the command's ``solve`` does without.
+"""
 
 from __future__ import annotations
 
@@ -8,9 +11,8 @@ from collections.abc import Hashable, Iterable
 from functools import cached_property
 from itertools import chain
 from numbers import Integral
-from typing import Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
-import cvxpy as cp
 import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,14 +23,15 @@ from cvx_jcrs.modeling.flow_input import read_flows, topology_of
 from cvx_jcrs.modeling.graph_input import GivenPaths, is_set
 from cvx_jcrs.modeling.pairs import Pair, Pairs
 from cvx_jcrs.modeling.positions import in_metres
-from cvx_jcrs.modeling.reading.conservation import conservation
-from cvx_jcrs.modeling.schedulable import schedulable
 from cvx_jcrs.routing.fewest_hops import fewest_hops
 from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Floats
 from cvx_jcrs.support.errors import JCRSWarning
 from jcrs_oracles import Oracle, as_oracle
 from jcrs_oracles.function import OracleLike
+
+if TYPE_CHECKING:
+    import cvxpy as cp
 
 Objective = Literal["fair", "concurrent", "utilization", "delay", "cost"]
 
@@ -117,6 +120,8 @@ class Network:
 
     def variables(self) -> tuple[cp.Variable, cp.Variable]:
         """New nonnegative variables: injection rates x (F,) and link rates r (L, D)."""
+        import cvxpy as cp
+
         return (
             cp.Variable(len(self._pairs), nonneg=True, name="x"),
             cp.Variable((len(self.links), len(self.destinations)), nonneg=True, name="r"),
@@ -138,6 +143,8 @@ class Network:
 
         ``capacities``, such as a ``cp.Parameter``, stands in for the graph's own.
         """
+        import cvxpy as cp
+
         self._require_routing(r)
         return cp.sum(r, axis=1) <= (self.capacities if capacities is None else capacities)
 
@@ -145,6 +152,10 @@ class Network:
         self, r: cp.Expression, oracle: OracleLike, airtime: cp.Expression | float = 1.0
     ) -> cp.Constraint:
         """The links' loads lie in ``airtime`` × Conv(Γ), where ``oracle`` solves MaxWeight on Γ."""
+        import cvxpy as cp
+
+        from cvx_jcrs.modeling.schedulable import schedulable
+
         self._require_routing(r)
         return schedulable(cp.sum(r, axis=1), oracle, airtime)
 
@@ -174,6 +185,8 @@ class Network:
         JCRSWarning
             For each thing that it assumes, such as demands that were not given.
         """
+        import cvxpy as cp
+
         radios, routes = self._choices(alpha, oracle, objective, paths)
         x, r = self.variables()
         load = cp.sum(r, axis=1)
@@ -217,6 +230,8 @@ class Network:
         return radios, self._routes if paths is None else self._routes_of(paths)
 
     def _fairness(self, x: cp.Variable, alpha: float) -> tuple[cp.Maximize, list[cp.Constraint]]:
+        import cvxpy as cp
+
         utilities: cp.Expression
         if alpha == 1:
             utilities = cp.log(x)
@@ -242,6 +257,8 @@ class Network:
 
     def _delay(self, load: cp.Expression, capacities: Floats) -> cp.Expression:
         """Σ load / (capacity − load), free of units. A link with no capacity carries nothing."""
+        import cvxpy as cp
+
         if not (live := np.flatnonzero(capacities > 0)).size:
             return cp.Constant(0.0)
         return cp.sum(cp.inv_pos(1 - load[live] / capacities[live]) - 1)
@@ -280,6 +297,10 @@ class Network:
     def _conservation(
         self, x: cp.Expression | ArrayLike, r: cp.Expression, routes: Routes | None
     ) -> cp.Constraint:
+        import cvxpy as cp
+
+        from cvx_jcrs.modeling.reading.conservation import conservation
+
         if isinstance(x, list | tuple) and any(isinstance(rate, cp.Expression) for rate in x):
             x = cp.hstack(list(x))
         if not isinstance(x, cp.Expression):

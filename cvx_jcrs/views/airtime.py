@@ -9,7 +9,7 @@ import numpy as np
 
 from cvx_jcrs.certificate.result import Result
 from cvx_jcrs.core.region import Region
-from cvx_jcrs.modeling.extraction.channels import Budget
+from cvx_jcrs.modeling.schedule_sets import Budget
 from cvx_jcrs.scheduling.groups import full_groups
 from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Bools, Floats, Ints

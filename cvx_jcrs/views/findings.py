@@ -9,7 +9,7 @@ import numpy as np
 
 from cvx_jcrs.certificate.result import INFEASIBLE, Result
 from cvx_jcrs.core.model import Level
-from cvx_jcrs.modeling.extraction.channels import Budget
+from cvx_jcrs.modeling.schedule_sets import Budget
 from cvx_jcrs.support import ranks
 from cvx_jcrs.support.arrays import Bools, Floats, Ints
 from cvx_jcrs.support.units import bits_per_second, percent, readable_number

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -20,6 +21,20 @@ def test_help_loads_no_numerical_library():
     assert "--hops" in run.stdout
     assert "typer" in run.stderr
     assert "numpy" not in run.stderr
+
+
+def test_only_a_command_that_needs_cvxpy_loads_it():
+    script = """
+import contextlib, sys, jcrs_command
+for sys.argv[1] in ("solve", "verify"):
+    with contextlib.suppress(SystemExit):
+        jcrs_command.main()
+    print("cvxpy" in sys.modules, "scipy.optimize" in sys.modules, file=sys.stderr)
+"""
+    words = [sys.executable, "-c", script, "command", "links.csv", "--flows", "flows.csv", "--json"]
+    run = subprocess.run(words, capture_output=True, text=True, check=True)
+    assert re.findall(r"(?m)^(?:True|False).*", run.stderr) == ["False False", "True True"]
+    assert run.stdout.count('\n  "status": "optimal"') == 2
 
 
 @posix

@@ -8,15 +8,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from cvx_jcrs.core.region import Channel, Draws
+from cvx_jcrs.modeling.schedule_sets import Budget, fading_states
 from cvx_jcrs.modeling.structure.roles import Roles
 from cvx_jcrs.support.arrays import Floats, Ints
-from jcrs_oracles import Fading, Oracle, RateTable
+from jcrs_oracles import RateTable
 
 States = tuple[tuple[int, float], ...]
-
-
-class Budget(RateTable):
-    """A user's table that only shares one total of capacity out among links, as wires can."""
 
 
 class Table(NamedTuple):
@@ -86,11 +83,3 @@ def _time_shares(roles: Roles) -> list[tuple[Ints, Floats, float]]:
         p.refuse_bound(costly[p.upper[costly] < np.inf], True, capped)
         found.append((costly, -1 / p.slopes[costly], np.inf))
     return found
-
-
-def fading_states(oracle: Oracle) -> list[tuple[float, Oracle]]:
-    if not isinstance(oracle, Fading):
-        return [(1.0, oracle)]
-    return [
-        (p * q, inner) for p, state in oracle.states if p > 0 for q, inner in fading_states(state)
-    ]
