@@ -1,5 +1,6 @@
 """The command line. Importing `cvx_jcrs` takes a second, so that waits until a command runs."""
 
+import gc
 import os
 from typing import Annotated, Any
 
@@ -7,6 +8,9 @@ import typer
 from typer.core import TyperCommand
 
 from jcrs_command.options import MARKED, Simulate, Solve, Verify
+
+# Set while the process is the command's own. `cvx_jcrs` then leaves CVXPY until it is needed.
+_OWN_PROCESS = "_CVX_JCRS_COMMAND"
 
 
 class _Command(TyperCommand):
@@ -22,8 +26,14 @@ class _Command(TyperCommand):
 
 
 def _run(options: Solve | Verify | Simulate, **_: object) -> None:
+    # Modules live to the end. Searching them for garbage, now and on exit, takes half a second.
+    if own := _OWN_PROCESS in os.environ:
+        gc.disable()
     from jcrs_command.runner import run
 
+    if own:
+        gc.freeze()
+        gc.enable()
     raise typer.Exit(run(options))
 
 
@@ -59,9 +69,8 @@ def _options(
 
 
 def main() -> None:
-    # CVXPY would be a third of the start, in every rank, and `solve` has no use for it.
-    os.environ["_CVX_JCRS_COMMAND"] = "1"
+    os.environ[_OWN_PROCESS] = "1"
     try:
         app()
     finally:
-        os.environ.pop("_CVX_JCRS_COMMAND", None)
+        os.environ.pop(_OWN_PROCESS, None)
