@@ -64,7 +64,7 @@ def _content(path: str | None) -> str:
     if path is None:
         return "none"
     if os.path.isdir(path) or not os.access(path, os.R_OK):
-        return f"{path!r}, which is no file that it can read"
+        return f"{path!r} (no readable file)"
     if not os.path.isfile(path):
         raise ValueError(
             f"{path}: every rank reads its input, which so cannot be a pipe or a device"

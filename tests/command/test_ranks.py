@@ -139,7 +139,7 @@ def refusals(comm):
     for words, cause in [
         ("line.csv" + " --alpha 2" * last, "different values of --alpha: none and 2.0"),
         ("odd.csv" if last else "line.csv", "different files for NETWORK"),
-        (f"line.csv --flows {'absent' if last else 'lone'}.csv", "'absent.csv', which is no file"),
+        (f"line.csv --flows {'absent' if last else 'lone'}.csv", "'absent.csv' (no readable"),
         ("line.csv --flows /dev/null", "a pipe or a device"),
         ("line.csv --algorithm uzawa", "runs in one process"),
         ("line.csv --report absent/out.html", "no folder"),
