@@ -1,11 +1,16 @@
-"""The command line. Importing `cvx_jcrs` loads CVXPY, so that waits until a command runs."""
+"""The command line. Importing `cvx_jcrs` takes a second, so that waits until a command runs."""
 
+import gc
+import os
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand
 
 from jcrs_command.options import MARKED, Simulate, Solve, Verify
+
+# Set while the process is the command's own. `cvx_jcrs` then leaves CVXPY until it is needed.
+_OWN_PROCESS = "_CVX_JCRS_COMMAND"
 
 
 class _Command(TyperCommand):
@@ -21,8 +26,14 @@ class _Command(TyperCommand):
 
 
 def _run(options: Solve | Verify | Simulate, **_: object) -> None:
+    # Modules live to the end. Searching them for garbage, now and on exit, takes half a second.
+    if own := _OWN_PROCESS in os.environ:
+        gc.disable()
     from jcrs_command.runner import run
 
+    if own:
+        gc.freeze()
+        gc.enable()
     raise typer.Exit(run(options))
 
 
@@ -58,4 +69,8 @@ def _options(
 
 
 def main() -> None:
-    app()
+    os.environ[_OWN_PROCESS] = "1"
+    try:
+        app()
+    finally:
+        os.environ.pop(_OWN_PROCESS, None)

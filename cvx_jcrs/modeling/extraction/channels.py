@@ -8,15 +8,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from cvx_jcrs.core.region import Channel, Draws
+from cvx_jcrs.modeling.schedule_sets import Budget, fading_states
 from cvx_jcrs.modeling.structure.roles import Roles
 from cvx_jcrs.support.arrays import Floats, Ints
-from jcrs_oracles import Fading, Oracle, RateTable
+from jcrs_oracles import RateTable
 
 States = tuple[tuple[int, float], ...]
-
-
-class Budget(RateTable):
-    """A user's table that only shares one total of capacity out among links, as wires can."""
 
 
 class Table(NamedTuple):
@@ -46,7 +43,7 @@ def read_channels(
     channels: list[Channel] = []
     draws, radios, tables = [], [], []
     for here, radio in p.radios():
-        states, first = _states(radio.atom.oracle), len(channels)
+        states, first = fading_states(radio.atom.oracle), len(channels)
         if len(states) > 1:
             draws.append(tuple((q, first + k) for k, (q, _) in enumerate(states)))
         scale, stretched = radio.time / scales[places[here[0]]], radio.column >= 0
@@ -86,9 +83,3 @@ def _time_shares(roles: Roles) -> list[tuple[Ints, Floats, float]]:
         p.refuse_bound(costly[p.upper[costly] < np.inf], True, capped)
         found.append((costly, -1 / p.slopes[costly], np.inf))
     return found
-
-
-def _states(oracle: Oracle) -> list[tuple[float, Oracle]]:
-    if not isinstance(oracle, Fading):
-        return [(1.0, oracle)]
-    return [(p * q, inner) for p, state in oracle.states if p > 0 for q, inner in _states(state)]
