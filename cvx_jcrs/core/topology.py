@@ -166,14 +166,6 @@ class Topology:
         cells = self.sources * shape[1] + self.columns
         return group_sums(cells, rates, shape[0] * shape[1]).reshape(shape)
 
-    def imbalance(self, rates: Floats, routing: Floats) -> Floats:
-        """(N, D): e = injection + inflow − outflow, and 0 at each destination."""
-        excess = self.injection(rates) - self.incidence @ routing
-        if self.entries is not None:
-            return (self.balances @ excess.ravel(order="F")).reshape(excess.shape, order="F")
-        excess.T[self.sink_cells] = 0.0
-        return excess
-
     def same_as(self, other: Topology) -> bool:
         fields = "tails", "heads", "sinks", "sources", "columns", "allowed", "graph"
         return self.n_nodes == other.n_nodes and all(

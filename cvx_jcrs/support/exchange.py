@@ -21,8 +21,7 @@ from cvx_jcrs.support.arrays import Floats
 _STATE, _SITE, _SHAPE, _NUMBERS, _WIDTH = 0, 1, 2, 3, 11
 _WELL, _PRESSED, _FAILED = range(3)
 # MPI's own waiting holds on to its core, which a rank with work may need. A rank that has waited
-# so many seconds, or has no core of its own, sleeps between looks: for this share of that time, and
-# at most so long.
+# so many seconds sleeps between looks, for this share of that time and at most so long.
 _BRIEF, _NAP_SHARE, _LONGEST_NAP = 1e-3, 0.02, 0.02
 # A launcher hands one Ctrl-C to each rank, and some may get it so many seconds after the first.
 _ECHO = 1.0
@@ -70,7 +69,7 @@ class Exchange:
         self._operations = {"add": mpi.SUM, "maximum": mpi.MAX, "minimum": mpi.MIN}
         self.pressed, self.exposed, self.cores, self.on_host = False, False, 1, 1
         self._broken: Broken | None = None
-        self._deaf_until, self._crowded = 0.0, False
+        self._deaf_until = 0.0
 
     def press(self) -> None:
         """Take note of Ctrl-C, and raise it if the rank is exposed."""
@@ -86,8 +85,8 @@ class Exchange:
         if hasattr(os, "sched_getaffinity"):
             cores = os.sched_getaffinity(0)
         here = [theirs for at, theirs in self.gathered((host, cores), 0) if at == host]
-        own = len(cores) // sum(bool(theirs & cores) for theirs in here)
-        self.cores, self.on_host, self._crowded = max(own, 1), len(here), not own
+        self.cores = max(len(cores) // sum(bool(theirs & cores) for theirs in here), 1)
+        self.on_host = len(here)
 
     def reduced(self, values: Floats, operation: np.ufunc, site: int) -> Floats:
         """All ranks' vectors, combined by `numpy.add`, `numpy.maximum` or `numpy.minimum`."""
@@ -97,7 +96,7 @@ class Exchange:
             with np.errstate(all="ignore"):
                 return operation.reduce(numbers[:, : len(values)])
         result = np.empty(len(values))
-        self._wait(self._comm.Iallreduce(values, result, self._operations[operation.__name__]))
+        _wait(self._comm.Iallreduce(values, result, self._operations[operation.__name__]))
         return result
 
     def gathered(self, item: Any, site: int, everywhere: bool = True) -> list[Any]:
@@ -134,7 +133,7 @@ class Exchange:
     def _headers(self, state: int, site: int, shape: int, numbers: Floats) -> Floats:
         own, headers = np.zeros(_WIDTH), np.empty((self.size, _WIDTH))
         own[:_NUMBERS], own[_NUMBERS : _NUMBERS + len(numbers)] = (state, site, shape), numbers
-        self._wait(self._comm.Iallgather(own, headers))
+        _wait(self._comm.Iallgather(own, headers))
         return headers
 
     def _settle(self, headers: Floats, error: BaseException | None) -> Broken:
@@ -151,19 +150,11 @@ class Exchange:
         counts, wanted = sizes.astype(int).tolist(), everywhere or self.rank == 0
         whole = bytearray(sum(counts) * wanted)
         if everywhere:
-            self._wait(self._comm.Iallgatherv(data, [whole, counts]))
+            _wait(self._comm.Iallgatherv(data, [whole, counts]))
         else:
-            self._wait(self._comm.Igatherv(data, [whole, counts] if wanted else None))
+            _wait(self._comm.Igatherv(data, [whole, counts] if wanted else None))
         view, ends = memoryview(whole), np.cumsum(counts).tolist() * wanted
         return [pickle.loads(view[end - n : end]) for end, n in zip(ends, counts, strict=False)]
-
-    def _wait(self, request: Any) -> None:
-        start = time.perf_counter()
-        while not request.Test():
-            if (waited := time.perf_counter() - start) > _BRIEF or self._crowded:
-                time.sleep(min(_NAP_SHARE * waited, _LONGEST_NAP))
-            elif hasattr(os, "sched_yield"):
-                os.sched_yield()
 
 
 def portable(error: BaseException) -> BaseException:
@@ -172,3 +163,12 @@ def portable(error: BaseException) -> BaseException:
         if str(pickle.loads(pickle.dumps(error))) == str(error):
             return error
     return RuntimeError(f"{type(error).__name__}: {error}")
+
+
+def _wait(request: Any) -> None:
+    start = time.perf_counter()
+    while not request.Test():
+        if (waited := time.perf_counter() - start) > _BRIEF:
+            time.sleep(min(_NAP_SHARE * waited, _LONGEST_NAP))
+        elif hasattr(os, "sched_yield"):
+            os.sched_yield()

@@ -17,7 +17,7 @@ from cvx_jcrs.solvers.shared.agreement import digest
 from cvx_jcrs.solvers.shared.whole import _Share
 from cvx_jcrs.solvers.solve import solve
 from jcrs_command import app, commands, streams
-from tests.ranks.launch import finish, on_ranks, start
+from tests.with_ranks.launch import finish, on_ranks, start
 
 FILES = {
     "odd.csv": 'from,to,bw\n=1,Köln,5\nKöln,"a,b",7\n"a,b",x,3\nx,=1,4\nx,y,9\nz,x,2\ny,w,1\n',
@@ -198,7 +198,7 @@ def test_three_ranks():
 
 def test_two_ranks_of_which_one_is_killed_at_last():
     names = [each.__name__ for each in (radios, flows_that_lose_their_links, ctrl_c, killed)]
-    code, output, errors = finish(start(2, "-m", "tests.ranks.launch", __name__, *names))
+    code, output, errors = finish(start(2, "-m", "tests.with_ranks.launch", __name__, *names))
     assert "until the kill" in output, errors
     assert code != 0
     assert Path("lone.csv").read_text() == FILES["lone.csv"]

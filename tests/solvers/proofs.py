@@ -44,7 +44,8 @@ def audit_traffic(model, traffic, usage):
         assert abs(routes.uses.T @ y - loads).max() <= ROUNDING * loads.max()
         paid += 0.0 if routes.tolls is None else routes.tolls @ y
     if net.graph:
-        assert abs(net.imbalance(x, routing)).max() <= dust, "conservation"
+        excess = net.injection(x) - net.incidence @ routing
+        assert abs(net.balances @ excess.ravel(order="F")).max() <= dust, "conservation"
     supply = np.zeros(region.n_rows) if region.stretch is None else level * region.stretch
     for channel, used in zip(region.channels, usage, strict=True):
         assert (used.shares >= 0).all() and abs(used.shares.sum() - 1) <= ROUNDING

@@ -15,19 +15,16 @@ from cvx_jcrs.support import ranks
 from cvx_jcrs.support.exchange import Exchange
 from tests.audit import audit_point
 from tests.cases import line, random_network
-from tests.ranks.launch import finish, on_ranks, start
-from tests.ranks.test_answers import solved
+from tests.with_ranks.launch import finish, start
+from tests.with_ranks.test_answers import solved
 
 
-def test_ranks_end_together():
-    output = on_ranks(3, limits, ctrl_c, different_problems, errors, only_rank_0_prints)
-    assert output.count("cvx-jcrs, path-halpern") == output.count("optimal:") == 1
+def test_ranks_end_together_and_at_last_one_is_killed():
+    names = "limits", "ctrl_c", "different_problems", "errors", "only_rank_0_prints", "killed"
+    code, output, text = finish(start(3, "-m", "tests.with_ranks.launch", __name__, *names))
+    assert output.count("cvx-jcrs, path-halpern") == output.count("optimal:") == 1, text
     assert "Model(3 nodes, 2 links, 3 flows, 2 destinations" in output
-
-
-def test_a_killed_rank_ends_the_other():
-    code, output, _ = finish(start(2, "-m", "tests.ranks.launch", __name__, "killed"))
-    assert code and "Killed" in output and "went on" not in output
+    assert code and "Killed" in output and "went on" not in output and "Traceback" not in text
 
 
 def test_without_mpi4py_the_message_has_the_install_command(monkeypatch):
@@ -135,5 +132,5 @@ def killed(comm):
     def kill(_):
         os.kill(os.getpid(), signal.SIGKILL)
 
-    line().problem().solve(method="jcrs", comm=comm, callback=kill if comm.rank else None)
+    line().problem().solve(method="jcrs", comm=comm, callback=kill if comm.rank == 1 else None)
     print("went on")

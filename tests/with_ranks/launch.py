@@ -1,4 +1,4 @@
-"""Starting real MPI ranks. ``python -m tests.ranks.launch MODULE FUNCTION`` is what each runs."""
+"""Starting real MPI ranks. Each runs this module, with a test module and its functions to call."""
 
 import importlib
 import os

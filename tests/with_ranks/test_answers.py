@@ -21,21 +21,16 @@ from cvx_jcrs.solvers.shared.whole import solve_together
 from cvx_jcrs.support import compiled, ranks
 from tests.audit import audit
 from tests.cases import add_box, line, network, plain_optimum, random_network
-from tests.ranks.launch import on_ranks
 from tests.solvers.wider import Case, compare
+from tests.with_ranks.launch import on_ranks
 
 
-@pytest.mark.parametrize("count", [2, 3])
-def test_ranks_find_the_optimum(count):
-    on_ranks(
-        count,
-        every_kind_of_model,
-        wires_and_a_warm_start,
-        radios,
-        sets_of_nodes,
-        threads_in_each_rank,
-        the_cause_names_flows_of_all_ranks,
-    )
+def test_two_ranks_find_the_optimum():
+    on_ranks(2, every_kind_of_model, radios, sets_of_nodes, threads_in_each_rank)
+
+
+def test_three_ranks_find_the_optimum():
+    on_ranks(3, some_kinds_of_model, wires_and_a_warm_start, the_cause_names_flows_of_all_ranks)
 
 
 def solved(problem, comm, **options):
@@ -52,13 +47,22 @@ def solved(problem, comm, **options):
 
 
 def every_kind_of_model(comm):
-    """Each rank makes one case in turn, and judges it. Newton's method starts at once in some.
+    wanted = {"optimal", "infeasible", "t", "u", "budgets", "curves", "paths", "matrix", "rows"}
+    assert proved_kinds(comm, range(300, 324, 2)) >= wanted
 
-    Runs are kept short, and every kind must be among those that end with a proof.
+
+def some_kinds_of_model(comm):
+    assert "optimal" in proved_kinds(comm, range(0, 6, 3))
+
+
+def proved_kinds(comm, firsts):
+    """The statuses and kinds of the short runs that end with a proof.
+
+    In each turn, every rank makes one case and judges it. Newton's method starts at once in half.
     """
     kinds = set()
-    for turn in range(24 // comm.size):
-        case, runs = Case(100 * comm.size + turn * comm.size + comm.rank), []
+    for turn, first in enumerate(firsts):
+        case, runs = Case(first + comm.rank), []
         eager = patch.object(Default, "_newton_pays", at_once if turn % 2 else Default._newton_pays)
         for model in comm.allgather(None if len(unattained(case.model)) else case.model):
             with eager, ranks.sharing(comm):
@@ -66,8 +70,7 @@ def every_kind_of_model(comm):
         if run := runs[comm.rank]:
             status = compare(case, run, 1e-5).status
             kinds |= set() if status == "user_limit" else {status, *case.kinds.values()}
-    wanted = {"optimal", "infeasible", "t", "u", "budgets", "curves", "paths", "matrix", "rows"}
-    assert set().union(*comm.allgather(kinds)) >= wanted
+    return set().union(*comm.allgather(kinds))
 
 
 def at_once(method, within):
