@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -23,10 +24,11 @@ _CVXPY = "-m", "benchmarks.speed.scale_job"
 
 
 class Cost(NamedTuple):
-    """From start to exit, and the greatest peak of any one process."""
+    """From start to exit; the greatest peak of any one process; and the solve, if that is shown."""
 
     seconds: float
     megabytes: float
+    solving: float
 
 
 def memory(seeds: int, limit: float, folder: Path) -> Table:
@@ -41,7 +43,7 @@ def memory(seeds: int, limit: float, folder: Path) -> Table:
                 ("CVXPY", [*_CVXPY, *files]),
             ):
                 found[way] = [_cost(arguments, path) for path in [old] * on_release + [""]]
-                cells = [figure(number) for cost in found[way] for number in cost]
+                cells = [figure(number) for cost in found[way] for number in cost[:2]]
                 rows.append([name, way, *["refused", "–"] * (not on_release), *cells])
                 print(*rows[-1], sep="  ", flush=True)
             return found
@@ -64,7 +66,8 @@ def memory(seeds: int, limit: float, folder: Path) -> Table:
 
 
 def ranks(seeds: int, limit: float, folder: Path) -> Table:
-    rows, targets = [["Ranks", "Seconds", "Times faster", "Peak MB of a rank", "Share"]], Targets()
+    times = ["Solve, s", "Times faster", "Whole command, s", "Times faster"]
+    rows, targets = [["Ranks", *times, "Peak MB of a rank", "Share"]], Targets()
     if not (file := folder / _ALL_PAIRS).exists():
         print(f"Skipping ranks: {_ALL_PAIRS} not in {folder}")
         return rows
@@ -73,12 +76,18 @@ def ranks(seeds: int, limit: float, folder: Path) -> Table:
         [_cost(arguments, "", count, NUMBA_NUM_THREADS="1") for count in counts]
         for _ in range(seeds)
     ]
-    costs = np.median(runs, axis=0)
-    for count, (seconds, megabytes) in zip(counts, costs, strict=True):
-        speed, share = costs[0, 0] / seconds, megabytes / costs[0, 1]
-        rows.append([str(count), *map(figure, (seconds, speed, megabytes, share))])
-    targets.add(file.stem, "two ranks beside one", costs[0, 0] / costs[1, 0], "≥", 1.7)
-    targets.add(file.stem, "memory of one rank in four", costs[2, 1] / costs[0, 1], "≤", 0.4)
+    one, two, four = costs = [Cost(*medians) for medians in np.median(runs, axis=0)]
+    for count, cost in zip(counts, costs, strict=True):
+        numbers = cost.solving, one.solving / cost.solving, cost.seconds, one.seconds / cost.seconds
+        numbers += cost.megabytes, cost.megabytes / one.megabytes
+        rows.append([str(count), *map(figure, numbers)])
+    print(
+        *(f"{a.solving / b.solving:.2f} and {a.seconds / b.seconds:.2f}" for a, b, _ in runs),
+        sep=", ",
+    )
+    targets.add(file.stem, "two ranks beside one, solve", one.solving / two.solving, "≥", 1.7)
+    targets.add(file.stem, "the same, whole command", one.seconds / two.seconds, "≥", 1.7)
+    targets.add(file.stem, "memory of one rank in four", four.megabytes / one.megabytes, "≤", 0.4)
     targets.show()
     return rows
 
@@ -107,5 +116,6 @@ def _cost(arguments: list[str], path: str, count: int = 1, **env: str) -> Cost:
             mpiexec = Path(sys.executable).with_name("mpiexec")
             command = [mpiexec, "-n", str(count), *command, "--mpi"]
         start = time.perf_counter()
-        subprocess.run(command, env=os.environ | env, check=True, stdout=subprocess.DEVNULL)
-        return Cost(time.perf_counter() - start, max(map(float, peaks)))
+        output = subprocess.check_output(command, env=os.environ | env, text=True)
+        seconds, said = time.perf_counter() - start, re.search(r"iterations in ([\d.]+) s", output)
+        return Cost(seconds, max(map(float, peaks)), float(said[1]) if said else np.nan)

@@ -138,6 +138,8 @@ class Round:
     def advance(self, most: int) -> int:
         """Run between 1 and ``most`` iterations, and return how many."""
         count = min(most, 1 + _WORK_PER_CALL // self.work)
+        if not self.count:  # by now the start and the steps are freed, and the output is to come
+            release_memory(self._rates[OUTPUT].nbytes)
         board, until = self._board, self.count + count
         board[COUNT], board[UNTIL], board[READY:] = self.count, until, 1
         run_all(self._take_part, self._threads)
