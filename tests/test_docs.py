@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.with_ranks.launch import finish, start
+
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -24,7 +26,11 @@ def empty_folder(tmp_path, monkeypatch):
 def test_a_pages_code_runs_without_a_warning(page, recwarn):
     namespace = {}
     for block in blocks(page):
-        exec(compile(block, page.name, "exec"), namespace)
+        if "mpi4py" in block:
+            code, output, errors = finish(start(2, "-c", block))
+            assert code == 0 and "optimal" in output, errors
+        else:
+            exec(compile(block, page.name, "exec"), namespace)
     assert [str(warning.message) for warning in recwarn] == []
 
 
