@@ -33,6 +33,7 @@ def test_an_installed_copy_solves_and_loads_no_heavy_extras(source, tmp_path):
         pytest.skip("not a git checkout")
     target = tmp_path / "site"
     pip("install", "--target", target, requirement)
-    env = os.environ | {"PYTHONPATH": str(target)}
+    # One copy compiles its kernels, which takes far longer than to interpret this solve.
+    env = os.environ | {"PYTHONPATH": str(target), "NUMBA_DISABLE_JIT": str(int(source == "git"))}
     command = [sys.executable, "-c", SCRIPT, str(target)]
     assert subprocess.check_output(command, cwd=tmp_path, env=env, text=True) == "optimal []\n"

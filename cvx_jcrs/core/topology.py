@@ -74,6 +74,11 @@ class Topology:
     entries: Bools | None = None
     places: Ints | None = None
 
+    def __post_init__(self) -> None:
+        """Kernels would be compiled again for arrays of another layout."""
+        for name in ("tails", "heads", "sinks", "sources", "columns"):
+            object.__setattr__(self, name, np.ascontiguousarray(getattr(self, name)))
+
     @property
     def shown(self) -> Topology:
         """The graph for people to see."""

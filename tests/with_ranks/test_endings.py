@@ -16,11 +16,12 @@ from cvx_jcrs.support.exchange import Exchange
 from tests.audit import audit_point
 from tests.cases import line, random_network
 from tests.with_ranks.launch import finish, start
-from tests.with_ranks.test_answers import solved
+from tests.with_ranks.test_answers import on_three_ranks, solved
 
 
-def test_ranks_end_together_and_at_last_one_is_killed():
-    names = "limits", "ctrl_c", "different_problems", "errors", "only_rank_0_prints", "killed"
+def test_three_ranks_solve_and_end_together_and_at_last_one_is_killed():
+    steps = on_three_ranks, limits, ctrl_c, different_problems, errors, only_rank_0_prints, killed
+    names = [step.__name__ for step in steps]
     code, output, text = finish(start(3, "-m", "tests.with_ranks.launch", __name__, *names))
     assert output.count("cvx-jcrs, path-halpern") == output.count("optimal:") == 1, text
     assert "Model(3 nodes, 2 links, 3 flows, 2 destinations" in output
