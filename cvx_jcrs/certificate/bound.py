@@ -212,9 +212,8 @@ class Lagrangian:
             if abs(excess) < 1e-9 or high <= low:
                 return best
             following = max(scale * math.exp(min(max(-excess / slope, -5.0), 5.0)), least)
-            gain = (
-                math.inf if straight or support <= 0 else support * scale * excess**2 / (-2 * slope)
-            )
+            bent = not straight and support > 0
+            gain = support * scale * excess**2 / (-2 * slope) if bent else math.inf
             if len(tangents) == 2:
                 (left, falling), (right, rising) = tangents[True], tangents[False]
                 corner = (left - right) / (rising - falling)

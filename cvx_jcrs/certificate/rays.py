@@ -58,9 +58,8 @@ def stretched_ray(model: Model, point: Point) -> Direction | None:
     gains = paths.per_path(_final_slopes(model)) - paths.prices(region, most, model.charges.tolls)
     rates = np.where(gains > 0, point.path_rates, 0.0)
     needed = float(ratio(paths.use(region, rates), growth).max(initial=0.0))
-    if ranks.total(dot(rates, np.maximum(gains, 0.0))) <= level.weight * needed * (
-        1 + 1e3 * _CLEAR
-    ):
+    gain = ranks.total(dot(rates, np.maximum(gains, 0.0)))
+    if gain <= level.weight * needed * (1 + 1e3 * _CLEAR):
         return None
     fastest = ranks.greatest(rates.max(initial=0.0))
     return Direction(paths, rates / fastest, needed / fastest)

@@ -16,7 +16,7 @@ from cvx_jcrs.modeling.reading.conservation import Conservation, carried
 from cvx_jcrs.modeling.reading.linear import Variables, affine_rows
 from cvx_jcrs.modeling.reading.parallel import leads
 from cvx_jcrs.modeling.reading.quoting import quote
-from cvx_jcrs.support.arrays import Bools, Floats, Ints, dot
+from cvx_jcrs.support.arrays import Bools, Floats, Ints, dot, group_sums
 from cvx_jcrs.support.compiled import part_count, run_all, split
 from cvx_jcrs.support.errors import BadDataError
 from cvx_jcrs.support.pages import compact, untouched_zeros
@@ -54,9 +54,10 @@ class Flows(NamedTuple):
 
 def folded(routing: sp.csc_array, width: int) -> Floats:
     """(L, width): a routing's first columns, and last the sum of all the rest."""
-    count = routing.shape[1]
-    places = np.minimum(np.arange(count), width - 1), np.arange(count + 1)
-    return (routing @ sp.csr_array((np.ones(count), *places), (count, width))).toarray()
+    n_links, count = routing.shape
+    cells = (n_links * np.minimum(np.arange(count), width - 1)).repeat(np.diff(routing.indptr))
+    cells += routing.indices
+    return group_sums(cells, routing.data, n_links * width).reshape(width, n_links).T
 
 
 @dataclass(frozen=True, eq=False)

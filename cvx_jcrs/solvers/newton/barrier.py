@@ -205,9 +205,8 @@ class Barrier:
         for _ in range(40):
             self._slopes = program.derivatives(values + length * move)
             foretold = length * curvatures * move
-            if ranks.everyone(
-                (abs(self._slopes[0] - slopes + foretold) <= _TRUSTED * scales).all()
-            ):
+            near = abs(self._slopes[0] - slopes + foretold) <= _TRUSTED * scales
+            if ranks.everyone(near.all()):
                 return length
             length *= 0.7
         raise FloatingPointError("The objective is not smooth here.")

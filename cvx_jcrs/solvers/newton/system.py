@@ -69,9 +69,8 @@ class System:
         self._dragged[held] = program.demands * holding * ease[held]
         self._following = following = self._dragged + program.ties
         if program.free[level]:
-            resistance = stiffness[level] + ranks.total(
-                dot(program.demands * self._dragged[held], own)
-            )
+            drag = ranks.total(dot(program.demands * self._dragged[held], own))
+            resistance = stiffness[level] + drag
             ease[level] = 1 / (resistance + program.over_groups(following**2, self._inverse))
             carried = (following * self._inverse).take(groups) * member_ease
             border = members.loads(carried) * np.sqrt(ease[level])

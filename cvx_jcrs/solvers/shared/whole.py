@@ -43,12 +43,8 @@ class _Share:
         self._routes = np.flatnonzero(np.isin(routes.flows, self._flows)) if routes else None
 
     def part(self) -> Model:
-        model, flows, routes, level = (
-            self._model,
-            self._flows,
-            self._model.routes,
-            self._model.level,
-        )
+        model, flows = self._model, self._flows
+        routes, level = model.routes, model.level
         if routes:
             owners = flows.searchsorted(routes.flows[self._routes])
             routes = Routes(owners, routes.uses[self._routes], _at(routes.tolls, self._routes))
