@@ -201,7 +201,8 @@ class Model:
                 f"graph, and a capacity for each link. This problem has {' and '.join(parts)}. "
                 'Use problem.solve(method="jcrs") with the default algorithm.'
             )
-        require_dense_room(net.n_nodes, net.n_links, net.n_destinations, asker)
+        remedy = "The default algorithm needs far less."
+        require_dense_room(net.n_nodes, net.n_links, net.n_destinations, asker, remedy)
 
     def same_as(self, other: Model) -> bool:
         """Whether two models have the same structure and the same data."""

@@ -51,11 +51,13 @@ def solve_bytes(n_nodes: int, n_links: int, n_flows: int, n_hops: int) -> int:
     return graph + _BYTES_PER_FLOW * n_flows + _BYTES_PER_HOP * n_hops
 
 
-def require_dense_room(n_nodes: int, n_links: int, n_destinations: int, asker: str) -> None:
-    """The same for a method that keeps a rate for every link and destination."""
+def require_dense_room(
+    n_nodes: int, n_links: int, n_destinations: int, asker: str, remedy: str
+) -> None:
+    """The same for whatever keeps a rate for every link and destination."""
     needed = (_BYTES_PER_LINK_VARIABLE * n_links + _BYTES_PER_NODE_PRICE * n_nodes) * n_destinations
     size = f"{n_links:,} links × {n_destinations:,} destinations = {n_links * n_destinations:,}"
-    _require(needed, f"for {asker}, {size} link variables", "The default algorithm needs far less.")
+    _require(needed, f"for {asker}, {size} link variables", remedy)
 
 
 def require_room_to_read(n_variables: int, n_rows: int, n_link_rates: int = 0) -> None:

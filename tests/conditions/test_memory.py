@@ -1,5 +1,6 @@
 """Memory limits of control groups, as containers and Slurm set them."""
 
+import cvxpy as cp
 import networkx as nx
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from cvx_jcrs.solvers.settings import Settings
 from cvx_jcrs.solvers.solve import solve
 from cvx_jcrs.support import memory
 from tests.cases import line
+from tests.modeling.catalogue import MODELS, Sample
 from tests.solvers.wider import graph_topology, table, utility_curve
 
 LIMIT, NONE = 200_000_000, 9223372036854771712
@@ -75,3 +77,12 @@ def test_only_what_is_dense_or_long_is_refused(monkeypatch):
         solve(star, Settings(algorithm="uzawa"))
     with pytest.raises(jcrs.ModelTooLargeError, match=r"paths of about (7[7-9]|8[01]),\d+ links"):
         solve(model(nx.path_graph(400)), Settings())
+
+
+def test_conservation_in_rows_is_charged_for_links_times_destinations(monkeypatch):
+    problem = cp.Problem(*MODELS["column_per_flow"](Sample(1)))
+    monkeypatch.setattr(memory, "_memory_limit", lambda: 10**9)
+    assert jcrs.is_jcrs(problem)
+    monkeypatch.setattr(memory, "_BYTES_PER_LINK_VARIABLE", 10**9)
+    with pytest.raises(jcrs.ModelTooLargeError, match="for conservation in rows"):
+        jcrs.extract(problem)

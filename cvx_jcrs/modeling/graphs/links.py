@@ -8,7 +8,7 @@ from cvx_jcrs.modeling.graphs.commodities import Commodities
 from cvx_jcrs.modeling.structure.balances import Balances
 from cvx_jcrs.support.arrays import Ints
 from cvx_jcrs.support.errors import NotJCRSError
-from cvx_jcrs.support.memory import require_memory
+from cvx_jcrs.support.memory import require_dense_room, require_memory
 
 
 def group_into_links(found: Commodities) -> Ints:
@@ -74,7 +74,9 @@ def place_in_columns(
         columns = piece_columns[pieces]
     placed = columns >= 0
     n_columns = max(int(piece_columns.max()), int(columns.max()), 0) + 1
-    require_memory(len(balances.rows) // n_columns, n_links, n_columns, n_flows)
+    sizes = len(balances.rows) // n_columns, n_links, n_columns
+    require_memory(*sizes, n_flows)
+    require_dense_room(*sizes, "conservation in rows", "Network.conservation needs far less.")
     cells = links[placed] * n_columns + columns[placed]
     r = np.full((n_links, n_columns), -1)
     r.flat[cells] = members[placed]
