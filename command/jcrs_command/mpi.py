@@ -49,14 +49,12 @@ def require_same_command(options: Solve) -> None:
 
 
 def require_same(facts: dict[str, str]) -> None:
-    first, *others = ranks.gathered(facts)
-    for rank, theirs in enumerate(others, 1):
-        for what in first:
-            if theirs.get(what) != first[what]:
-                raise ValueError(
-                    f"ranks 0 and {rank} have different {what}: {first[what]} and "
-                    f"{theirs.get(what)}. All need the same command line and the same files"
-                )
+    if found := ranks.disagreement(facts):
+        rank, what, first, theirs = found
+        raise ValueError(
+            f"ranks 0 and {rank} have different {what}: {first} and {theirs}. All need the same "
+            "command line and the same files"
+        )
 
 
 def _content(path: str | None) -> str:

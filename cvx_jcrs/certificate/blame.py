@@ -89,7 +89,7 @@ def _limits(scaled: Scaled, priced: Bools, links: Ints) -> str:
 
 def _flows(scaled: Scaled, chosen: Bools) -> _Flows:
     net, own = scaled.original.topology, np.flatnonzero(chosen)
-    places = own if net.places is None else net.places[own]
+    places = net.places_of(own)
     names = _names("flow", own, places, net.shown.flow_ends, net.shown.graph)
     parts, all_names = zip(*ranks.gathered((places, names)), strict=True)
     indices = np.sort(np.concatenate(parts))

@@ -145,6 +145,10 @@ class Topology:
         ends = np.concatenate([self.tails, self.heads])
         return sp.csr_array((signs, (ends, links)), shape=(self.n_nodes, self.n_links))
 
+    def places_of(self, flows: Ints) -> Ints:
+        """These flows' indices among those of all ranks."""
+        return flows if self.places is None else self.places[flows]
+
     def with_flows(self, flows: Ints) -> Topology:
         """The same graph and columns, with these flows in this order."""
         return replace(self, sources=self.sources[flows], columns=self.columns[flows], places=None)

@@ -226,25 +226,29 @@ class Utility:
         """The same function in the given units. Each rate may have a unit of its own."""
         table, constant = np.zeros(self.table.shape, order="F"), self.constant
         for column in self._filled:
-            values, (term, part) = self.table[:, column], divmod(column - TERMS, 3)
-            if column <= UPPER:
-                values = values / rate_unit
-            elif column < TERMS:
-                values = values * (rate_unit ** (1 if column == LINEAR else 2) / utility_unit)
-            elif part != 1:
-                # A formula's step has a unit only if it reads the rate or gives the result.
-                alphas = self.alphas[:, term]
-                plain, reads, ends = alphas >= CAPPED, alphas == formula.LINE, alphas == formula.END
-                if part == 2:
-                    values = values / np.where(plain | reads | ends, rate_unit, 1.0)
-                else:
-                    constant += (values * np.log(rate_unit))[alphas == 1].sum()
-                    exponents = np.where(plain & (alphas != CAPPED), 1.0 - alphas, plain | reads)
-                    values = values * (
-                        rate_unit**exponents / np.where(plain | ends, utility_unit, 1.0)
-                    )
-            table[:, column] = values
+            table[:, column] = self._rescaled_column(column, rate_unit, utility_unit)
+        for weights, alphas in zip(self.weights.T, self.alphas.T, strict=True):
+            constant += (weights * np.log(rate_unit))[alphas == 1].sum()
         return Utility(table, float(constant / utility_unit))
+
+    def _rescaled_column(
+        self, column: int, rate_unit: float | Floats, utility_unit: float
+    ) -> Floats:
+        values = self.table[:, column]
+        if column in (LOWER, UPPER):
+            return values / rate_unit
+        if column in (LINEAR, QUADRATIC):
+            return values * (rate_unit ** (1 if column == LINEAR else 2) / utility_unit)
+        term, place = divmod(column - TERMS, 3)
+        part, alphas = ("weight", "alpha", "shift")[place], self.alphas[:, term]
+        if part == "alpha":
+            return values
+        # A formula's step has a unit only if it reads the rate or gives the result.
+        plain, reads, ends = alphas >= CAPPED, alphas == formula.LINE, alphas == formula.END
+        if part == "shift":
+            return values / np.where(plain | reads | ends, rate_unit, 1.0)
+        exponents = np.where(plain & (alphas != CAPPED), 1.0 - alphas, plain | reads)
+        return values * (rate_unit**exponents / np.where(plain | ends, utility_unit, 1.0))
 
     def _at_a_pole(self, terms: Bools) -> Bools:
         return np.asarray((terms & (self.lower[:, None] + self.shifts <= 0)).any(axis=1))

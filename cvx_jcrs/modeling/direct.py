@@ -68,7 +68,7 @@ def _region(net: Network, radios: Oracle | None, stretched: bool) -> Region:
         capacities = np.asarray(net.capacities, dtype=float)
         if stretched and capacities.any():
             return Region(none, unshared, stretch=capacities)
-        return Region(capacities, unshared)
+        return Region.wireline(capacities)
     states = fading_states(radios)
     channels = tuple(Channel(links, oracle, chance, stretched) for chance, oracle in states)
     draws = tuple((chance, k) for k, (chance, _) in enumerate(states))

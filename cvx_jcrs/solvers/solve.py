@@ -36,12 +36,13 @@ def starts_warm(model: Model, settings: Settings, previous: Run) -> bool:
 
 
 def _run_uzawa(model: Model, settings: Settings, state: UzawaMethod | None) -> Run:
+    asker = 'Algorithm 1 (algorithm="uzawa", rho, tau, beta or subproblems)'
     if ranks.several():
         raise ValueError(
-            'Algorithm 1 (algorithm="uzawa", rho, tau, beta or subproblems) runs in one process. '
+            f"{asker} runs in one process. "
             "Only the default algorithm can be shared among MPI ranks."
         )
-    model.require_papers('Algorithm 1 (algorithm="uzawa", rho, tau, beta or subproblems)')
+    model.require_papers(asker)
     rho, rough = settings.rho, None
     if rho is None:
         deadline = clock() + settings.time_limit

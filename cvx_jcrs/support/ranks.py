@@ -177,6 +177,16 @@ def gathered(item: T) -> list[T]:
     return [item] if (exchange := _EXCHANGE.get()) is None else exchange.gathered(item, _site(2))
 
 
+def disagreement(facts: dict[str, T]) -> tuple[int, str, T, T | None] | None:
+    """The first rank and fact that differ from rank 0's, with both values. None if all agree."""
+    first, *others = gathered(facts)
+    for rank, theirs in enumerate(others, 1):
+        for name, value in first.items():
+            if theirs.get(name) != value:
+                return rank, name, value, theirs.get(name)
+    return None
+
+
 def collected(item: T) -> list[T]:
     """The same on rank 0, and no items on the others."""
     exchange = _EXCHANGE.get()

@@ -23,18 +23,20 @@ class AllFlows:
     """
 
     def __init__(self, topology: Topology) -> None:
-        self._places, self.count = topology.places, ranks.count(topology.n_flows)
+        self._topology, self.count = topology, ranks.count(topology.n_flows)
 
     def own(self, places: Sequence[int]) -> Ints:
         """This rank's indices for those of the places that it holds."""
         wanted = np.array(places, dtype=np.int64)
-        if self._places is None:
+        if (held := self._topology.places) is None:
             return wanted
-        return np.flatnonzero(np.isin(self._places, wanted))
+        return np.flatnonzero(np.isin(held, wanted))
 
     def each(self, places: Sequence[int], describe: Callable[[int], T]) -> list[T]:
         """For each place, what ``describe`` makes of that flow's index on the rank that has it."""
-        own = [(self._place(flow), describe(flow)) for flow in self.own(places).tolist()]
+        flows = self.own(places)
+        texts = map(describe, flows.tolist())
+        own = list(zip(self._topology.places_of(flows).tolist(), texts, strict=True))
         found = dict(chain(*ranks.gathered(own)))
         return [found[place] for place in places]
 
@@ -45,7 +47,7 @@ class AllFlows:
             cut = np.partition(values, edge := -n if last else n - 1)[edge]
             flows = np.flatnonzero(~(values < cut if last else values > cut))
         flows = flows[np.argsort(values[flows], kind="stable")[kept]]
-        own = values[flows], flows if self._places is None else self._places[flows]
+        own = values[flows], self._topology.places_of(flows)
         found, places = map(np.concatenate, zip(*ranks.gathered(own), strict=True))
         return places[np.lexsort((places, found))[kept]].tolist()
 
@@ -63,6 +65,3 @@ class AllFlows:
         found = np.array([bisect_right(range(2**63 - 1), k, key=up_to) for k in middles])
         least, most = ranks.least(rates.min(initial=np.inf)), ranks.greatest(rates.max(initial=0))
         return least, found.view(float).mean(), most
-
-    def _place(self, flow: int) -> int:
-        return flow if self._places is None else int(self._places[flow])

@@ -28,11 +28,10 @@ def finish(launcher):
 
 
 def on_ranks(count, *functions):
-    """Call each function of a test module with the communicator, on every rank. Returns stdout."""
+    """Call each function of a test module with the communicator, on every rank."""
     names = [function.__name__ for function in functions]
     code, output, errors = finish(start(count, "-m", __name__, functions[0].__module__, *names))
     assert code == 0, errors or output
-    return output
 
 
 if __name__ == "__main__":

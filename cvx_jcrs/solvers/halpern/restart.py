@@ -40,7 +40,7 @@ class Restarts:
     def observe(self, sums: Floats, rebalance: float) -> None:
         """Take note of the `products` of a round's rates, shares and prices.
 
-        ``rebalance`` is the share of the way, from 0 to 1, that the balance follows it.
+        ``rebalance`` is the share of the way, from 0 to 1, that the balance follows their ratio.
         """
         moved, overlap, trending = sums.sum(axis=0).tolist()
         primal, dual = float(sums[0, 0] + sums[1, 0]), float(sums[2, 0])

@@ -191,8 +191,10 @@ class Members:
         self.uses = uses
         self.sizes = abs(uses) if len(pool) else uses
         self._counted = slice(None if ranks.is_first() else len(paths))
-        self._loads = (uses if ranks.is_first() else uses[self._counted]).T
-        self._volumes = abs(self._loads) if len(pool) else self._loads
+        own = uses if ranks.is_first() else uses[self._counted]
+        self._loads = self._volumes = own.T  # only schedules have negative entries
+        if len(pool) and ranks.is_first():
+            self._volumes = self.sizes.T
         capacities = region.tightest(region.peaks(pool.level)) if pool.level else region.capacities
         self.widths = np.r_[paths.bottlenecks(capacities), np.full(len(pool), np.inf)]
 

@@ -29,14 +29,13 @@ def require_agreement(model: Model, settings: Settings) -> None:
         "objective": (model.utility, model.costs, model.level),
         "options": replace(settings, verbose=False, callback=None, progress=None),
     }
-    first, *others = ranks.gathered({name: digest(part) for name, part in parts.items()})
-    for rank, theirs in enumerate(others, 1):
-        if unlike := [name for name in parts if theirs[name] != first[name]]:
-            raise ValueError(
-                f"The ranks have stated different problems: ranks 0 and {rank} differ in their "
-                f"{unlike[0]}. Give all the same data in the same order, and the same options. "
-                "Random data needs a seed, and a set of strings has another order in each process."
-            )
+    if found := ranks.disagreement({name: digest(part) for name, part in parts.items()}):
+        rank, part, *_ = found
+        raise ValueError(
+            f"The ranks have stated different problems: ranks 0 and {rank} differ in their "
+            f"{part}. Give all the same data in the same order, and the same options. "
+            "Random data needs a seed, and a set of strings has another order in each process."
+        )
 
 
 def digest(value: Any) -> bytes:
